@@ -1,0 +1,56 @@
+"""Checks of the small arguments that many functions share."""
+
+import operator
+from collections.abc import Collection
+from typing import Any
+
+import jax
+import numpy as np
+
+from sv_jax.errors import InputError
+from sv_jax.shapes import NumPyArray
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """An integer of at least that size. A float such as 1e4 counts as one."""
+    try:
+        number = (
+            int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
+        )
+    except TypeError:
+        number = None
+    if number is None or isinstance(value, bool) or number < least:
+        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+    return number
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"Unknown {name} {value!r}. Choose from {', '.join(map(repr, choices))}.")
+    return value
+
+
+def probabilities(name: str, values: Any) -> NumPyArray:
+    """One or more numbers strictly between 0 and 1, as a vector."""
+    array = np.atleast_1d(np.asarray(values))
+    if array.ndim != 1 or array.dtype.kind not in "iuf" or not np.all((array > 0) & (array < 1)):
+        raise InputError(f"{name} must lie strictly between 0 and 1, such as 0.95; got {values!r}.")
+    return array.astype(float)
+
+
+def seed_words(seed: Any) -> tuple[int, ...]:
+    """A seed as 32-bit words. An integer gives those of `jax.random.key` of it."""
+    if isinstance(seed, jax.Array) and jax.dtypes.issubdtype(seed.dtype, jax.dtypes.prng_key):
+        seed = jax.random.key_data(seed)
+    if getattr(seed, "dtype", None) == np.uint32 and seed.shape in ((2,), (4,)):
+        return tuple(int(word) for word in np.asarray(seed))
+    if np.ndim(seed) or isinstance(seed, bool) or np.asarray(seed).dtype.kind not in "iu":
+        raise InputError(
+            f"seed must be an integer of at most 64 bits or one JAX key; got {seed!r}."
+        )
+    return divmod(int(seed) % 2**64, 2**32)
+
+
+def generator(seed: tuple[int, ...], *stream: int) -> np.random.Generator:
+    """One of a seed's independent streams of NumPy random numbers."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=stream))

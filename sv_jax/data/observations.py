@@ -1,0 +1,193 @@
+"""One series and its regressors, checked and ready for a sampler."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sv_jax.data import tables
+from sv_jax.errors import InputError, warn
+from sv_jax.kernels.state import Series
+from sv_jax.models.mean import design, parse_mean
+from sv_jax.shapes import NumPyArray
+
+FEWEST = 5  # observations, beyond one for each coefficient
+MANY_ZEROS = 0.05
+SIZES = (1e-100, 1e100)  # squares and their reciprocals must stay finite
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The data of a fit.
+
+    Attributes:
+        values: The series from its first value to its last, with NaN in gaps.
+        labels: Its index.
+        name: Its name, if it had one.
+        mean: The name of the mean model.
+        regressors: The user's X, a row for each value.
+        regressor_names: Its columns.
+    """
+
+    values: NumPyArray
+    labels: pd.Index
+    name: Hashable
+    mean: str
+    regressors: NumPyArray
+    regressor_names: tuple[str, ...]
+
+    @property
+    def lags(self) -> int:
+        return parse_mean(self.mean)[1]
+
+    @property
+    def index(self) -> pd.Index:
+        """The times that are modelled: all but those that only start the lags."""
+        return self.labels[self.lags :]
+
+    @property
+    def coefficients(self) -> tuple[str, ...]:
+        constant, lags = parse_mean(self.mean)
+        return (
+            ("const",) * constant + tuple(f"lag{i + 1}" for i in range(lags)) + self.regressor_names
+        )
+
+    @cached_property
+    def modelled(self) -> tuple[NumPyArray, NumPyArray]:
+        """The modelled values, NaN where one or its lag is missing, and the design matrix."""
+        return design(self.values, self.mean, self.regressors, np)
+
+    def series(self, size: int) -> Series:
+        """The arrays that kernels take, padded to this size."""
+        y, X = self.modelled
+        return padded_series(y, X, size)
+
+
+def padded_series(y: NumPyArray, X: NumPyArray, size: int) -> Series:
+    """A series with NaN in its gaps and a row of regressors for each time, as kernels take it."""
+    observed = ~np.isnan(y)
+    zeros = np.flatnonzero(y == 0)
+    padding = (0, size - len(y))
+    return Series(
+        y=np.pad(np.where(observed, y, 0), padding),
+        X=np.pad(np.where(observed, X.T, 0), ((0, 0), padding)),
+        observed=np.pad(observed, padding),
+        length=np.int32(len(y)),
+        zeros=np.pad(zeros, (0, size - len(zeros))).astype(np.int32),
+        zero_count=np.int32(len(zeros)),
+        half_tick=np.min(np.abs(y), where=observed & (y != 0), initial=SIZES[1]) / 2,
+    )
+
+
+def prepare(y: Any, mean: str = "zero", X: Any = None) -> Observations:
+    """Check a series and its regressors. The result shares no memory with them."""
+    parse_mean(mean)
+    frame = tables.as_frame(y, "y")
+    if frame.shape[1] != 1:
+        raise InputError(
+            f"y must be one series, but has {frame.shape[1]} columns of {len(frame)} rows. Choose one column."
+        )
+    what = tables.describe_column("y", frame.columns[0], frame)
+    order = tables.time_order(frame.index, what)
+    column = tables.in_time_order(frame, order).iloc[:, 0]
+    present = np.flatnonzero(column.notna())
+    if not len(present):
+        raise InputError(f"{what} is empty: every value is missing (NaN).")
+    span = slice(present[0], present[-1] + 1)
+
+    regressors, names = np.empty((len(column), 0)), []
+    if X is not None:
+        usable = ~np.isnan(design(column.to_numpy(), mean, regressors, np)[0])
+        wanted = pd.Series(np.pad(usable, (len(column) - len(usable), 0)), column.index)
+        table = tables.aligned(
+            _indicators_as_numbers(X), "X", frame.index, wanted, tables.is_labelled(y), order
+        )
+        regressors = table.to_numpy()
+        names = [
+            f"x{name + 1}" if isinstance(table.columns, pd.RangeIndex) else str(name)
+            for name in table.columns
+        ]
+    name = None if column.name == 0 else column.name
+    data = Observations(
+        column.to_numpy(copy=True)[span],
+        column.index[span],
+        name,
+        mean,
+        regressors[span].copy(),
+        tuple(names),
+    )
+    check_values(
+        data.modelled[0], what, len(data.coefficients), expect_returns=not data.lags and X is None
+    )
+    _check_design(data, what)
+    return data
+
+
+def _indicators_as_numbers(X: Any) -> Any:
+    """A regressor may be a true-or-false dummy, though a return may not."""
+    if isinstance(X, pd.DataFrame):
+        return X.astype({name: "Float64" for name, dtype in X.dtypes.items() if dtype.kind == "b"})
+    return X * 1.0 if getattr(getattr(X, "dtype", None), "kind", "") == "b" else X
+
+
+def check_values(y: NumPyArray, what: str, coefficients: int, *, expect_returns: bool) -> None:
+    """Refuse a series that says nothing about volatility, and warn of one that looks mistaken."""
+    y = y[~np.isnan(y)]
+    if len(y) < FEWEST + coefficients:
+        raise InputError(
+            f"{what} is too short: it has {len(y)} usable observations, and this model needs at least {FEWEST + coefficients}."
+        )
+    if np.ptp(y) <= 1e-12 * np.abs(y).max():
+        raise InputError(f"{what} is constant at {y[0]:g}, so it has no volatility to estimate.")
+    if not SIZES[0] < np.abs(y).max() < SIZES[1]:
+        raise InputError(
+            f"{what} reaches a size of {np.abs(y).max():g}, which is too extreme to compute with. Rescale it."
+        )
+    if (zeros := np.count_nonzero(y == 0)) > max(MANY_ZEROS * len(y), 2):
+        warn(
+            f"{zeros} of the {len(y)} values of {what} are exactly zero. Each is taken as a "
+            f"return rounded to zero, of size below {np.abs(y[y != 0]).min() / 2:.3g}. If they "
+            "stand for days without trading, mark them as missing with NaN."
+        )
+    centred = y - y.mean()
+    wanders = centred[1:] @ centred[:-1] > 0.95 * (centred @ centred)
+    if expect_returns and len(y) >= 15 and (y.min() >= 0 or wanders):
+        sign = "is never negative" if y.min() >= 0 else "moves like a random walk"
+        warn(
+            f"{what} {sign}, so it looks like prices or squared returns. The model expects "
+            "returns: use sv.log_returns(prices), or mean='ar1' to model a level."
+        )
+
+
+def _check_design(data: Observations, what: str) -> None:
+    names = data.coefficients
+    if not names:
+        return
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(
+            f"X has a column named {repeated[0]!r}, which mean={data.mean!r} already supplies. Drop or rename it, or use mean='zero'."
+        )
+    y, X = data.modelled
+    columns = np.column_stack([X, y])[~np.isnan(y)]
+    # Each diagonal entry of R is the part of a column that the columns before it do not explain.
+    unexplained = np.abs(np.diag(np.linalg.qr(columns, mode="r")))
+    dependent = unexplained <= np.array([1e-7] * len(names) + [1e-12]) * np.linalg.norm(
+        columns, axis=0
+    )
+    if dependent[:-1].any():
+        first = int(dependent.argmax())
+        cause = (
+            f"a combination of {', '.join(names[:first])}"
+            if columns[:, first].any()
+            else "all zero"
+        )
+        raise InputError(
+            f"The regressors are collinear: {names[first]!r} is {cause}. Drop it from X or from the mean."
+        )
+    if dependent[-1]:
+        raise InputError(
+            f"The mean ({', '.join(names)}) fits {what} exactly, which leaves no volatility to estimate. Check that X does not contain y."
+        )

@@ -1,0 +1,1 @@
+"""Drivers: they check the input, run kernels on its arrays, and hand the draws to a result."""

@@ -1,0 +1,154 @@
+"""BlackJAX's NUTS on the NumPyro program, with Stan's warm-up, in the form that the driver runs.
+
+BlackJAX's own `window_adaptation` runs as one call, so its parts are assembled here instead.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import blackjax
+import jax
+import jax.numpy as jnp
+from blackjax.adaptation.mass_matrix import mass_matrix_adaptation
+from blackjax.adaptation.step_size import dual_averaging_adaptation
+from blackjax.adaptation.window_adaptation import build_schedule
+from jax import lax
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array
+from numpyro.infer.util import constrain_fn, potential_energy, unconstrain_fn
+
+from sv_jax.inference.driver import Record
+from sv_jax.inference.samplers import Problem, record
+from sv_jax.kernels import target
+from sv_jax.kernels.state import Params, Position
+from sv_jax.models.one_series import regression
+from sv_jax.shapes import Count, Key, Matrix
+
+ACCEPTANCE = 0.9
+
+
+class State(NamedTuple):
+    """`beta_axes` turns NUTS's coordinates for beta into the program's; see `_beta_axes`."""
+
+    chain: Any
+    step_size: Any
+    metric: Any
+    beta_axes: Matrix | None
+    divergent: Array
+
+
+def _beta_axes(start: Position, problem: Problem) -> Matrix | None:
+    """Axes along which the coefficients are roughly standard normal.
+
+    A diagonal metric cannot undo their correlation, which is near one for the lag of a price.
+    """
+    prior, X = problem.priors.beta, problem.series.X
+    if (
+        not target.free_names(problem.priors, "beta")
+        or prior.low is not None
+        or prior.high is not None
+    ):
+        return None
+    return jnp.linalg.cholesky(jnp.linalg.inv((X * jnp.exp(-start.h)) @ X.T))
+
+
+def _turned(sites: Record, axes: Matrix | None) -> Record:
+    return sites if axes is None else sites | {"beta": axes @ sites["beta"]}
+
+
+@dataclass(frozen=True)
+class Nuts:
+    """NUTS for an unpadded series with at most so many zeros."""
+
+    warmup: int
+    most_zeros: int
+
+    def _arguments(self, problem: Problem) -> tuple[Any, ...]:
+        series = problem.series
+        return (
+            regression,
+            (
+                jnp.where(series.observed, series.y, jnp.nan),
+                series.X.T,
+                problem.priors,
+                self.most_zeros,
+            ),
+            {},
+        )
+
+    def _log_density(self, problem: Problem, axes: Matrix | None) -> Callable[[Record], Array]:
+        return lambda sites: -potential_energy(*self._arguments(problem), _turned(sites, axes))
+
+    def init(self, start: Position, problem: Problem) -> State:
+        params, h = start.params, start.h
+        sites = {
+            name: getattr(params, name)
+            for name in target.free_names(problem.priors, *Params._fields)
+        }
+        first = (h[0] - params.mu) / jnp.sqrt(target.first_variance(params))
+        sites["innovations"] = jnp.append(first, target.innovations(params, h)[:-1])
+        if params.nu is not None and params.rho is not None:
+            sites["tau_scores"] = start.w
+        sites = unconstrain_fn(*self._arguments(problem), sites)
+        axes = _beta_axes(start, problem)
+        sites = _turned(sites, None if axes is None else jnp.linalg.inv(axes))
+        chain = blackjax.nuts.init(sites, self._log_density(problem, axes))
+        step_size = dual_averaging_adaptation(ACCEPTANCE)[0](0.01)
+        metric = mass_matrix_adaptation(True)[0](ravel_pytree(sites)[0].size)
+        return jax.tree.map(jnp.asarray, State(chain, step_size, metric, axes, jnp.asarray(False)))
+
+    def step(self, key: Key, state: State, problem: Problem, sweep: Count, warmup: Count) -> State:
+        log_step = jnp.where(
+            (sweep < warmup) | (warmup == 0),
+            state.step_size.log_step_size,
+            state.step_size.log_step_size_avg,
+        )
+        kernel = blackjax.nuts(
+            self._log_density(problem, state.beta_axes),
+            jnp.exp(log_step),
+            state.metric.inverse_mass_matrix,
+        )
+        chain, info = kernel.step(key, state.chain)
+        state = state._replace(chain=chain, divergent=info.is_divergent)
+        if not self.warmup:
+            return state
+        return lax.cond(
+            sweep < warmup,
+            partial(self._adapt, sweep, info.acceptance_rate),
+            lambda same: same,
+            state,
+        )
+
+    def _adapt(self, sweep: Count, acceptance: Array, state: State) -> State:
+        restart, update_step, final_step = dual_averaging_adaptation(ACCEPTANCE)
+        _, update_metric, final_metric = mass_matrix_adaptation(True)
+        slow, window_ends = jnp.asarray(build_schedule(self.warmup), bool)[sweep]
+        step_size = update_step(state.step_size, acceptance)
+        metric = lax.cond(
+            slow, lambda: update_metric(state.metric, state.chain.position), lambda: state.metric
+        )
+        step_size, metric = lax.cond(
+            window_ends,
+            lambda: (restart(final_step(step_size)), final_metric(metric)),
+            lambda: (step_size, metric),
+        )
+        return state._replace(step_size=step_size, metric=metric)
+
+    def record(self, state: State, problem: Problem) -> tuple[Record, Record, Record]:
+        series = problem.series
+        sites = constrain_fn(
+            *self._arguments(problem),
+            _turned(state.chain.position, state.beta_axes),
+            return_deterministic=True,
+        )
+        params, h = Params(*(sites.get(name) for name in Params._fields)), sites["h"]
+        residual = series.y if params.beta is None else series.y - params.beta @ series.X
+        z_last = (
+            residual[-1]
+            * jnp.exp(-h[-1] / 2)
+            / (jnp.sqrt(sites["tau"][-1]) if "tau" in sites else 1)
+        )
+        draw, path, summed = record(params, h, residual, z_last, series.length)
+        return draw | {"diverging": state.divergent}, path, summed

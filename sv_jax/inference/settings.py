@@ -1,0 +1,76 @@
+"""The keywords that every sampling function takes, checked, and held against the machine's size."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from sv_jax.data.arguments import seed_words, whole_number
+from sv_jax.errors import InputError
+from sv_jax.results.run import Settings
+
+PATHS = 1000  # kept over all chains by default, unless they would pass PATH_BYTES
+PATH_BYTES = 250e6
+MEMORY_SHARE = 0.5  # summaries need room for a working copy
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def memory() -> int:
+    """The bytes that this machine, or the container that the process runs in, has."""
+    limits = [psutil.virtual_memory().total]
+    for file in map(
+        Path, ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+    ):
+        if os.access(file, os.R_OK) and (text := file.read_text().strip()).isdigit():
+            limits.append(int(text))
+    return min(limits)
+
+
+def check_settings(
+    draws: Any,
+    warmup: Any,
+    chains: Any,
+    thin: Any,
+    keep_paths: Any,
+    seed: Any,
+    *,
+    draw_size: int,
+    path_size: int,
+) -> Settings:
+    """Settings for a model with so many numbers in one draw and in one kept path."""
+    draws, chains = whole_number("draws", draws, 1), whole_number("chains", chains, 1)
+    warmup, thin = whole_number("warmup", warmup, 0), whole_number("thin", thin, 1)
+    path_bytes, draw_bytes = 8 * chains * path_size, 8 * chains * draws * draw_size
+    if keep_paths is None:
+        keep_paths = max(1, min(PATHS // chains, int(PATH_BYTES // path_bytes)))
+    elif isinstance(keep_paths, str):
+        if keep_paths != "all":
+            raise InputError(f"keep_paths must be a number or 'all'; got {keep_paths!r}.")
+        keep_paths = draws
+    keep_paths = min(whole_number("keep_paths", keep_paths, 0), draws)
+
+    needed, room = draw_bytes + keep_paths * path_bytes, MEMORY_SHARE * memory()
+    if needed > room:
+        remedy = "Ask for fewer draws, and use thin to run as long."
+        if draw_bytes < room:
+            remedy = f"keep_paths={int((room - draw_bytes) // path_bytes)} would fit; path means use every draw regardless."
+        raise InputError(
+            f"The kept draws would take {needed / 1e9:,.1f} GB of memory, and there is room for {room / 1e9:,.1f} GB. {remedy}"
+        )
+    settings = Settings(draws, warmup, chains, thin, keep_paths, seed_words(seed))
+    if settings.sweeps >= 2**31:
+        raise InputError(
+            f"warmup + draws * thin is {settings.sweeps:,} sweeps; a chain runs fewer than 2**31."
+        )
+    return settings
+
+
+def padded_size(length: int, steps: int = 16) -> int:
+    """Round up to one of `steps` sizes per doubling, so that near lengths share a program."""
+    unit = max(32, 2 ** (length.bit_length() - 1) // steps)
+    return -(-length // unit) * unit

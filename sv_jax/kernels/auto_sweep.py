@@ -1,0 +1,53 @@
+"""The fast sweep: parameters and path in whitened coordinates, then everything else."""
+
+from typing import Any
+
+import jax
+
+from sv_jax.kernels import hamiltonian, mixing, target, whitened
+from sv_jax.kernels.gaussian import whiten
+from sv_jax.kernels.regression import draw_coefficients
+from sv_jax.kernels.rounding import draw_rounded
+from sv_jax.kernels.state import Params, Position, Residuals, Series, residuals_at
+from sv_jax.kernels.tuning import Info, Tuning
+from sv_jax.priors import ModelPriors
+from sv_jax.shapes import Key, Path
+
+RELAXATION = 0.3
+
+
+def draw_volatility(
+    key: Key,
+    params: Params,
+    h: Path,
+    w: Any,
+    residuals: Residuals,
+    priors: ModelPriors,
+    tuning: Tuning,
+) -> tuple[Params, Path, Info]:
+    """The path and its parameters, given the residuals. Nothing is cached between calls."""
+    parameter_key, path_key = jax.random.split(key)
+    conditional = whitened.Conditional(priors, residuals, w, tuning.centre)
+    point = whitened.Point(params, h, conditional.law(params), conditional.log_density(params, h))
+    white = whiten(point.law, h, params.mu)
+    point, parameter_chance = whitened.move(
+        parameter_key, point, white, conditional, tuning.proposal
+    )
+    point, path_chance = hamiltonian.move(path_key, point, white, conditional, tuning.step_size)
+    return point.params, point.h, Info(path_chance, parameter_chance)
+
+
+def step(
+    key: Key, position: Position, series: Series, priors: ModelPriors, tuning: Tuning
+) -> tuple[Position, Info]:
+    """One sweep, at a given tuning."""
+    keys = jax.random.split(key, 4)
+    residuals = residuals_at(position, series)
+    params, h, info = draw_volatility(
+        keys[0], position.params, position.h, position.w, residuals, priors, tuning
+    )
+    position = position._replace(params=params, h=h)
+    if params.nu is not None and (params.rho is not None or target.free_names(priors, "beta")):
+        position = mixing.draw_scores(keys[1], position, residuals)
+    position = draw_rounded(keys[2], position, series)
+    return draw_coefficients(keys[3], position, series, priors, RELAXATION), info

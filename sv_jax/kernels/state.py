@@ -1,0 +1,82 @@
+"""What the univariate kernels pass around: the data, the parameters and the latent variables."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from sv_jax.shapes import Count, Mask, Path, Scalar
+
+
+class Params(NamedTuple):
+    """One value of the parameters. A parameter that the model lacks is None."""
+
+    mu: Scalar
+    phi: Scalar
+    sigma: Scalar
+    nu: Any = None
+    rho: Any = None
+    beta: Any = None
+    initial_variance: Any = None
+
+
+class Position(NamedTuple):
+    """One point of the posterior.
+
+    Attributes:
+        params: The parameters.
+        h: The log variances.
+        w: With t errors, the mixing variances tau as nearly standard normal scores (see `tails`).
+        y: The observations, with a drawn value for each one that was rounded to zero.
+    """
+
+    params: Params
+    h: Path
+    w: Any
+    y: Path
+
+
+class Series(NamedTuple):
+    """One series, padded at its end to the length that the program was compiled for.
+
+    Attributes:
+        y: The observations, zero where there is none.
+        X: The regressors, a row each; zero where there is no observation.
+        observed: False in gaps and in the padding.
+        length: Where the padding starts. The path ends there.
+        zeros: The times of the observations that were rounded to zero, then filler.
+        zero_count: How many there are.
+        half_tick: The size below which an observation is rounded to zero.
+    """
+
+    y: Path
+    X: Float[Array, "coef time"]
+    observed: Mask
+    length: Count
+    zeros: Int[Array, " time"]
+    zero_count: Count
+    half_tick: Scalar
+
+
+class Residuals(NamedTuple):
+    """The data less their mean: all that the steps for the path and its parameters see."""
+
+    value: Path
+    observed: Mask
+    length: Count
+
+    @property
+    def active(self) -> Mask:
+        """The times that the path covers."""
+        return jnp.arange(self.value.size) < self.length
+
+    @property
+    def linked(self) -> Mask:
+        """The times from which the path takes another step."""
+        return jnp.arange(self.value.size) < self.length - 1
+
+
+def residuals_at(position: Position, series: Series) -> Residuals:
+    beta = position.params.beta
+    value = position.y if beta is None else position.y - beta @ series.X
+    return Residuals(value, series.observed, series.length)

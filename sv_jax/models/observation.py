@@ -1,0 +1,92 @@
+"""The law of a series given its path, with gaps and with values rounded to zero."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+from jax import lax
+from jaxtyping import Array
+
+from sv_jax.shapes import Key
+
+_NODES, _WEIGHTS = (tuple(table) for table in np.polynomial.legendre.leggauss(48))
+
+
+class Observation(dist.Distribution):
+    """Independent normal or t values, with time as the last axis.
+
+    NaN is a missing value and adds nothing to the density. An exact zero is a value that lay
+    within half a tick of zero, where a tick is the size of the series' smallest other value.
+
+    Args:
+        loc: The means.
+        scale: The scales.
+        df: The degrees of freedom; None for normal values.
+        most_zeros: A bound on the number of zeros, which saves work when the data are traced.
+    """
+
+    support = dist.constraints.real_vector
+    pytree_data_fields = ("loc", "scale", "df")
+    pytree_aux_fields = ("most_zeros",)
+
+    def __init__(self, loc: Any, scale: Any, df: Any = None, most_zeros: int | None = None) -> None:
+        self.loc, self.scale = jnp.broadcast_arrays(loc, scale)
+        self.df, self.most_zeros = df, most_zeros
+        super().__init__(self.loc.shape[:-1], self.loc.shape[-1:], validate_args=False)
+
+    @property
+    def mean(self) -> Array:
+        return self.loc
+
+    def sample(self, key: Key | None, sample_shape: tuple[int, ...] = ()) -> Array:
+        shape = sample_shape + self.loc.shape
+        return self.loc + self.scale * _standard(self.df).expand(shape).sample(key)
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
+        return self.pointwise(value).sum(-1)
+
+    def pointwise(self, value: Any) -> Array:
+        """Each time's log density, or log probability if it was rounded."""
+        shape = jnp.broadcast_shapes(jnp.shape(value), self.loc.shape)
+        count = self.most_zeros
+        if count is None and not isinstance(value, jax.core.Tracer):
+            count = np.count_nonzero(np.broadcast_to(value, shape) == 0)
+        value, loc, scale = (jnp.broadcast_to(x, shape) for x in (value, self.loc, self.scale))
+        present = ~jnp.isnan(value)
+        error = jnp.where(present, jnp.nan_to_num(value) - loc, 0) / scale
+        density = jnp.where(present, _standard(self.df).log_prob(error) - jnp.log(scale), 0)
+        if count == 0:
+            return density
+
+        def with_zeros() -> Array:
+            size = lax.stop_gradient(jnp.abs(value))
+            half_tick = jnp.min(size, -1, where=size > 0, initial=jnp.inf, keepdims=True) / 2
+            at = jnp.nonzero(value == 0, size=count or value.size)
+            low, high = (((end - loc) / scale)[at] for end in (-half_tick, half_tick))
+            df = None if self.df is None else jnp.broadcast_to(self.df, shape)[at][:, None]
+            return jnp.where(value == 0, density.at[at].set(_log_mass(low, high, df)), density)
+
+        return lax.cond(jnp.any(value == 0), with_zeros, lambda: density)
+
+
+def _standard(df: Any) -> dist.Distribution:
+    return (
+        dist.Normal(validate_args=False) if df is None else dist.StudentT(df, validate_args=False)
+    )
+
+
+def _log_mass(low: Array, high: Array, df: Any) -> Array:
+    """log P(low < x < high), by Gauss-Legendre quadrature over arcsinh(x).
+
+    A difference of distribution functions would cancel on a narrow interval, and the t's has no
+    derivative in its degrees of freedom.
+    """
+    low, high = jnp.arcsinh(low)[:, None], jnp.arcsinh(high)[:, None]
+    nodes, weights = (jnp.asarray(table, low.dtype)[None] for table in (_NODES, _WEIGHTS))
+    half_width = (high - low) / 2
+    u = (low + high) / 2 + half_width * nodes
+    return jax.nn.logsumexp(
+        _standard(df).log_prob(jnp.sinh(u)) + jnp.log(weights * half_width * jnp.cosh(u)), -1
+    )

@@ -1,0 +1,93 @@
+"""The four univariate models as one program: t errors and leverage are its two switches.
+
+The path is written in its standard normal innovations, which suits gradient-based inference.
+With leverage, an observation is then drawn given the innovation that follows it.
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpyro
+import numpyro.distributions as dist
+from jaxtyping import Array
+from numpyro.distributions.transforms import AffineTransform, ExpTransform
+
+from sv_jax.kernels.state import Params
+from sv_jax.kernels.target import first_variance
+from sv_jax.models.observation import Observation
+from sv_jax.numerics.tridiagonal import recur
+from sv_jax.priors import ModelPriors, Prior
+
+
+def parameter(name: str, prior: Prior) -> Any:
+    """A sample site, a deterministic site for a fixed value, or None for no parameter."""
+    if isinstance(prior, dist.Distribution):
+        return numpyro.sample(name, prior)
+    return None if prior is None else numpyro.deterministic(name, jnp.asarray(prior, float))
+
+
+def parameters(prefix: str, priors: ModelPriors) -> Params:
+    """The sites of all parameters but the mean's."""
+    return Params(
+        **{
+            name: parameter(prefix + name, prior)
+            for name, prior in priors._asdict().items()
+            if name != "beta"
+        }
+    )
+
+
+def path_from(params: Params, innovations: Array) -> Array:
+    """h from its innovations, over any leading axes. The first innovation starts the path."""
+
+    def one(mu: Array, phi: Array, sigma: Array, first: Array, steps: Array) -> Array:
+        return mu + recur(jnp.full_like(steps, phi), (sigma * steps).at[0].set(first * steps[0]))
+
+    first = jnp.sqrt(first_variance(params))
+    return jnp.vectorize(one, signature="(),(),(),(),(n)->(n)")(
+        params.mu, params.phi, params.sigma, first, innovations
+    )
+
+
+def path(prefix: str, params: Params, n: int) -> tuple[Array, Array]:
+    """The sites of the log variances and of their innovations."""
+    innovations = numpyro.sample(prefix + "innovations", dist.Normal().expand((n,)).to_event(1))
+    return numpyro.deterministic(prefix + "h", path_from(params, innovations)), innovations
+
+
+def _mixing_variances(prefix: str, nu: Array, n: int) -> Array:
+    """tau ~ InverseGamma(nu/2, (nu-2)/2), through a site whose spread hardly depends on nu."""
+    half = jnp.broadcast_to(nu / 2, (*nu.shape[:-1], n))
+    standardised = dist.TransformedDistribution(
+        dist.Gamma(half, half), [ExpTransform().inv, AffineTransform(0.0, jnp.sqrt(half))]
+    )
+    scores = numpyro.sample(prefix + "tau_scores", standardised.to_event(1))
+    return numpyro.deterministic(prefix + "tau", (1 - 2 / nu) * jnp.exp(-scores / jnp.sqrt(half)))
+
+
+def observation_law(
+    prefix: str,
+    mean: Any,
+    n: int,
+    priors: ModelPriors,
+    scale: Any = 1.0,
+    most_zeros: int | None = None,
+) -> Observation:
+    """Sample a block's latent sites, and give the law of its observations."""
+    params = parameters(prefix, priors)
+    h, innovations = path(prefix, params, n)
+    deviation = scale * jnp.exp(h / 2)
+    nu = None if params.nu is None else params.nu[..., None]
+    if params.rho is None:
+        return Observation(
+            mean, deviation if nu is None else deviation * jnp.sqrt(1 - 2 / nu), nu, most_zeros
+        )
+    if nu is not None:
+        deviation *= jnp.sqrt(_mixing_variances(prefix, nu, n))
+    rho = jnp.where(jnp.arange(n) < n - 1, params.rho[..., None], 0)  # the last step is not taken
+    return Observation(
+        mean + deviation * rho * jnp.roll(innovations, -1, -1),
+        deviation * jnp.sqrt(1 - rho**2),
+        None,
+        most_zeros,
+    )

@@ -1,0 +1,78 @@
+"""Single panels: a band through time, a trace, and a density."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.stats import gaussian_kde
+
+from sv_jax.plots.layout import axes_or_new, literal, time_axis
+from sv_jax.shapes import NumPyArray
+
+MOST_POINTS = 5000  # of a trace or a kernel density; more would only be slower
+
+
+def band(ax: Axes | None, table: pd.DataFrame, title: str, label: str = "") -> Axes:
+    """The middle of three columns as a line, between the other two."""
+    ax = axes_or_new(ax, (10, 3.5))
+    time, (low, middle, high) = time_axis(ax, table.index), table.to_numpy().T
+    ax.fill_between(time, low, high, color="C0", alpha=0.3, linewidth=0)
+    ax.plot(time, middle, color="C0", linewidth=1)
+    ax.set(title=literal(title), ylabel=literal(label))
+    return ax
+
+
+def trace(ax: Axes | None, draws: NumPyArray, name: str) -> Axes:
+    """Draws by chain, in order."""
+    ax = axes_or_new(ax)
+    numbers = np.arange(0, draws.shape[1], -(-draws.shape[1] // MOST_POINTS))
+    ax.plot(
+        numbers,
+        draws[:, numbers].T,
+        linewidth=0.4,
+        alpha=0.6,
+        marker="." if len(numbers) < 20 else "",
+    )
+    ax.set(title=literal(name), xlabel="draw")
+    ax.margins(x=0)
+    return ax
+
+
+def density(
+    ax: Axes | None,
+    draws: NumPyArray,
+    name: str,
+    prior: Callable[[NumPyArray], NumPyArray] | None = None,
+    *,
+    legend: bool = True,
+) -> Axes:
+    """A kernel density of the draws, and the prior's density over the same range."""
+    ax = axes_or_new(ax)
+    values = draws.ravel()[:: -(-draws.size // MOST_POINTS)]
+    low, high = np.quantile(values, [0.001, 0.999])
+    if low == high:
+        ax.axvline(low, color="black", label="posterior")
+    else:
+        grid = np.linspace(low, high, 200)
+        # Silverman's rule on the quartiles, since long tails would otherwise flatten the peak.
+        spread = min(1, np.subtract(*np.quantile(values, [0.75, 0.25])) / 1.34 / values.std()) or 1
+        heights = gaussian_kde(values, spread * values.size**-0.2)(grid)
+        ax.plot(grid, heights, color="black", linewidth=1.2, label="posterior")
+        if prior is not None:
+            ax.plot(
+                grid,
+                prior(grid),
+                color="grey",
+                linestyle="--",
+                linewidth=1.2,
+                label="prior",
+                clip_on=True,
+            )
+        ax.set_ylim(-0.02 * heights.max(), 1.1 * heights.max())
+    ax.set(xlabel=literal(name), yticks=[])
+    ax.spines["left"].set_visible(False)
+    ax.locator_params(axis="x", nbins=4)
+    if legend:
+        ax.legend(frameon=False, fontsize="small", loc="upper right", handlelength=1.5)
+    return ax

@@ -1,0 +1,1 @@
+"""Results: they put the labels back on the draws, and read them."""

@@ -1,0 +1,226 @@
+"""The result of fitting one series."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtri
+
+from sv_jax.data.arguments import one_of, probabilities
+from sv_jax.data.observations import Observations
+from sv_jax.kernels.state import Params
+from sv_jax.kernels.target import free_names
+from sv_jax.priors import ModelPriors, Priors, resolve
+from sv_jax.data.tables import describe_row
+from sv_jax.results import diagnostics
+from sv_jax.results.prior_density import marginal_density
+from sv_jax.results.prior_text import prior_lines
+from sv_jax.results.run import Arrays, Run
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+TITLES = {
+    "sv": "SV",
+    "svt": "SV with t errors",
+    "svl": "SV with leverage",
+    "svtl": "SV with t errors and leverage",
+}
+
+
+def time_coordinate(index: pd.Index) -> pd.Index:
+    """An index as xarray takes it for the dimension `time`."""
+    return index.to_flat_index().rename("time")
+
+
+class Fit:
+    """Posterior draws for one series, as `sv.fit` returns them.
+
+    Attributes:
+        model: The model's name.
+        priors: The priors used, defaults included.
+        sampler: The sampler's name.
+    """
+
+    def __init__(
+        self, data: Observations, model: str, priors: Priors, sampler: str, run: Run
+    ) -> None:
+        self.model, self.priors, self.sampler = model, priors, sampler
+        self._data, self._run = data, run
+
+    @cached_property
+    def posterior(self) -> xr.Dataset:
+        """The parameters and `h_last`, over `chain` and `draw`. `beta` is over `coef` too."""
+        draws, settings = self._run.draws, self._run.settings
+        coords: dict[str, Any] = {
+            "chain": np.arange(settings.chains),
+            "draw": np.arange(settings.draws),
+        }
+        if "beta" in draws:
+            coords["coef"] = list(self._data.coefficients)
+        names = [name for name in (*Params._fields, "h_last") if name in draws]
+        return xr.Dataset(
+            {name: (("chain", "draw", "coef")[: draws[name].ndim], draws[name]) for name in names},
+            coords,
+        )
+
+    @cached_property
+    def paths(self) -> xr.Dataset:
+        """The kept paths `h`, over `chain`, `draw` and `time`. Draws are numbered as in `posterior`."""
+        index = self._data.index
+        coords = {
+            "chain": np.arange(self._run.settings.chains),
+            "draw": self._run.path_draws,
+            "time": time_coordinate(index),
+        }
+        return xr.Dataset(
+            {"h": (("chain", "draw", "time"), self._run.paths["h"][..., : len(index)])}, coords
+        )
+
+    def summary(self, quantiles: Sequence[float] = diagnostics.QUANTILES) -> pd.DataFrame:
+        """Mean, sd, quantiles, bulk and tail effective sample size and R-hat, a row a quantity."""
+        draws = self._scalars()
+        with np.errstate(over="ignore"):
+            derived = {"exp(mu/2)": np.exp(draws["mu"] / 2), "sigma^2": draws["sigma"] ** 2}
+        # The diagnostics depend on ranks, which an increasing function leaves as they are.
+        checks = self._diagnostics.loc[[*draws, "mu", "sigma"]].set_axis([*draws, *derived])
+        return diagnostics.describe(draws | derived, quantiles).join(checks)
+
+    def volatility(self, quantiles: Sequence[float] = diagnostics.QUANTILES) -> pd.DataFrame:
+        """The mean, sd and quantiles of exp(h/2) at each time, given all the data.
+
+        The mean and sd use every draw, and the quantiles use the kept paths. If no path was kept,
+        the quantiles are those of a normal h with its posterior mean and sd.
+        """
+        levels, index = probabilities("quantiles", quantiles), self._data.index
+        paths = self._run.paths["h"]
+        if paths.size:
+            h = np.quantile(paths.reshape(-1, paths.shape[-1]), levels, axis=0)
+        else:
+            mean, sd = self._run.moments("h")
+            h = mean + sd * ndtri(levels)[:, None]
+        table = np.column_stack([*self._run.moments("volatility"), *np.exp(h / 2)])[: len(index)]
+        return pd.DataFrame(table, index, ["mean", "sd", *diagnostics.quantile_labels(levels)])
+
+    def residuals(self) -> pd.Series:
+        """The posterior mean of (y - X beta) exp(-h/2) at each time, and NaN in gaps."""
+        y = self._data.modelled[0]
+        values = np.where(np.isnan(y), np.nan, self._run.mean("residual")[: len(y)])
+        return pd.Series(values, self._data.index, name=self._data.name)
+
+    def to_arviz(self) -> Any:
+        """The posterior and the data, as the object that the installed ArviZ expects."""
+        observed = xr.Dataset(
+            {"y": ("time", self._data.modelled[0])}, {"time": time_coordinate(self._data.index)}
+        )
+        groups = {"posterior": self.posterior, "observed_data": observed}
+        if "diverging" in self._run.draws:
+            flags = self.posterior["mu"].copy(data=self._run.draws["diverging"] > 0)
+            groups["sample_stats"] = flags.to_dataset(name="diverging")
+        return diagnostics.to_arviz(groups)
+
+    def plot(self, parameters: Sequence[str] | None = None) -> Figure:
+        """The volatility above, and below it a trace and a density for each parameter.
+
+        Args:
+            parameters: Rows of `summary()`, such as "beta[const]". By default, those of the
+                volatility process that the priors do not fix.
+        """
+        from sv_jax.plots.layout import overview
+
+        if parameters is None:
+            parameters = [name for name in self._moving() if name in Params._fields]
+        names = [
+            one_of("parameter", name, self._scalars())
+            for name in np.atleast_1d(parameters).tolist()
+        ]
+        figure, top, columns = overview(len(names))
+        self.plot_volatility(top)
+        for number, (name, (middle, bottom)) in enumerate(zip(names, columns, strict=True)):
+            self.plot_trace(name, middle)
+            self.plot_density(name, bottom, legend=number == 0)
+        return figure
+
+    def plot_volatility(self, ax: Axes | None = None, *, level: float = 0.9) -> Axes:
+        """The median of exp(h/2) through time, in a band of this posterior probability."""
+        from sv_jax.plots.panels import band
+
+        tail = (1 - probabilities("level", level).item()) / 2
+        of = "" if self._data.name is None else f" of {self._data.name}"
+        table = self.volatility([tail, 0.5, 1 - tail]).iloc[:, 2:]
+        return band(
+            ax, table, f"Volatility{of}: posterior median and {100 * level:g}% band", "exp(h/2)"
+        )
+
+    def plot_trace(self, parameter: str, ax: Axes | None = None) -> Axes:
+        """One parameter's draws in order, a line a chain."""
+        from sv_jax.plots.panels import trace
+
+        draws = self._scalars()
+        return trace(ax, draws[one_of("parameter", parameter, draws)], parameter)
+
+    def plot_density(self, parameter: str, ax: Axes | None = None, *, legend: bool = True) -> Axes:
+        """One parameter's posterior density, against its prior."""
+        from sv_jax.plots.panels import density
+
+        draws = self._scalars()
+        one_of("parameter", parameter, draws)
+        prior = marginal_density(self._resolved_priors, parameter, self._data.coefficients)
+        return density(ax, draws[parameter], parameter, prior, legend=legend)
+
+    def __repr__(self) -> str:
+        data = self._data
+        y = data.modelled[0]
+        counts = {"missing": np.isnan(y).sum(), "rounded to zero": np.sum(y == 0)}
+        notes = "".join(f", {count} {what}" for what, count in counts.items() if count)
+        span = " to ".join(describe_row(data.index[end]) for end in (0, -1))
+        name = "" if data.name is None else f"{data.name}, "
+        return "\n".join(
+            [
+                f"Model:  {TITLES[self.model]} ({self.model}); mean: {', '.join(data.coefficients) or 'zero'}",
+                f"Data:   {name}{len(y)} observations{notes}, {span}",
+                f"Run:    {self.sampler}, {self._run.settings}",
+                "Priors:",
+                *prior_lines(self.priors),
+                "",
+                diagnostics.format_table(self.summary()),
+            ]
+        )
+
+    def _scalars(self) -> Arrays:
+        """Each scalar quantity's draws by chain, under its name in the summary."""
+        scalars = {}
+        for name, draws in self.posterior.items():
+            if name == "beta":
+                scalars |= {
+                    f"beta[{coef}]": draws.values[..., i]
+                    for i, coef in enumerate(self._data.coefficients)
+                }
+            else:
+                scalars[str(name)] = draws.values
+        return scalars
+
+    @cached_property
+    def _resolved_priors(self) -> ModelPriors:
+        return resolve(self.priors, self.model, len(self._data.coefficients))
+
+    def _moving(self) -> list[str]:
+        free = (*free_names(self._resolved_priors, *Params._fields), "h_last")
+        return [name for name in self._scalars() if name.partition("[")[0] in free]
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        return diagnostics.diagnostics(self._scalars())
+
+    def _convergence_problem(self) -> str | None:
+        if diverged := int(np.sum(self._run.draws.get("diverging", 0))):
+            return f"{diverged} NUTS trajectories diverged, so the draws may be biased. Raise warmup, or use sampler='auto'."
+        return diagnostics.convergence_problem(
+            self._diagnostics.loc[self._moving()], self._run.settings
+        )

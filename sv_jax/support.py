@@ -1,0 +1,107 @@
+"""The true range of a prior, and the map from it onto the real line."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+from jaxtyping import Array
+from numpyro.distributions import constraints, transforms
+
+from sv_jax.shapes import Key
+
+Bound = Any  # a number or an array; None where there is no bound
+
+
+def bounds(distribution: dist.Distribution) -> tuple[Bound, Bound]:
+    """The least and the greatest value of a distribution.
+
+    NumPyro reports the range of the last transform as a transformed distribution's support, so
+    a shifted Beta would claim the whole line. Here the base's ends go through the transforms.
+    """
+    if isinstance(distribution, dist.Independent | dist.ExpandedDistribution):
+        return bounds(distribution.base_dist)
+    if isinstance(distribution, dist.TransformedDistribution):
+        ends = bounds(distribution.base_dist)
+        for transform in distribution.transforms:
+            ends = _image(transform, *ends)
+        return ends
+    support = distribution.support
+    support = getattr(support, "base_constraint", support)
+    low, high = getattr(support, "lower_bound", None), getattr(support, "upper_bound", None)
+    return _finite(low), _finite(high)
+
+
+def _finite(end: Bound) -> Bound:
+    if end is None or isinstance(end, jax.core.Tracer):
+        return end
+    return None if np.all(np.isinf(end)) else end
+
+
+def _image(transform: transforms.Transform, low: Bound, high: Bound) -> tuple[Bound, Bound]:
+    """Where a monotone transform takes an interval."""
+    if isinstance(transform, transforms.AffineTransform):
+        # Kept apart because its location and scale may be traced, inside a larger model.
+        loc, scale = transform.loc, transform.scale
+        low, high = (None if end is None else loc + scale * end for end in (low, high))
+        falling = not isinstance(scale, jax.core.Tracer) and np.all(np.asarray(scale) < 0)
+        return (high, low) if falling else (low, high)
+    if isinstance(transform, transforms.AbsTransform):
+        return 0.0, None if low is None or high is None else jnp.maximum(-low, high)
+    with jax.ensure_compile_time_eval():
+        ends = (-math.inf if low is None else low, math.inf if high is None else high)
+        first, second = (transform(jnp.asarray(end, float)) for end in ends)
+        if isinstance(first, jax.core.Tracer) or isinstance(second, jax.core.Tracer):
+            return None if low is None else first, None if high is None else second
+        return _finite(np.minimum(first, second)), _finite(np.maximum(first, second))
+
+
+class Bounded(dist.Distribution):
+    """A prior together with its true range, which NumPyro's samplers and ours both respect."""
+
+    pytree_data_fields = ("base", "low", "high")
+
+    def __init__(self, base: dist.Distribution, low: Bound, high: Bound) -> None:
+        self.base, self.low, self.high = base, low, high
+        super().__init__(base.batch_shape, base.event_shape, validate_args=False)
+
+    @property
+    def support(self) -> constraints.Constraint:  # type: ignore[override]
+        if self.low is None:
+            each = constraints.real if self.high is None else constraints.less_than(self.high)
+        elif self.high is None:
+            each = constraints.greater_than(self.low)
+        else:
+            each = constraints.interval(self.low, self.high)
+        return constraints.independent(each, self.event_dim) if self.event_dim else each
+
+    def sample(self, key: Key | None, sample_shape: tuple[int, ...] = ()) -> Any:
+        return self.base.sample(key, sample_shape)
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
+        return jnp.where(self.support(value), self.base.log_prob(value), -jnp.inf)
+
+    def to_line(self, value: Array) -> Array:
+        """The logit or the logarithm of a value's place in the range."""
+        if self.low is None:
+            return value if self.high is None else jnp.log(self.high - value)
+        if self.high is None:
+            return jnp.log(value - self.low)
+        return jnp.log((value - self.low) / (self.high - value))
+
+    def from_line(self, x: Array) -> Array:
+        """The inverse of `to_line`."""
+        if self.low is None:
+            return x if self.high is None else self.high - jnp.exp(x)
+        if self.high is None:
+            return self.low + jnp.exp(x)
+        return self.low + (self.high - self.low) * jax.nn.sigmoid(x)
+
+    def log_stretch(self, value: Array) -> Array:
+        """log |d value / d x|, the Jacobian of `from_line`. It is minus infinity at the ends."""
+        if self.low is None or self.high is None:
+            bounded = self.low is not None or self.high is not None
+            return self.to_line(value) if bounded else jnp.zeros_like(value)
+        return jnp.log((value - self.low) * (self.high - value) / (self.high - self.low))
