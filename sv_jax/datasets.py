@@ -15,4 +15,4 @@ def exrates() -> pd.DataFrame:
     Kastner (2021), and the currencies are those of theirs that the ECB quoted throughout.
     """
     with resources.files("sv_jax.data").joinpath("ecb_rates.csv").open("rb") as file:
-        return pd.read_csv(file, index_col="date", parse_dates=True, float_precision="round_trip")
+        return pd.read_csv(file, index_col="date", parse_dates=True)

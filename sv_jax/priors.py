@@ -115,7 +115,8 @@ def checked(name: str, prior: Prior, limits: tuple[float, float], example: str) 
         kind, shape = type(prior).__name__, prior.shape()
         if prior.support is None or prior.support.is_discrete or isinstance(prior, dist.Delta):
             raise InputError(
-                f"The prior for {name} must be continuous, and {kind} is not. To fix {name}, give a number."
+                f"The prior for {name} must be continuous, and {kind} is not. To fix {name}, give "
+                "a number."
             )
         if any(np.isnan(leaf).any() for leaf in jax.tree.leaves(prior)):
             raise InputError(f"The {kind} prior for {name} has a parameter that is NaN.")
@@ -130,17 +131,20 @@ def checked(name: str, prior: Prior, limits: tuple[float, float], example: str) 
     else:
         if isinstance(prior, bool | str) or np.asarray(prior).dtype.kind not in "iuf":
             raise InputError(
-                f"The prior for {name} must be a NumPyro distribution or a number, such as {example}; got {prior!r}."
+                f"The prior for {name} must be a NumPyro distribution or a number, such as "
+                f"{example}; got {prior!r}."
             )
         values = np.array(prior, dtype=float)
         if not np.all((values > limits[0]) & (values < limits[1])):
             raise InputError(
-                f"{name} is fixed at {prior}, but {where}. Give a value in that range or a prior such as {example}."
+                f"{name} is fixed at {prior}, but {where}. Give a value in that range or a prior "
+                f"such as {example}."
             )
         prior, shape = values if values.ndim else float(values), values.shape
     if len(shape) > {"beta": 1, "loadings": 2}.get(name, 0):
         raise InputError(
-            f"The prior for {name} has shape {shape}, which is too many dimensions. Use a prior such as {example}."
+            f"The prior for {name} has shape {shape}, which is too many dimensions. Use a prior "
+            f"such as {example}."
         )
     return prior
 
@@ -171,7 +175,8 @@ def with_defaults(priors: Priors | None, model: str, coefficients: int) -> Prior
     check_model(model)
     if not isinstance(priors, Priors | None):
         raise InputError(
-            f"priors must be an sv.Priors, such as sv.Priors(phi=0.95); got {type(priors).__name__}."
+            "priors must be an sv.Priors, such as sv.Priors(phi=0.95); got "
+            f"{type(priors).__name__}."
         )
     chosen = {} if priors is None else given(priors)
     defaults = {"mu": lambda: dist.Normal(0.0, 100.0), "phi": lambda: scaled_beta(5, 1.5)}
@@ -199,7 +204,8 @@ def with_defaults(priors: Priors | None, model: str, coefficients: int) -> Prior
         shape = beta.shape() if isinstance(beta, dist.Distribution) else np.shape(beta)
         if shape not in ((), (coefficients,)):
             raise InputError(
-                f"The prior for beta has length {shape[0]}, but the mean has {coefficients} coefficients."
+                f"The prior for beta has length {shape[0]}, but the mean has {coefficients} "
+                "coefficients."
             )
     return Priors(
         **{name: make() for name, make in defaults.items() if name not in chosen}, **chosen

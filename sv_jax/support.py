@@ -81,6 +81,7 @@ class Bounded(dist.Distribution):
         return self.base.sample(key, sample_shape)
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
+        value = jnp.asarray(value)
         return jnp.where(self.support(value), self.base.log_prob(value), -jnp.inf)
 
     def to_line(self, value: Array) -> Array:
@@ -105,3 +106,16 @@ class Bounded(dist.Distribution):
             bounded = self.low is not None or self.high is not None
             return self.to_line(value) if bounded else jnp.zeros_like(value)
         return jnp.log((value - self.low) * (self.high - value) / (self.high - self.low))
+
+    def log_kernel_on_line(self, value: Array) -> Array:
+        """The density of `to_line(value)`, up to a constant."""
+        base = self.base
+        if type(base) is dist.TransformedDistribution and len(base.transforms) == 1:
+            (transform,), inner = base.transforms, base.base_dist
+            if type(inner) is dist.Beta and type(transform) is transforms.AffineTransform:
+                # The default for phi and rho. NumPyro's constant for it takes a second to compile.
+                place = (value - transform.loc) / transform.scale
+                return inner.concentration1 * jnp.log(place) + inner.concentration0 * jnp.log1p(
+                    -place
+                )
+        return base.log_prob(value) + self.log_stretch(value)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sv_jax.data import tables
 from sv_jax.errors import InputError, warn
-from sv_jax.kernels.state import Series
+from sv_jax.kernels.state import Series, padded_series
 from sv_jax.models.mean import design, parse_mean
 from sv_jax.shapes import NumPyArray
 
@@ -63,23 +63,7 @@ class Observations:
     def series(self, size: int) -> Series:
         """The arrays that kernels take, padded to this size."""
         y, X = self.modelled
-        return padded_series(y, X, size)
-
-
-def padded_series(y: NumPyArray, X: NumPyArray, size: int) -> Series:
-    """A series with NaN in its gaps and a row of regressors for each time, as kernels take it."""
-    observed = ~np.isnan(y)
-    zeros = np.flatnonzero(y == 0)
-    padding = (0, size - len(y))
-    return Series(
-        y=np.pad(np.where(observed, y, 0), padding),
-        X=np.pad(np.where(observed, X.T, 0), ((0, 0), padding)),
-        observed=np.pad(observed, padding),
-        length=np.int32(len(y)),
-        zeros=np.pad(zeros, (0, size - len(zeros))).astype(np.int32),
-        zero_count=np.int32(len(zeros)),
-        half_tick=np.min(np.abs(y), where=observed & (y != 0), initial=SIZES[1]) / 2,
-    )
+        return padded_series(y, X, size, np)
 
 
 def prepare(y: Any, mean: str = "zero", X: Any = None) -> Observations:
@@ -88,7 +72,8 @@ def prepare(y: Any, mean: str = "zero", X: Any = None) -> Observations:
     frame = tables.as_frame(y, "y")
     if frame.shape[1] != 1:
         raise InputError(
-            f"y must be one series, but has {frame.shape[1]} columns of {len(frame)} rows. Choose one column."
+            f"y must be one series, but has {frame.shape[1]} columns of {len(frame)} rows. Choose "
+            "one column."
         )
     what = tables.describe_column("y", frame.columns[0], frame)
     order = tables.time_order(frame.index, what)
@@ -138,13 +123,15 @@ def check_values(y: NumPyArray, what: str, coefficients: int, *, expect_returns:
     y = y[~np.isnan(y)]
     if len(y) < FEWEST + coefficients:
         raise InputError(
-            f"{what} is too short: it has {len(y)} usable observations, and this model needs at least {FEWEST + coefficients}."
+            f"{what} is too short: it has {len(y)} usable observations, and this model needs at "
+            f"least {FEWEST + coefficients}."
         )
     if np.ptp(y) <= 1e-12 * np.abs(y).max():
         raise InputError(f"{what} is constant at {y[0]:g}, so it has no volatility to estimate.")
     if not SIZES[0] < np.abs(y).max() < SIZES[1]:
         raise InputError(
-            f"{what} reaches a size of {np.abs(y).max():g}, which is too extreme to compute with. Rescale it."
+            f"{what} reaches a size of {np.abs(y).max():g}, which is too extreme to compute with. "
+            "Rescale it."
         )
     if (zeros := np.count_nonzero(y == 0)) > max(MANY_ZEROS * len(y), 2):
         warn(
@@ -168,7 +155,8 @@ def _check_design(data: Observations, what: str) -> None:
         return
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(
-            f"X has a column named {repeated[0]!r}, which mean={data.mean!r} already supplies. Drop or rename it, or use mean='zero'."
+            f"X has a column named {repeated[0]!r}, which mean={data.mean!r} already supplies. "
+            "Drop or rename it, or use mean='zero'."
         )
     y, X = data.modelled
     columns = np.column_stack([X, y])[~np.isnan(y)]
@@ -185,9 +173,11 @@ def _check_design(data: Observations, what: str) -> None:
             else "all zero"
         )
         raise InputError(
-            f"The regressors are collinear: {names[first]!r} is {cause}. Drop it from X or from the mean."
+            f"The regressors are collinear: {names[first]!r} is {cause}. Drop it from X or from "
+            "the mean."
         )
     if dependent[-1]:
         raise InputError(
-            f"The mean ({', '.join(names)}) fits {what} exactly, which leaves no volatility to estimate. Check that X does not contain y."
+            f"The mean ({', '.join(names)}) fits {what} exactly, which leaves no volatility to "
+            "estimate. Check that X does not contain y."
         )

@@ -65,7 +65,8 @@ def _labelled(data: Any, what: str) -> pd.DataFrame:
     if array.ndim not in (1, 2):
         found = f"an array of shape {array.shape}" if array.ndim else f"a {type(data).__name__}"
         raise InputError(
-            f"{what} must be a list, an array, a Series or a DataFrame with a row for each time; got {found}."
+            f"{what} must be a list, an array, a Series or a DataFrame with a row for each time; "
+            f"got {found}."
         )
     # NumPy would turn every number of a mixed list into text, and hide which entry is at fault.
     return pd.DataFrame(np.asarray(data, dtype=object) if array.dtype.kind in "US" else array)
@@ -153,7 +154,8 @@ def aligned(
     if frame.index.equals(given) or not (by_label and is_labelled(data)):
         if len(frame) != len(given):
             raise InputError(
-                f"{what} has {len(frame)} rows, but the data have {len(given)}. Give one row for each, or give both an index of dates."
+                f"{what} has {len(frame)} rows, but the data have {len(given)}. Give one row for "
+                "each, or give both an index of dates."
             )
         frame = frame.iloc[order].set_axis(wanted.index)
     else:

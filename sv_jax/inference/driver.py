@@ -51,7 +51,7 @@ def as_arrays(tree: Any) -> Any:
 
 @lru_cache(maxsize=64)
 def _programs(sampler: Sampler, structure: Any) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """Compiled `init` and `advance`. They take a problem's leaves, which is quicker than its tree."""
+    """Compiled `init` and `advance`, which take a problem as its leaves for quick dispatch."""
 
     def init(start: Any, leaves: list[Array]) -> Any:
         return jax.tree.map(
@@ -109,7 +109,7 @@ def _rounds(
 def progress_bar(progress: bool, total: int, unit: str) -> tqdm:
     """A bar where someone is watching: in a terminal or a notebook, and not in a log file."""
     hidden = not progress or not (
-        "ipykernel" in sys.modules or sys.stderr is not None and sys.stderr.isatty()
+        "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     )
     return tqdm(total=total, unit=f" {unit}", disable=hidden, leave=False)
 

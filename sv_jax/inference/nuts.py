@@ -21,7 +21,7 @@ from numpyro.infer.util import constrain_fn, potential_energy, unconstrain_fn
 
 from sv_jax.inference.driver import Record
 from sv_jax.inference.samplers import Problem, record
-from sv_jax.kernels import target
+from sv_jax.kernels import coordinates, target
 from sv_jax.kernels.state import Params, Position
 from sv_jax.models.one_series import regression
 from sv_jax.shapes import Count, Key, Matrix
@@ -46,7 +46,7 @@ def _beta_axes(start: Position, problem: Problem) -> Matrix | None:
     """
     prior, X = problem.priors.beta, problem.series.X
     if (
-        not target.free_names(problem.priors, "beta")
+        not coordinates.free_names(problem.priors, "beta")
         or prior.low is not None
         or prior.high is not None
     ):
@@ -81,18 +81,18 @@ class Nuts:
     def _log_density(self, problem: Problem, axes: Matrix | None) -> Callable[[Record], Array]:
         return lambda sites: -potential_energy(*self._arguments(problem), _turned(sites, axes))
 
-    def init(self, start: Position, problem: Problem) -> State:
+    def init(self, start: Position, problem: Problem, precondition: bool = True) -> State:
         params, h = start.params, start.h
         sites = {
             name: getattr(params, name)
-            for name in target.free_names(problem.priors, *Params._fields)
+            for name in coordinates.free_names(problem.priors, *Params._fields)
         }
         first = (h[0] - params.mu) / jnp.sqrt(target.first_variance(params))
         sites["innovations"] = jnp.append(first, target.innovations(params, h)[:-1])
         if params.nu is not None and params.rho is not None:
             sites["tau_scores"] = start.w
         sites = unconstrain_fn(*self._arguments(problem), sites)
-        axes = _beta_axes(start, problem)
+        axes = _beta_axes(start, problem) if precondition else None
         sites = _turned(sites, None if axes is None else jnp.linalg.inv(axes))
         chain = blackjax.nuts.init(sites, self._log_density(problem, axes))
         step_size = dual_averaging_adaptation(ACCEPTANCE)[0](0.01)

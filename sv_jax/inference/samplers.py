@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 
 from sv_jax.inference.driver import Record
 from sv_jax.kernels import asis_sweep, auto_sweep, target, tuning
@@ -49,16 +48,8 @@ class Auto:
     def init(self, start: Position, problem: Problem) -> tuple[Position, tuning.Tuning]:
         return start, tuning.init(start.params, start.h, problem.priors)
 
-    def step(
-        self, key: Key, state: Any, problem: Problem, sweep: Count, warmup: Count
-    ) -> tuple[Position, tuning.Tuning]:
-        position, tuned = state
-        position, info = auto_sweep.step(key, position, *problem, tuned)
-        return position, lax.cond(
-            sweep < warmup,
-            lambda: tuning.adapt(tuned, position.params, position.h, info, problem.priors),
-            lambda: tuned,
-        )
+    def step(self, key: Key, state: Any, problem: Problem, sweep: Count, warmup: Count) -> Any:
+        return auto_sweep.tuned_step(key, state[0], *problem, state[1], sweep < warmup)[:2]
 
     def record(self, state: Any, problem: Problem) -> tuple[Record, Record, Record]:
         return _record_position(state[0], problem.series)

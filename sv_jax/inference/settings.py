@@ -58,9 +58,13 @@ def check_settings(
     if needed > room:
         remedy = "Ask for fewer draws, and use thin to run as long."
         if draw_bytes < room:
-            remedy = f"keep_paths={int((room - draw_bytes) // path_bytes)} would fit; path means use every draw regardless."
+            remedy = (
+                f"keep_paths={int((room - draw_bytes) // path_bytes)} would fit; path means use "
+                "every draw regardless."
+            )
         raise InputError(
-            f"The kept draws would take {needed / 1e9:,.1f} GB of memory, and there is room for {room / 1e9:,.1f} GB. {remedy}"
+            f"The kept draws would take {needed / 1e9:,.1f} GB of memory, and there is room for "
+            f"{room / 1e9:,.1f} GB. {remedy}"
         )
     settings = Settings(draws, warmup, chains, thin, keep_paths, seed_words(seed))
     if settings.sweeps >= 2**31:

@@ -59,7 +59,8 @@ def _given(init: Any, series: Series, priors: ModelPriors, chains: int) -> list[
         except (TypeError, ValueError):
             wanted = f"{shapes[name][0]} numbers" if shapes[name] else "one number"
             raise InputError(
-                f"init[{name!r}] must be {wanted}; got shape {np.shape(value)} of {type(value).__name__}."
+                f"init[{name!r}] must be {wanted}; got shape {np.shape(value)} of "
+                f"{type(value).__name__}."
             ) from None
         if not _inside(values[name], present.get(name)):
             raise InputError(

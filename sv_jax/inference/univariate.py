@@ -62,7 +62,6 @@ def fit(
     check_model(model)
     default_draws, default_warmup, _ = SAMPLERS[one_of("sampler", sampler, SAMPLERS)]
     data = prepare(y, mean, X)
-    priors = with_defaults(priors, model, len(data.coefficients))
     settings = check_settings(
         default_draws if draws is None else draws,
         default_warmup if warmup is None else warmup,
@@ -73,6 +72,7 @@ def fit(
         draw_size=8 + len(data.coefficients),
         path_size=padded_size(len(data.index)),
     )
+    priors = with_defaults(priors, model, len(data.coefficients))
     result = sample(data, model, priors, sampler, settings, init, progress=progress)
     warn_of(result._convergence_problem())
     return result

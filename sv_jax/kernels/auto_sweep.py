@@ -3,13 +3,15 @@
 from typing import Any
 
 import jax
+from jax import lax
+from jaxtyping import Array
 
-from sv_jax.kernels import hamiltonian, mixing, target, whitened
+from sv_jax.kernels import coordinates, hamiltonian, mixing, whitened
 from sv_jax.kernels.gaussian import whiten
 from sv_jax.kernels.regression import draw_coefficients
 from sv_jax.kernels.rounding import draw_rounded
 from sv_jax.kernels.state import Params, Position, Residuals, Series, residuals_at
-from sv_jax.kernels.tuning import Info, Tuning
+from sv_jax.kernels.tuning import Info, Tuning, adapt
 from sv_jax.priors import ModelPriors
 from sv_jax.shapes import Key, Path
 
@@ -47,7 +49,23 @@ def step(
         keys[0], position.params, position.h, position.w, residuals, priors, tuning
     )
     position = position._replace(params=params, h=h)
-    if params.nu is not None and (params.rho is not None or target.free_names(priors, "beta")):
+    if params.nu is not None and (params.rho is not None or coordinates.free_names(priors, "beta")):
         position = mixing.draw_scores(keys[1], position, residuals)
     position = draw_rounded(keys[2], position, series)
     return draw_coefficients(keys[3], position, series, priors, RELAXATION), info
+
+
+def tuned_step(
+    key: Key,
+    position: Position,
+    series: Series,
+    priors: ModelPriors,
+    tuning: Tuning,
+    warming: Array,
+) -> tuple[Position, Tuning, Info]:
+    """One sweep, from which the tuning learns while the chain is warming up."""
+    position, info = step(key, position, series, priors, tuning)
+    learnt = lax.cond(
+        warming, lambda: adapt(tuning, position.params, position.h, info, priors), lambda: tuning
+    )
+    return position, learnt, info

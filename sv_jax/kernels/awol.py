@@ -14,7 +14,7 @@ from sv_jax.kernels.gaussian import system
 from sv_jax.kernels.indicators import log_correction, mixture_terms
 from sv_jax.kernels.state import Params, Residuals
 from sv_jax.numerics import tridiagonal
-from sv_jax.numerics.random import acceptance, normal_like
+from sv_jax.numerics.random import acceptance, normal_like, uniform
 from sv_jax.numerics.tridiagonal import following, previous
 from sv_jax.shapes import Key, Path, Scalar
 
@@ -32,8 +32,8 @@ def draw_path(
     """Draw h, given indicators just drawn for the current h. Also gives the mean acceptance."""
     normal_key, uniform_key = jax.random.split(key)
     blocks = h.size // block + 2
-    uniform = jax.random.uniform(uniform_key, (blocks + 1,), h.dtype)
-    owner, place = jnp.divmod(jnp.arange(h.size) + (uniform[-1] * block).astype(int), block)
+    unit = uniform(uniform_key, (blocks + 1,), h.dtype)
+    owner, place = jnp.divmod(jnp.arange(h.size) + (unit[-1] * block).astype(int), block)
     knot = place == 0
 
     form = system(params, mixture_terms(indicators, params, residuals), residuals)
@@ -53,5 +53,5 @@ def draw_path(
 
     gain = log_correction(params, proposed, residuals) - log_correction(params, h, residuals)
     chance = acceptance(jax.ops.segment_sum(gain, owner, blocks, indices_are_sorted=True))
-    accepted = (uniform[:-1] < chance)[owner]
+    accepted = (unit[:-1] < chance)[owner]
     return jnp.where(accepted, proposed, h), jnp.mean(chance[owner], where=residuals.active)

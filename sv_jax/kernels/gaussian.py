@@ -13,6 +13,7 @@ import numpyro.distributions as dist
 from sv_jax.kernels.state import Params, Residuals
 from sv_jax.kernels.target import first_variance
 from sv_jax.numerics import tridiagonal
+from sv_jax.numerics.logarithm import log
 from sv_jax.numerics.tridiagonal import previous
 from sv_jax.shapes import Path, Scalar
 
@@ -102,7 +103,8 @@ def gaussian(
             form.diagonal, form.band, form.right, form.border
         )
         tilt = border * factor.inverse_pivot
-        # Rounding could make the Schur complement negative. Any positive value gives valid coordinates.
+        # Rounding could make the Schur complement negative. Any positive value gives valid
+        # coordinates.
         rounding = jnp.finfo(tilt.dtype).eps * form.mu_precision
         precision = (
             jnp.maximum(form.mu_precision - jnp.sum(tilt * border), rounding) + mu_prior.scale**-2
@@ -112,7 +114,7 @@ def gaussian(
         ) / precision
         mu_sd = precision**-0.5
         log_volume = jnp.log(mu_sd)
-    log_volume += jnp.sum(jnp.log(factor.inverse_pivot)) / 2
+    log_volume += jnp.sum(log(factor.inverse_pivot)) / 2
     scale = jnp.where(residuals.active, jnp.sqrt(factor.inverse_pivot), 0)
     return Gaussian(factor, scale, right * factor.inverse_pivot, tilt, mu_mean, mu_sd, log_volume)
 

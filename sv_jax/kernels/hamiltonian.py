@@ -13,11 +13,13 @@ from jax import lax
 
 from sv_jax.kernels.gaussian import White, colour, pull_back
 from sv_jax.kernels.whitened import Conditional, Point
-from sv_jax.numerics.random import acceptance, choose, normal_like
+from sv_jax.numerics.random import acceptance, choose, normal_like, uniform
 from sv_jax.shapes import Count, Key, Path, Scalar
 
 TURN = math.pi / 2
 MOST_KICKS = 40
+# Some trajectories take finer steps, for corners of the posterior that warm-up did not see.
+CAREFUL_SHARE, CAREFUL_FACTOR = 0.1, 3
 
 Phase = tuple[White, White]
 
@@ -42,12 +44,13 @@ def move(
     law = point.law
     momentum_key, other_key = jax.random.split(key)
     normal = normal_like(momentum_key, jnp.append(white.path, white.level))
-    uniform = jax.random.uniform(other_key, (2,), normal.dtype)
+    unit = uniform(other_key, (3,), normal.dtype)
     momentum = White(
         jnp.where(law.scale > 0, normal[:-1], 0), jnp.where(law.mu_sd > 0, normal[-1], 0)
     )
+    step_size /= jnp.where(unit[2] < CAREFUL_SHARE, CAREFUL_FACTOR, 1)
     # Rounding the count at random makes acceptance a smooth function of the step size.
-    kicks = jnp.clip(jnp.floor(TURN / step_size + uniform[0]), 1, MOST_KICKS)
+    kicks = jnp.clip(jnp.floor(TURN / step_size + unit[0]), 1, MOST_KICKS)
     step = jnp.where(kicks < MOST_KICKS, TURN / kicks, jnp.minimum(step_size, TURN / kicks))
 
     def log_density(h: Path, mu: Scalar) -> Scalar:
@@ -64,6 +67,6 @@ def move(
     density = log_density(h, mu)
     chance = acceptance(density - _energy(end) - point.log_density + _energy((white, momentum)))
     h, mu, density = choose(
-        uniform[1] < chance, (h, mu, density), (point.h, point.params.mu, point.log_density)
+        unit[1] < chance, (h, mu, density), (point.h, point.params.mu, point.log_density)
     )
     return Point(point.params._replace(mu=mu), h, law, density), chance

@@ -9,6 +9,7 @@ from jaxtyping import Array, Float, Int
 from sv_jax.kernels import target
 from sv_jax.kernels.gaussian import Terms
 from sv_jax.kernels.state import Params, Residuals
+from sv_jax.numerics.logarithm import log
 from sv_jax.numerics.random import uniform_like
 from sv_jax.shapes import Key, Path
 
@@ -42,7 +43,7 @@ VARIANCES = (
 
 def _log_square(residuals: Residuals) -> Path:
     size = jnp.maximum(jnp.abs(residuals.value), jnp.finfo(residuals.value.dtype).tiny)
-    return jnp.where(residuals.observed, 2 * jnp.log(size), 0)
+    return jnp.where(residuals.observed, 2 * log(size), 0)
 
 
 def _log_components(
@@ -103,7 +104,7 @@ def log_correction(params: Params, h: Path, residuals: Residuals) -> Path:
     exact = target.log_terms(
         params, residuals.value, h, eta, None, residuals.observed, residuals.linked
     )
-    mixture = largest + jnp.log(sums[-1])
+    mixture = largest + log(sums[-1])
     if params.rho is None:
         mixture -= jnp.where(residuals.linked, eta**2 / 2, 0)
     return jnp.where(residuals.observed, exact - mixture, 0)

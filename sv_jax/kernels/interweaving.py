@@ -8,7 +8,7 @@ of tau.
 
 import jax.numpy as jnp
 
-from sv_jax.kernels import target
+from sv_jax.kernels import coordinates, target
 from sv_jax.kernels.state import Params, Residuals
 from sv_jax.numerics.slice import slice_along
 from sv_jax.priors import ModelPriors
@@ -21,7 +21,7 @@ def draw_centred(
     key: Key, params: Params, h: Path, residuals: Residuals, priors: ModelPriors
 ) -> Params:
     """The parameters given h. One pass over the path gives sums that serve every evaluation."""
-    names = target.free_names(priors, "mu", "phi", "sigma", "rho", "initial_variance")
+    names = coordinates.free_names(priors, "mu", "phi", "sigma", "rho", "initial_variance")
     if not names:
         return params
     # Steps are measured from the current parameters' fit, so that the sums do not cancel.
@@ -34,8 +34,8 @@ def draw_centred(
     grams = [jnp.where(kind[None], design, 0) @ design.T for kind in kinds]
 
     def log_density(x: Vector) -> Scalar:
-        new = target.from_line(x, params, priors, names)
-        density = target.log_start(new, h[0]) + target.log_prior_on_line(new, priors, names)
+        new = coordinates.from_line(x, params, priors, names)
+        density = target.log_start(new, h[0]) + coordinates.log_prior_on_line(new, priors, names)
         for gram, rho in zip(grams, (0, new.rho), strict=False):
             weights = [
                 1,
@@ -53,28 +53,28 @@ def draw_centred(
     x = slice_along(
         key,
         log_density,
-        target.to_line(params, priors, names),
+        coordinates.to_line(params, priors, names),
         BRACKET * jnp.eye(len(names), dtype=h.dtype),
     )
-    return target.from_line(x, params, priors, names)
+    return coordinates.from_line(x, params, priors, names)
 
 
 def draw_noncentred(
     key: Key, params: Params, h: Path, residuals: Residuals, priors: ModelPriors
 ) -> tuple[Params, Path]:
     """mu and sigma given (h - mu) / sigma, and the path that they then make."""
-    names = target.free_names(priors, "mu", "sigma")
+    names = coordinates.free_names(priors, "mu", "sigma")
     if not names:
         return params, h
     standard = jnp.where(residuals.active, (h - params.mu) / params.sigma, 0)
 
     def log_density(x: Vector) -> Scalar:
-        new = target.from_line(x, params, priors, names)
+        new = coordinates.from_line(x, params, priors, names)
         density = target.log_density(new, new.mu + new.sigma * standard, None, residuals)
         return (
             density
             + residuals.length * jnp.log(new.sigma)
-            + target.log_prior_on_line(new, priors, names)
+            + coordinates.log_prior_on_line(new, priors, names)
         )
 
     # The data fix mu to about 1 / sqrt(n); a small sigma they hardly fix at all.
@@ -84,8 +84,8 @@ def draw_noncentred(
     x = slice_along(
         key,
         log_density,
-        target.to_line(params, priors, names),
+        coordinates.to_line(params, priors, names),
         jnp.diag(jnp.asarray(widths, h.dtype)),
     )
-    params = target.from_line(x, params, priors, names)
+    params = coordinates.from_line(x, params, priors, names)
     return params, params.mu + params.sigma * standard

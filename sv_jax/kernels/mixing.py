@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from sv_jax.kernels import tails, target
+from sv_jax.kernels import coordinates, tails, target
 from sv_jax.kernels.state import Position, Residuals
 from sv_jax.numerics.random import acceptance, normal_like, uniform_like
 from sv_jax.numerics.slice import slice_along
@@ -17,7 +17,7 @@ def draw_scores(key: Key, position: Position, residuals: Residuals) -> Position:
     eps = residuals.value * jnp.exp(-h / 2)
 
     def log_weight(w: Path) -> Path:
-        weight = tails.score_log_density(w, params.nu) + w**2 / 2
+        weight = tails.score_log_kernel(w, params.nu) + w**2 / 2
         if params.rho is not None:
             surprise = target.innovations(params, h) - params.rho * target.shocks(params, eps, w)
             weight -= jnp.where(residuals.linked, surprise**2 * (0.5 / (1 - params.rho**2)), 0)
@@ -51,19 +51,20 @@ def with_inverse_tau(position: Position, residuals: Residuals, value: Path) -> P
 
 def draw_nu(key: Key, position: Position, residuals: Residuals, priors: ModelPriors) -> Position:
     """nu given the path and the scores, which mixes as if tau were integrated out."""
-    names = target.free_names(priors, "nu")
+    names = coordinates.free_names(priors, "nu")
     if not names:
         return position
 
     def log_density(x: Vector) -> Scalar:
-        params = target.from_line(x, position.params, priors, names)
+        params = coordinates.from_line(x, position.params, priors, names)
         density = target.log_density(params, position.h, position.w, residuals)
         if params.rho is None:
-            density += jnp.sum(
-                jnp.where(residuals.observed, tails.score_log_density(position.w, params.nu), 0)
+            scores = tails.score_log_kernel(position.w, params.nu) + tails.score_log_constant(
+                params.nu
             )
-        return density + target.log_prior_on_line(params, priors, names)
+            density += jnp.sum(scores, where=residuals.observed)
+        return density + coordinates.log_prior_on_line(params, priors, names)
 
-    start = target.to_line(position.params, priors, names)
+    start = coordinates.to_line(position.params, priors, names)
     x = slice_along(key, log_density, start, jnp.full((1, 1), 3, start.dtype))
-    return position._replace(params=target.from_line(x, position.params, priors, names))
+    return position._replace(params=coordinates.from_line(x, position.params, priors, names))

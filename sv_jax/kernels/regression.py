@@ -2,13 +2,13 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpyro.distributions as dist
 from jax.scipy.linalg import cho_solve, solve_triangular
 
 from sv_jax.kernels import mixing, target
 from sv_jax.kernels.state import Position, Series, residuals_at
+from sv_jax.numerics.random import normal_like
 from sv_jax.numerics.slice import slice_along
 from sv_jax.priors import ModelPriors
 from sv_jax.shapes import Key, Matrix, Scalar, Vector
@@ -63,7 +63,7 @@ def draw_coefficients(
     else:
         root = jnp.linalg.cholesky(precision + normal[1])
         middle = solve_triangular(root, gradient + normal[1] @ (normal[0] - beta), lower=True)
-        noise = (1 - relaxation**2) ** 0.5 * jax.random.normal(key, beta.shape, beta.dtype)
+        noise = (1 - relaxation**2) ** 0.5 * normal_like(key, beta)
         beta += solve_triangular(root, (1 + relaxation) * middle + noise, lower=True, trans=1)
     position = position._replace(params=params._replace(beta=beta))
     return mixing.with_inverse_tau(position, residuals_at(position, series), inverse_tau)

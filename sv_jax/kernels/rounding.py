@@ -10,7 +10,8 @@ from jax import lax
 
 from sv_jax.kernels import target
 from sv_jax.kernels.state import Position, Series
-from sv_jax.numerics.random import acceptance
+from sv_jax.numerics.logarithm import log1p
+from sv_jax.numerics.random import acceptance, uniform
 from sv_jax.shapes import Count, Key, Path
 
 BATCH = 32
@@ -27,20 +28,24 @@ def draw_rounded(key: Key, position: Position, series: Series) -> Position:
         eta = (after - params.mu - params.phi * (here - params.mu)) / params.sigma
         mean = jnp.zeros_like(here) if params.beta is None else params.beta @ series.X[:, times]
         w = None if position.w is None else position.w[times]
-        # A Cauchy cut to the interval suits a volatility far above the tick and one far below it.
+        # A t with two degrees of freedom, cut to the interval, suits a volatility far above the
+        # tick and one far below it. Its distribution function is linear in x / sqrt(1 + x^2).
         scale = jnp.exp(here / 2) + jnp.maximum(jnp.abs(mean) - half_tick, 0)
-        low, high = (jnp.arctan((end - mean) / scale) for end in (-half_tick, half_tick))
-        uniform = jax.random.uniform(jax.random.fold_in(key, number), (2, BATCH), h.dtype)
-        proposed = mean + scale * jnp.tan(low + (high - low) * uniform[0])
+        low, high = (
+            end * lax.rsqrt(scale**2 + end**2) for end in (-half_tick - mean, half_tick - mean)
+        )
+        unit = uniform(jax.random.fold_in(key, number), (2, BATCH), h.dtype)
+        place = low + (high - low) * unit[0]
+        proposed = jnp.clip(mean + scale * place * lax.rsqrt(1 - place**2), -half_tick, half_tick)
 
         def log_weight(value: Path) -> Path:
             linked = times < series.length - 1
             density = target.log_terms(
                 params, value - mean, here, eta, w, jnp.ones_like(linked), linked
             )
-            return density + jnp.log1p(((value - mean) / scale) ** 2)
+            return density + 1.5 * log1p(((value - mean) / scale) ** 2)
 
-        accepted = uniform[1] < acceptance(log_weight(proposed) - log_weight(y[times]))
+        accepted = unit[1] < acceptance(log_weight(proposed) - log_weight(y[times]))
         changed = jnp.where(accepted & (slots < series.zero_count), times, y.size)
         return y.at[changed].set(proposed, mode="drop")
 

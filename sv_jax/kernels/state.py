@@ -1,5 +1,6 @@
 """What the univariate kernels pass around: the data, the parameters and the latent variables."""
 
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -56,6 +57,21 @@ class Series(NamedTuple):
     zeros: Int[Array, " time"]
     zero_count: Count
     half_tick: Scalar
+
+
+def padded_series(y: Any, X: Any, size: int, xp: ModuleType) -> Series:
+    """From values with NaN in gaps and a row of regressors for each; `xp` is the array library."""
+    observed, padding = ~xp.isnan(y), (0, size - len(y))
+    sizes = xp.where(observed & (y != 0), xp.abs(y), xp.inf)
+    return Series(
+        y=xp.pad(xp.where(observed, y, 0), padding),
+        X=xp.pad(xp.where(observed, X.T, 0), ((0, 0), padding)),
+        observed=xp.pad(observed, padding),
+        length=xp.asarray(len(y), xp.int32),
+        zeros=xp.pad(xp.argsort(y != 0, stable=True), padding).astype(xp.int32),
+        zero_count=xp.sum(y == 0, dtype=xp.int32),
+        half_tick=xp.min(sizes) / 2,
+    )
 
 
 class Residuals(NamedTuple):

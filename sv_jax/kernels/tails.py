@@ -10,6 +10,7 @@ if tau had been integrated out.
 import jax.numpy as jnp
 from jax.scipy.special import gammaln
 
+from sv_jax.numerics.logarithm import log, log1p
 from sv_jax.shapes import Path, Scalar
 
 
@@ -25,19 +26,26 @@ def inverse_variance(w: Path, eps_squared: Path, nu: Scalar) -> Path:
 def score(inverse_tau: Path, eps_squared: Path, nu: Scalar) -> Path:
     """The w that gives this tau."""
     a = (nu + 1) / 2
-    root = jnp.exp(jnp.log(inverse_tau * (nu - 2 + eps_squared) / (nu + 1)) / 3)
+    root = jnp.exp(log(inverse_tau * (nu - 2 + eps_squared) / (nu + 1)) / 3)
     return (root - 1 + 1 / (9 * a)) * 3 * jnp.sqrt(a)
 
 
-def score_log_density(w: Path, nu: Scalar) -> Path:
-    """The gamma density of G times |dG/dw|. It is NaN where w would make G negative."""
+def score_log_kernel(w: Path, nu: Scalar) -> Path:
+    """The gamma density of G times |dG/dw|, less its constant. NaN where G would be negative."""
     a = (nu + 1) / 2
     root = _cube_root(w, a)
-    return (3 * a - 1) * jnp.log(root) - a * root**3 + ((a - 0.5) * jnp.log(a) - gammaln(a))
+    return (3 * a - 1) * log(root) - a * (root**3 - 1)
 
 
-def t_log_density(eps_squared: Path, nu: Scalar) -> Path:
-    """Student's t with variance one."""
+def score_log_constant(nu: Scalar) -> Scalar:
     a = (nu + 1) / 2
-    constant = gammaln(a) - gammaln(nu / 2) - jnp.log(jnp.pi * (nu - 2)) / 2
-    return constant - a * jnp.log1p(eps_squared * (1 / (nu - 2)))
+    return (a - 0.5) * jnp.log(a) - a - gammaln(a)
+
+
+def t_log_kernel(eps_squared: Path, nu: Scalar) -> Path:
+    """Student's t with variance one, less its constant."""
+    return -(nu + 1) / 2 * log1p(eps_squared * (1 / (nu - 2)))
+
+
+def t_log_constant(nu: Scalar) -> Scalar:
+    return gammaln((nu + 1) / 2) - gammaln(nu / 2) - jnp.log(jnp.pi * (nu - 2)) / 2

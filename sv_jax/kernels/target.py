@@ -13,9 +13,7 @@ import jax.numpy as jnp
 from sv_jax.kernels import tails
 from sv_jax.kernels.state import Params, Residuals
 from sv_jax.numerics.tridiagonal import following
-from sv_jax.priors import ModelPriors
 from sv_jax.shapes import Mask, Path, Scalar
-from sv_jax.support import Bounded
 
 LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
@@ -42,24 +40,35 @@ def shocks(params: Params, eps: Path, w: Any) -> Path:
 def log_terms(
     params: Params, residual: Path, h: Path, eta: Path, w: Any, observed: Mask, linked: Mask
 ) -> Path:
-    """Each time's share of the density: its observation, and the step to the next h."""
+    """Each time's observation and its step to the next h, less what only the parameters enter."""
     eps = residual * jnp.exp(-h / 2)
-    if params.nu is None:
-        observation = -(h + eps**2) / 2 - LOG_ROOT_TWO_PI
-    else:
-        observation = tails.t_log_density(eps**2, params.nu) - h / 2
+    observation = -h / 2 + (
+        -(eps**2) / 2 if params.nu is None else tails.t_log_kernel(eps**2, params.nu)
+    )
     step = -(eta**2) / 2
     if params.rho is not None:
         if params.nu is not None:
-            observation += tails.score_log_density(w, params.nu)
-        unexplained = 1 - params.rho**2
+            observation += tails.score_log_kernel(w, params.nu)
         surprise = eta - params.rho * shocks(params, eps, w)
         # After a gap nothing is known of eta, so that step keeps its full variance.
-        step = jnp.where(
-            observed, surprise**2 * (-0.5 / unexplained) - jnp.log(unexplained) / 2, step
-        )
-    step -= jnp.log(params.sigma) + LOG_ROOT_TWO_PI
+        step = jnp.where(observed, surprise**2 * (-0.5 / (1 - params.rho**2)), step)
     return jnp.where(observed, observation, 0) + jnp.where(linked, step, 0)
+
+
+def _log_constants(params: Params, residuals: Residuals) -> Scalar:
+    """What `log_terms` leaves out, summed over time."""
+    dtype = residuals.value.dtype
+    each = -LOG_ROOT_TWO_PI if params.nu is None else tails.t_log_constant(params.nu)
+    total = -(residuals.length - 1) * (jnp.log(params.sigma) + LOG_ROOT_TWO_PI)
+    if params.rho is not None:
+        total -= (
+            jnp.sum(residuals.observed & residuals.linked, dtype=dtype)
+            * jnp.log1p(-(params.rho**2))
+            / 2
+        )
+        if params.nu is not None:
+            each += tails.score_log_constant(params.nu)
+    return total + jnp.sum(residuals.observed, dtype=dtype) * each
 
 
 def log_start(params: Params, first: Scalar) -> Scalar:
@@ -75,32 +84,4 @@ def log_density(params: Params, h: Path, w: Any, residuals: Residuals) -> Scalar
     terms = log_terms(
         params, residuals.value, h, innovations(params, h), w, residuals.observed, residuals.linked
     )
-    return log_start(params, h[0]) + jnp.sum(terms)
-
-
-def free_names(priors: ModelPriors, *among: str) -> tuple[str, ...]:
-    """Those of the named parameters that the model has and the priors do not fix."""
-    return tuple(name for name in among if isinstance(getattr(priors, name), Bounded))
-
-
-def to_line(params: Params, priors: ModelPriors, names: tuple[str, ...]) -> Path:
-    """The named parameters as one unconstrained vector."""
-    values = [getattr(priors, name).to_line(getattr(params, name)) for name in names]
-    return jnp.asarray(values, params.mu.dtype)
-
-
-def from_line(x: Path, params: Params, priors: ModelPriors, names: tuple[str, ...]) -> Params:
-    """`params` with the named ones taken from an unconstrained vector."""
-    return params._replace(
-        **{name: getattr(priors, name).from_line(x[i]) for i, name in enumerate(names)}
-    )
-
-
-def log_prior_on_line(params: Params, priors: ModelPriors, names: tuple[str, ...]) -> Scalar:
-    """The prior density of the named parameters, as that of their unconstrained vector."""
-    total = jnp.zeros_like(params.mu)
-    for name in names:
-        prior, value = getattr(priors, name), getattr(params, name)
-        total += prior.base.log_prob(value) + prior.log_stretch(value)
-    # A value that rounds onto the end of its range is refused, even where the density is infinite.
-    return jnp.where(total < jnp.inf, total, -jnp.inf)
+    return log_start(params, h[0]) + jnp.sum(terms) + _log_constants(params, residuals)

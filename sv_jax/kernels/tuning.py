@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 
-from sv_jax.kernels import hamiltonian, target
+from sv_jax.kernels import coordinates, hamiltonian
 from sv_jax.kernels.expansion import Centre, centre_at
 from sv_jax.kernels.state import Params
 from sv_jax.kernels.whitened import Proposal, moved_names
@@ -42,9 +42,9 @@ class Info(NamedTuple):
 
 def init(params: Params, h: Path, priors: ModelPriors) -> Tuning:
     """A first guess, from the start of the chain alone."""
-    mean = target.to_line(params, priors, moved_names(priors))
-    identity, one = jnp.eye(mean.size, dtype=h.dtype), jnp.ones((), h.dtype)
-    proposal = Proposal(mean, FIRST_SPREAD * identity, identity / FIRST_SPREAD, one)
+    mean, slopes = coordinates.to_rounded(params, priors, moved_names(priors))
+    spread, one = FIRST_SPREAD * slopes, jnp.ones((), h.dtype)
+    proposal = Proposal(mean, jnp.diag(spread), jnp.diag(1 / spread), one)
     return Tuning(centre_at(params, h), proposal, FIRST_STEP * one, 0 * one)
 
 
@@ -59,7 +59,7 @@ def adapt(tuning: Tuning, params: Params, h: Path, info: Info, priors: ModelPrio
     step_size = tuning.step_size * jnp.exp(gain * (info.path_acceptance - PATH_ACCEPTANCE))
     proposal = tuning.proposal
     if names := moved_names(priors):
-        deviation = target.to_line(params, priors, names) - proposal.mean
+        deviation = coordinates.to_rounded(params, priors, names)[0] - proposal.mean
         # The scale is learnt more slowly, so that a few rejections in a row cannot collapse it.
         slow = 3 / (seen + 40)
         root = jnp.linalg.cholesky(

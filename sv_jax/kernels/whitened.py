@@ -10,16 +10,15 @@ going where warm-up has fitted the posterior badly.
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpyro.distributions as dist
 from jax import lax
 
-from sv_jax.kernels import target
+from sv_jax.kernels import coordinates, target
 from sv_jax.kernels.expansion import Centre, expand
 from sv_jax.kernels.gaussian import Gaussian, White, colour, gaussian
 from sv_jax.kernels.state import Params, Residuals
-from sv_jax.numerics.random import acceptance, choose
+from sv_jax.numerics.random import acceptance, choose, uniform
 from sv_jax.priors import ModelPriors
 from sv_jax.shapes import Key, Matrix, Path, Scalar, Vector
 from sv_jax.support import Bounded
@@ -75,7 +74,7 @@ def _normal_level(priors: ModelPriors) -> dist.Normal | None:
 def moved_names(priors: ModelPriors) -> tuple[str, ...]:
     """The parameters that this move proposes. Under a normal prior, mu travels with the path."""
     level = ("mu",) if _normal_level(priors) is None else ()
-    return target.free_names(priors, *level, "phi", "sigma", "nu", "rho", "initial_variance")
+    return coordinates.free_names(priors, *level, "phi", "sigma", "nu", "rho", "initial_variance")
 
 
 def move(
@@ -89,20 +88,20 @@ def move(
         return point, jnp.ones((), dtype)
 
     def log_weight(point: Point, standard: Vector) -> Scalar:
-        prior = target.log_prior_on_line(point.params, priors, names)
+        prior = coordinates.log_prior_rounded(point.params, priors, names)
         fitted = -(DEGREES + size) / 2 * jnp.log1p(jnp.sum(standard**2) / DEGREES)
         return point.log_density + prior + point.law.log_volume - fitted
 
     def attempt(
-        current: tuple[Point, Vector, Scalar], uniform: Vector
+        current: tuple[Point, Vector, Scalar], unit: Vector
     ) -> tuple[tuple[Point, Vector, Scalar], Scalar]:
         point, standard, weight = current
-        normal = 2**0.5 * lax.erf_inv(2 * uniform[2:] - 1)
+        normal = 2**0.5 * lax.erf_inv(2 * unit[2:] - 1)
         # The t is a normal of random scale; this is the scale's law given the current point.
         spread = jnp.sqrt((DEGREES + jnp.sum(standard**2)) / jnp.sum(normal[size:] ** 2))
-        angle = proposal.angle * jnp.minimum(1, uniform[1] / LOCAL_SHARE)
+        angle = proposal.angle * jnp.minimum(1, unit[1] / LOCAL_SHARE) ** 1.5
         standard = jnp.cos(angle) * standard + jnp.sin(angle) * spread * normal[:size]
-        params = target.from_line(
+        params = coordinates.from_rounded(
             proposal.mean + proposal.root @ standard, point.params, priors, names
         )
         law = conditional.law(params)
@@ -111,11 +110,13 @@ def move(
         new = Point(params, h, law, conditional.log_density(params, h))
         new_weight = log_weight(new, standard)
         chance = acceptance(new_weight - weight)
-        return choose(uniform[0] < chance, (new, standard, new_weight), current), chance
+        return choose(unit[0] < chance, (new, standard, new_weight), current), chance
 
-    standard = proposal.inverse_root @ (target.to_line(point.params, priors, names) - proposal.mean)
-    uniforms = jax.random.uniform(key, (TRIES, 2 + 2 * size + DEGREES), dtype)
+    standard = proposal.inverse_root @ (
+        coordinates.to_rounded(point.params, priors, names)[0] - proposal.mean
+    )
+    units = uniform(key, (TRIES, 2 + 2 * size + DEGREES), dtype)
     (point, _, _), chances = lax.scan(
-        attempt, (point, standard, log_weight(point, standard)), uniforms
+        attempt, (point, standard, log_weight(point, standard)), units
     )
     return point, jnp.mean(chances)

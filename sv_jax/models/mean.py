@@ -15,7 +15,8 @@ def parse_mean(mean: Any) -> tuple[bool, int]:
         if re.fullmatch(r"ar\d+", mean):
             return True, int(mean[2:])
     raise InputError(
-        f"Unknown mean {mean!r}. Choose from 'zero', 'constant', 'ar1', 'ar2', ...; regressors go in X=."
+        f"Unknown mean {mean!r}. Choose from 'zero', 'constant', 'ar1', 'ar2', ...; regressors go "
+        "in X=."
     )
 
 

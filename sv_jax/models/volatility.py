@@ -22,7 +22,7 @@ from sv_jax.priors import ModelPriors, Prior
 def parameter(name: str, prior: Prior) -> Any:
     """A sample site, a deterministic site for a fixed value, or None for no parameter."""
     if isinstance(prior, dist.Distribution):
-        return numpyro.sample(name, prior)
+        return jnp.asarray(numpyro.sample(name, prior))
     return None if prior is None else numpyro.deterministic(name, jnp.asarray(prior, float))
 
 

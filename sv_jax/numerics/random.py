@@ -1,6 +1,6 @@
 """Random numbers for whole paths, and the Metropolis decision."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,14 +11,28 @@ from sv_jax.shapes import Key
 Tree = TypeVar("Tree")
 
 
+def _fast(key: Key) -> Key:
+    """The key for the Philox generator, which compiles to one vectorised loop.
+
+    On a CPU, JAX 0.10 runs its default generator as dozens of separate operations.
+    """
+    data = jax.random.key_data(key)
+    return jax.random.wrap_key_data(data, impl="philox4x32") if data.shape == (2,) else key
+
+
+def uniform(key: Key, shape: tuple[int, ...], dtype: Any) -> Array:
+    """Uniforms strictly inside (0, 1), at full precision."""
+    return jax.random.uniform(_fast(key), shape, dtype) + jnp.finfo(dtype).eps / 2
+
+
 def normal_like(key: Key, like: Array) -> Array:
     """Standard normals from 32 random bits each, which takes under half the time of 64."""
-    return jax.random.normal(key, like.shape, jnp.float32).astype(like.dtype)
+    return jax.random.normal(_fast(key), like.shape, jnp.float32).astype(like.dtype)
 
 
 def uniform_like(key: Key, like: Array) -> Array:
     """Uniforms strictly inside (0, 1), from 32 random bits each."""
-    return jax.random.uniform(key, like.shape, jnp.float32).astype(like.dtype) + 2.0**-24
+    return uniform(key, like.shape, jnp.float32).astype(like.dtype)
 
 
 def acceptance(log_ratio: Array) -> Array:

@@ -5,11 +5,11 @@ It needs no tuning: a bracket that is a thousand times too wide costs seven more
 
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from sv_jax.numerics.random import uniform
 from sv_jax.shapes import Count, Key, Matrix, Scalar, Vector
 
 MOST_SHRINKS = 60
@@ -19,25 +19,25 @@ def slice_along(
     key: Key, log_density: Callable[[Vector], Scalar], start: Vector, brackets: Matrix
 ) -> Vector:
     """Move along each row of `brackets` in turn. A row's length is the width first tried."""
-    uniforms = jax.random.uniform(key, (len(brackets), MOST_SHRINKS + 2), start.dtype)
+    units = uniform(key, (len(brackets), MOST_SHRINKS + 2), start.dtype)
 
     def line(
         current: tuple[Vector, Scalar], row: tuple[Vector, Vector]
     ) -> tuple[tuple[Vector, Scalar], None]:
-        (point, density), (bracket, uniform) = current, row
-        level = density + jnp.log1p(-uniform[-1])
+        (point, density), (bracket, unit) = current, row
+        level = density + jnp.log1p(-unit[-1])
 
         def outside(search: tuple[Count, Scalar, Scalar, Scalar, Scalar]) -> Array:
             return ~(search[-1] >= level) & (search[0] < MOST_SHRINKS)
 
         def shrink(search: tuple[Array, ...]) -> tuple[Count, Scalar, Scalar, Scalar, Scalar]:
             tries, low, high, _, _ = search
-            offset = low + uniform[tries] * (high - low)
+            offset = low + unit[tries] * (high - low)
             low, high = jnp.where(offset < 0, offset, low), jnp.where(offset < 0, high, offset)
             return tries + 1, low, high, offset, log_density(point + offset * bracket)
 
         nowhere = jnp.full_like(density, jnp.nan)
-        first = (jnp.int32(0), -uniform[-2], 1 - uniform[-2], nowhere, nowhere)
+        first = (jnp.int32(0), -unit[-2], 1 - unit[-2], nowhere, nowhere)
         *_, offset, found = lax.while_loop(outside, shrink, first)
         inside = found >= level
         return (
@@ -45,4 +45,4 @@ def slice_along(
             jnp.where(inside, found, density),
         ), None
 
-    return lax.scan(line, (start, log_density(start)), (brackets, uniforms))[0][0]
+    return lax.scan(line, (start, log_density(start)), (brackets, units))[0][0]

@@ -60,19 +60,11 @@ def density(
         heights = gaussian_kde(values, spread * values.size**-0.2)(grid)
         ax.plot(grid, heights, color="black", linewidth=1.2, label="posterior")
         if prior is not None:
-            ax.plot(
-                grid,
-                prior(grid),
-                color="grey",
-                linestyle="--",
-                linewidth=1.2,
-                label="prior",
-                clip_on=True,
-            )
-        ax.set_ylim(-0.02 * heights.max(), 1.1 * heights.max())
+            ax.plot(grid, prior(grid), color="grey", linestyle="--", linewidth=1.2, label="prior")
+        ax.set_ylim(-0.02 * heights.max(), 1.45 * heights.max())  # with room for the legend
     ax.set(xlabel=literal(name), yticks=[])
     ax.spines["left"].set_visible(False)
     ax.locator_params(axis="x", nbins=4)
     if legend:
-        ax.legend(frameon=False, fontsize="small", loc="upper right", handlelength=1.5)
+        ax.legend(frameon=False, fontsize="small", loc="upper center", ncols=2, handlelength=1.5)
     return ax

@@ -89,9 +89,15 @@ def convergence_problem(table: pd.DataFrame, settings: Settings) -> str | None:
     if table.empty:
         return None
     if settings.draws < FEWEST_DRAWS:
-        return f"With draws={settings.draws}, R-hat and ESS of {table.index[0]} and the rest cannot be computed. Raise draws."
+        return (
+            f"With draws={settings.draws}, R-hat and ESS of {table.index[0]} and the rest cannot "
+            "be computed. Raise draws."
+        )
     if (stuck := table.index[table["ess_bulk"].isna()]).size:
-        return f"The draws of {stuck[0]} never moved, or are not finite. Raise warmup, and check the priors against the data's scale."
+        return (
+            f"The draws of {stuck[0]} never moved, or are not finite. Raise warmup, and check the "
+            "priors against the data's scale."
+        )
     ess, least = table[["ess_bulk", "ess_tail"]].min(axis=1), LEAST_ESS * min(settings.chains, 4)
     faults = []
     if (r_hat := table["r_hat"]).max() > MOST_R_HAT:
@@ -103,7 +109,10 @@ def convergence_problem(table: pd.DataFrame, settings: Settings) -> str | None:
     if not faults:
         return None
     factor = int(np.clip(np.ceil(2 * least / ess.min()), 2, 20))
-    return f"The chains have not converged: {' and '.join(faults)}. Raise draws (try draws={factor * settings.draws}) and warmup."
+    return (
+        f"The chains have not converged: {' and '.join(faults)}. Raise draws (try "
+        f"draws={factor * settings.draws}) and warmup."
+    )
 
 
 def warn_of(problem: str | None) -> None:

@@ -13,10 +13,10 @@ from scipy.special import ndtri
 
 from sv_jax.data.arguments import one_of, probabilities
 from sv_jax.data.observations import Observations
-from sv_jax.kernels.state import Params
-from sv_jax.kernels.target import free_names
-from sv_jax.priors import ModelPriors, Priors, resolve
 from sv_jax.data.tables import describe_row
+from sv_jax.kernels.coordinates import free_names
+from sv_jax.kernels.state import Params
+from sv_jax.priors import ModelPriors, Priors, resolve
 from sv_jax.results import diagnostics
 from sv_jax.results.prior_density import marginal_density
 from sv_jax.results.prior_text import prior_lines
@@ -72,7 +72,10 @@ class Fit:
 
     @cached_property
     def paths(self) -> xr.Dataset:
-        """The kept paths `h`, over `chain`, `draw` and `time`. Draws are numbered as in `posterior`."""
+        """The kept paths `h`, over `chain`, `draw` and `time`.
+
+        They keep their draws' numbers.
+        """
         index = self._data.index
         coords = {
             "chain": np.arange(self._run.settings.chains),
@@ -183,7 +186,8 @@ class Fit:
         name = "" if data.name is None else f"{data.name}, "
         return "\n".join(
             [
-                f"Model:  {TITLES[self.model]} ({self.model}); mean: {', '.join(data.coefficients) or 'zero'}",
+                f"Model:  {TITLES[self.model]} ({self.model}); mean: "
+                f"{', '.join(data.coefficients) or 'zero'}",
                 f"Data:   {name}{len(y)} observations{notes}, {span}",
                 f"Run:    {self.sampler}, {self._run.settings}",
                 "Priors:",
@@ -220,7 +224,10 @@ class Fit:
 
     def _convergence_problem(self) -> str | None:
         if diverged := int(np.sum(self._run.draws.get("diverging", 0))):
-            return f"{diverged} NUTS trajectories diverged, so the draws may be biased. Raise warmup, or use sampler='auto'."
+            return (
+                f"{diverged} NUTS trajectories diverged, so the draws may be biased. Raise warmup, "
+                "or use sampler='auto'."
+            )
         return diagnostics.convergence_problem(
             self._diagnostics.loc[self._moving()], self._run.settings
         )

@@ -1,0 +1,70 @@
+"""Settings and fixtures that all tests share."""
+
+import jax
+import matplotlib.pyplot
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import sv_jax as sv
+
+matplotlib.use("agg")
+settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    # Compiling takes most of the suite's time, so the workers share what they compile.
+    jax.config.update("jax_compilation_cache_dir", str(config.rootpath / ".cache" / "jax"))
+
+
+@pytest.fixture
+def x64():
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    matplotlib.pyplot.close("all")
+
+
+@pytest.fixture
+def compilations():
+    """The programs that JAX compiles, or fetches from its disk cache, during a test."""
+    events = []
+
+    def listen(event, *_, **details):
+        if event == "/jax/core/compile/backend_compile_duration":
+            events.append(details.get("fun_name"))
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield events
+    jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.fixture(scope="session")
+def returns() -> pd.Series:
+    """120 real returns. Tests that use this length share compiled programs."""
+    return sv.log_returns(sv.datasets.exrates()["USD"].loc["2008-07":].iloc[:121], percent=True)
+
+
+@pytest.fixture(scope="session")
+def plain_fit(returns):
+    return sv.fit(returns)
+
+
+@pytest.fixture(scope="session")
+def full_fit(returns):
+    """Both switches, a lag, a regressor, a gap and a zero."""
+    y = returns.copy()
+    y.iloc[30], y.iloc[60] = np.nan, 0
+    X = sv.log_returns(sv.datasets.exrates()[["JPY"]], percent=True)
+    return sv.fit(y, "svtl", mean="ar1", X=X)

@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+
+from sv_jax.numerics import tridiagonal
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+
+@pytest.mark.parametrize("n", [1, 2, 37])
+def test_factor_and_solves_agree_with_dense_algebra(n, rng):
+    diagonal, band, right = (
+        rng.uniform(2, 3, n),
+        np.append(0, rng.uniform(-1, 1, n - 1)),
+        rng.normal(size=n),
+    )
+    matrix = np.diag(diagonal) + np.diag(band[1:], 1) + np.diag(band[1:], -1)
+    root = np.linalg.cholesky(matrix)
+    lower = root / np.diag(root)
+
+    factor, (solved,) = tridiagonal.factorize(diagonal, band, right)
+    np.testing.assert_allclose(factor.inverse_pivot, np.diag(root) ** -2)
+    np.testing.assert_allclose(solved, np.linalg.solve(lower, right))
+    np.testing.assert_allclose(tridiagonal.solve_lower(factor, right), solved)
+    np.testing.assert_allclose(tridiagonal.multiply_upper(factor, right), lower.T @ right)
+    np.testing.assert_allclose(
+        tridiagonal.solve_upper(factor, solved * factor.inverse_pivot),
+        np.linalg.solve(matrix, right),
+    )
