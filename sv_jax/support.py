@@ -68,7 +68,7 @@ class Bounded(dist.Distribution):
         super().__init__(base.batch_shape, base.event_shape, validate_args=False)
 
     @property
-    def support(self) -> constraints.Constraint:  # type: ignore[override]
+    def support(self) -> constraints.Constraint:
         if self.low is None:
             each = constraints.real if self.high is None else constraints.less_than(self.high)
         elif self.high is None:

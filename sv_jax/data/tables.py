@@ -55,7 +55,7 @@ def _labelled(data: Any, what: str) -> pd.DataFrame:
     if type(data).__module__.startswith("xarray") and getattr(data, "ndim", 0) in (1, 2):
         return pd.DataFrame(data.to_pandas())
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     try:
         array = np.asarray(data)
     except ValueError as error:

@@ -34,6 +34,8 @@ Record = dict[str, Array]
 class Sampler(Protocol):
     """What the driver runs. It is hashable, and equal samplers share compiled programs."""
 
+    def __hash__(self) -> int: ...
+
     def init(self, start: Any, problem: Any) -> Any:
         """A chain's first state."""
 

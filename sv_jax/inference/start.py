@@ -30,7 +30,7 @@ def starts(init: Any, series: Series, priors: ModelPriors, settings: Settings) -
 
 def _given(init: Any, series: Series, priors: ModelPriors, chains: int) -> list[Values]:
     present = {name: prior for name, prior in priors._asdict().items() if prior is not None}
-    shapes = dict.fromkeys(present, ()) | {"h": (int(series.length),)}
+    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(present, ()) | {"h": (int(series.length),)}
     if "beta" in present:
         shapes["beta"] = (len(series.X),)
     if isinstance(init, Fit):
@@ -132,7 +132,7 @@ def start_at(
         else _laplace_draw(params, square[:length], observed[:length], level, rng)
     )
     w = None if params.nu is None else np.clip(rng.standard_normal(size), -2.5, 2.5) * observed
-    return Position(params, np.pad(h, (0, size - length), constant_values=params.mu), w, y)
+    return Position._make([params, np.pad(h, (0, size - length), constant_values=params.mu), w, y])
 
 
 def _laplace_draw(

@@ -68,7 +68,7 @@ def _pack(position: Position, tuned: Any = None) -> State:
 
 
 def _unpack(state: State) -> Position:
-    params = Params(*(state.position.get(name) for name in Params._fields))
+    params = Params._make(map(state.position.get, Params._fields))
     return Position(params, state.position["h"], state.w, state.y)
 
 

@@ -52,7 +52,7 @@ class Observation(dist.Distribution):
         shape = jnp.broadcast_shapes(jnp.shape(value), self.loc.shape)
         count = self.most_zeros
         if count is None and not isinstance(value, jax.core.Tracer):
-            count = np.count_nonzero(np.broadcast_to(value, shape) == 0)
+            count = int(np.count_nonzero(np.broadcast_to(value, shape) == 0))
         value, loc, scale = (jnp.broadcast_to(x, shape) for x in (value, self.loc, self.scale))
         present = ~jnp.isnan(value)
         error = jnp.where(present, jnp.nan_to_num(value) - loc, 0) / scale

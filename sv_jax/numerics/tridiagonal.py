@@ -35,7 +35,7 @@ def factorize(diagonal: Path, band: Path, *rights: Path) -> tuple[Factor, tuple[
 
     def eliminate(
         above: tuple[Scalar, ...], row: tuple[Scalar, ...]
-    ) -> tuple[tuple[Scalar, ...], ...]:
+    ) -> tuple[tuple[Scalar, ...], tuple[Scalar, ...]]:
         lower = row[1] * above[0]
         solved = (right - lower * last for right, last in zip(row[2:], above[1:], strict=True))
         here = (1 / (row[0] - row[1] * lower), *solved)

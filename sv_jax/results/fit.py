@@ -199,7 +199,7 @@ class Fit:
 
     def _scalars(self) -> Arrays:
         """Each scalar quantity's draws by chain, under its name in the summary."""
-        scalars = {}
+        scalars: Arrays = {}
         for name, draws in self.posterior.items():
             if name == "beta":
                 scalars |= {

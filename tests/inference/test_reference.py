@@ -31,7 +31,9 @@ def test_defaults_converge_to_the_reference(case):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
-@pytest.mark.parametrize(("sampler", "draws"), [("asis", 50_000), ("nuts", 2000)])
+@pytest.mark.parametrize(("sampler", "draws"), [("asis", 40_000), ("nuts", 6000)])
 @pytest.mark.parametrize("case", REFERENCE)
 def test_the_other_samplers_match_it_too(case, sampler, draws):
-    assert_matches(sv.fit(**univariate_cases()[case], sampler=sampler, draws=draws).summary(), case)
+    assert_matches(
+        sv.fit(**univariate_cases()[case], sampler=sampler, draws=draws, chains=2).summary(), case
+    )

@@ -1,0 +1,64 @@
+"""Timing, effective sample sizes, and the R peers as black boxes."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from sv_jax.results.diagnostics import arviz
+
+Result = TypeVar("Result")
+
+
+def pin(cores: int = 1) -> None:
+    """Confine this process and its children to so many cores. Call it before JAX starts."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-cores:])
+    else:
+        print("This system cannot pin a process to a core; times may use several.")
+
+
+def timed(call: Callable[..., Result], *arguments: Any, **keywords: Any) -> tuple[Result, float]:
+    start = time.perf_counter()
+    return call(*arguments, **keywords), time.perf_counter() - start
+
+
+def bulk_ess(draws: np.ndarray) -> np.ndarray:
+    """The bulk ESS of each column of one chain. Ours and the peers' draws both go through it."""
+    return np.array([float(arviz().ess(column[None], method="bulk")) for column in draws.T])
+
+
+def r_version(package: str) -> str | None:
+    """The installed version of an R package, if there is one."""
+    if shutil.which("Rscript") is None:
+        return None
+    command = ["Rscript", "-e", f"cat(format(packageVersion('{package}')))"]
+    found = subprocess.run(command, capture_output=True, text=True, check=False)
+    return found.stdout if found.returncode == 0 else None
+
+
+def run_r(script: str, data: pd.Series | pd.DataFrame, *arguments: Any) -> tuple[np.ndarray, float]:
+    """The table that a script beside this file writes, and the seconds that it reports."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "in.csv"), Path(folder, "out.csv")
+        data.to_csv(source, index=False)
+        command = [
+            "Rscript",
+            Path(__file__).with_name(script),
+            *map(str, arguments),
+            source,
+            target,
+        ]
+        seconds = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+        return pd.read_csv(target).to_numpy(), float(seconds.split()[-1])
+
+
+def print_rows(rows: list[dict[str, Any]]) -> None:
+    print(pd.DataFrame(rows).to_string(index=False, float_format="{:.1f}".format), flush=True)
