@@ -24,3 +24,12 @@ def univariate_cases() -> dict[str, dict[str, Any]]:
         "nasdaq_svl": {"y": index, "model": "svl"},
         "nasdaq_svtl": {"y": index, "model": "svtl"},
     }
+
+
+def factor_cases() -> dict[str, dict[str, Any]]:
+    """Arguments of `sv.fit_factor`: the example of Hosszejni and Kastner (2021), and a larger one."""
+    returns = sv.log_returns(sv.datasets.exrates(), percent=True)
+    return {
+        "6 currencies": {"Y": returns.iloc[-1000:, :6], "factors": 2, "mean": "constant"},
+        "15 currencies": {"Y": returns - returns.mean(), "factors": 4, "mean": "zero"},
+    }

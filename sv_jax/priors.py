@@ -25,7 +25,7 @@ RANGES = {
     "beta": (-math.inf, math.inf),
     "initial_variance": (0, math.inf),
 }
-_EXAMPLES = {
+EXAMPLES = {
     "mu": "dist.Normal(0, 100)",
     "phi": "sv.scaled_beta(5, 1.5), or set initial_variance to give up stationarity",
     "sigma": "dist.HalfNormal(1)",
@@ -39,19 +39,19 @@ _EXAMPLES = {
 
 def scaled_beta(a: float, b: float) -> dist.Distribution:
     """The prior on (-1, 1) under which (x + 1) / 2 is Beta(a, b), for `phi` and `rho`."""
-    _require_positive("scaled_beta", a=a, b=b)
+    require_positive("scaled_beta", a=a, b=b)
     stretch = AffineTransform(-1.0, 2.0, domain=dist.constraints.unit_interval)
     return dist.TransformedDistribution(dist.Beta(a * 1.0, b * 1.0), stretch)
 
 
 def shifted_exponential(rate: float) -> dist.Distribution:
     """The prior on (2, inf) under which x - 2 is exponential with this rate, for `nu`."""
-    _require_positive("shifted_exponential", rate=rate)
+    require_positive("shifted_exponential", rate=rate)
     shift = AffineTransform(2.0, 1.0, domain=dist.constraints.positive)
     return dist.TransformedDistribution(dist.Exponential(rate * 1.0), shift)
 
 
-def _require_positive(function: str, **arguments: Any) -> None:
+def require_positive(function: str, **arguments: Any) -> None:
     for name, value in arguments.items():
         if not is_traced(value) and not np.all(np.isfinite(value) & (np.asarray(value) > 0)):
             raise InputError(f"{function} needs a positive {name}, not {value}.")
@@ -96,7 +96,7 @@ class Priors:
         for name, prior in given(self).items():
             free_phi = name == "phi" and self.initial_variance is not None
             limits = RANGES["mu" if free_phi else name]
-            object.__setattr__(self, name, checked(name, prior, limits, _EXAMPLES[name]))
+            object.__setattr__(self, name, checked(name, prior, limits, EXAMPLES[name]))
 
 
 def given(priors: Any) -> dict[str, Prior]:

@@ -20,7 +20,7 @@ from jaxtyping import Array
 from tqdm.auto import tqdm
 
 from sv_jax.data.arguments import generator
-from sv_jax.inference.settings import cores
+from sv_jax.data.machine import cores
 from sv_jax.numerics.compiler import compiler_options
 from sv_jax.results.run import Arrays, Run, Settings
 from sv_jax.shapes import Count, Key, NumPyArray

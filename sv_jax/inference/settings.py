@@ -1,34 +1,14 @@
 """The keywords that every sampling function takes, checked, and held against the machine's size."""
 
-import os
-from pathlib import Path
 from typing import Any
 
-import psutil
-
+from sv_jax.data import machine
 from sv_jax.data.arguments import seed_words, whole_number
 from sv_jax.errors import InputError
 from sv_jax.results.run import Settings
 
 PATHS = 1000  # kept over all chains by default, unless they would pass PATH_BYTES
 PATH_BYTES = 250e6
-MEMORY_SHARE = 0.5  # summaries need room for a working copy
-
-
-def cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def memory() -> int:
-    """The bytes that this machine, or the container that the process runs in, has."""
-    limits = [psutil.virtual_memory().total]
-    for file in map(
-        Path, ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-    ):
-        if os.access(file, os.R_OK) and (text := file.read_text().strip()).isdigit():
-            limits.append(int(text))
-    return min(limits)
 
 
 def check_settings(
@@ -54,7 +34,7 @@ def check_settings(
         keep_paths = draws
     keep_paths = min(whole_number("keep_paths", keep_paths, 0), draws)
 
-    needed, room = draw_bytes + keep_paths * path_bytes, MEMORY_SHARE * memory()
+    needed, room = draw_bytes + keep_paths * path_bytes, machine.room()
     if needed > room:
         remedy = "Ask for fewer draws, and use thin to run as long."
         if draw_bytes < room:

@@ -39,11 +39,18 @@ def _given(init: Any, series: Series, priors: ModelPriors, chains: int) -> list[
         usable = {
             name: x
             for name, x in last.items()
-            if x.shape[1:] == shapes.get(str(name)) and _inside(x, present[str(name)])
+            if x.shape[1:] == shapes.get(str(name)) and inside(x, present[str(name)])
         }
         return [
             {str(name): x[chain % len(x)] for name, x in usable.items()} for chain in range(chains)
         ]
+    return [checked_values(init, shapes, present)] * chains
+
+
+def checked_values(
+    init: Any, shapes: Mapping[str, tuple[int, ...]], priors: Mapping[str, Prior]
+) -> Values:
+    """A user's dict of start values, as arrays of the right shapes that the priors allow."""
     if not isinstance(init, Mapping | None):
         raise InputError(
             f"init must be a dict of start values or an earlier fit; got {type(init).__name__}."
@@ -57,19 +64,21 @@ def _given(init: Any, series: Series, priors: ModelPriors, chains: int) -> list[
         try:
             values[name] = np.broadcast_to(np.array(value, float), shapes[name])
         except (TypeError, ValueError):
-            wanted = f"{shapes[name][0]} numbers" if shapes[name] else "one number"
+            wanted = (
+                f"{' by '.join(map(str, shapes[name]))} numbers" if shapes[name] else "one number"
+            )
             raise InputError(
                 f"init[{name!r}] must be {wanted}; got shape {np.shape(value)} of "
                 f"{type(value).__name__}."
             ) from None
-        if not _inside(values[name], present.get(name)):
+        if not inside(values[name], priors.get(name)):
             raise InputError(
                 f"init[{name!r}] is not finite, or is not a value that the prior for {name} allows."
             )
-    return [values] * chains
+    return values
 
 
-def _inside(value: NumPyArray, prior: Prior) -> bool:
+def inside(value: NumPyArray, prior: Prior) -> bool:
     if not isinstance(prior, Bounded):
         return bool(np.all(np.isfinite(value) if prior is None else value == prior))
     low, high = (

@@ -37,8 +37,22 @@ def centre_at(params: Params, h: Path) -> Centre:
     return Centre(log_scale, root_precision**2, root_precision)
 
 
+def _expand_noisy(centre: Centre, residuals: Residuals) -> Terms:
+    """With extra noise. The curvature is the part of the true one that cannot be negative."""
+    typical = jnp.exp(centre.log_scale)
+    # Averaged over h, the slope follows E exp(-h) where h dominates, and E exp(h) where noise does.
+    excess = jnp.clip(typical * centre.precision - 1, 0, 0.6)
+    own = typical / (1 + excess * (typical - residuals.noise) / (typical + residuals.noise))
+    share, square = own / (own + residuals.noise), residuals.value**2 / (own + residuals.noise)
+    curvature = share**2 * square / 2
+    terms = share * (square - 1) / 2 + curvature * centre.log_scale, curvature
+    return Terms(*(jnp.where(residuals.observed, term, 0) for term in terms))
+
+
 def expand(centre: Centre, params: Params, w: Any, residuals: Residuals) -> Terms:
     """Second order in h for the likelihood, and first order for the shock."""
+    if residuals.noise is not None:
+        return _expand_noisy(centre, residuals)
     share = _scale_share(params)
     middle = centre.log_scale - jnp.log(share)
     square = residuals.value**2 * centre.precision * share

@@ -90,7 +90,10 @@ class Gaussian(NamedTuple):
 def gaussian(
     params: Params, terms: Terms, residuals: Residuals, mu_prior: dist.Normal | None
 ) -> Gaussian:
-    """The joint law of the path and mu under that prior, or without one the path's law given mu."""
+    """The joint law of the path and mu under that prior, or without one the path's law given mu.
+
+    A prior with no spread fixes mu too, so that paths with and without a level can share a loop.
+    """
     form = system(params, terms, residuals)
     if mu_prior is None:
         factor, (right,) = tridiagonal.factorize(
@@ -106,14 +109,12 @@ def gaussian(
         # Rounding could make the Schur complement negative. Any positive value gives valid
         # coordinates.
         rounding = jnp.finfo(tilt.dtype).eps * form.mu_precision
-        precision = (
-            jnp.maximum(form.mu_precision - jnp.sum(tilt * border), rounding) + mu_prior.scale**-2
-        )
-        mu_mean = (
-            form.mu_right - jnp.sum(tilt * right) + mu_prior.loc / mu_prior.scale**2
-        ) / precision
-        mu_sd = precision**-0.5
-        log_volume = jnp.log(mu_sd)
+        precision = jnp.maximum(form.mu_precision - jnp.sum(tilt * border), rounding)
+        narrowing = (1 + precision * mu_prior.scale**2) ** -0.5
+        mu_sd = mu_prior.scale * narrowing
+        pull = form.mu_right - jnp.sum(tilt * right) - precision * mu_prior.loc
+        mu_mean = mu_prior.loc + mu_sd**2 * pull
+        log_volume = jnp.log(jnp.where(mu_sd > 0, mu_sd, 1))
     log_volume += jnp.sum(log(factor.inverse_pivot)) / 2
     scale = jnp.where(residuals.active, jnp.sqrt(factor.inverse_pivot), 0)
     return Gaussian(factor, scale, right * factor.inverse_pivot, tilt, mu_mean, mu_sd, log_volume)

@@ -4,49 +4,80 @@ Such an observation says only that the return lay within half a tick of zero. Dr
 interval leaves the other steps with an ordinary, complete series.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jaxtyping import Array
 
 from sv_jax.kernels import target
 from sv_jax.kernels.state import Position, Series
 from sv_jax.numerics.logarithm import log1p
 from sv_jax.numerics.random import acceptance, uniform
-from sv_jax.shapes import Count, Key, Path
+from sv_jax.shapes import Count, Key, Vector
 
 BATCH = 32
 
 
-def draw_rounded(key: Key, position: Position, series: Series) -> Position:
-    """A Metropolis step for each, in batches, so that the cost follows the number of zeros."""
-    params, h, half_tick = position.params, position.h, series.half_tick
+class Zeros(NamedTuple):
+    """The law of some rounded values: its centre and rough spread, and its density about the centre."""
 
-    def batch(number: Count, y: Path) -> Path:
+    mean: Vector
+    scale: Vector
+    half_tick: Array
+    log_density: Callable[[Vector], Vector]
+
+
+def redraw(
+    key: Key, y: Vector, zeros: Array, count: Count, describe: Callable[[Array], Zeros]
+) -> Vector:
+    """A Metropolis step at each of the first `count` positions in `zeros`.
+
+    They go in batches, so that the cost follows their number and the program does not.
+    """
+
+    def batch(number: Count, y: Vector) -> Vector:
         slots = number * BATCH + jnp.arange(BATCH)
-        times = series.zeros.at[slots].get(mode="clip")
+        cells = zeros.at[slots].get(mode="clip")
+        mean, scale, half_tick, log_density = describe(cells)
+        # A t with two degrees of freedom, cut to the interval, suits a volatility far above the
+        # tick and one far below it. Its distribution function is linear in x / sqrt(1 + x^2).
+        scale += jnp.maximum(jnp.abs(mean) - half_tick, 0)
+        low, high = (
+            end * lax.rsqrt(scale**2 + end**2) for end in (-half_tick - mean, half_tick - mean)
+        )
+        unit = uniform(jax.random.fold_in(key, number), (2, BATCH), y.dtype)
+        place = low + (high - low) * unit[0]
+        proposed = jnp.clip(mean + scale * place * lax.rsqrt(1 - place**2), -half_tick, half_tick)
+
+        def log_weight(value: Vector) -> Vector:
+            return log_density(value - mean) + 1.5 * log1p(((value - mean) / scale) ** 2)
+
+        accepted = unit[1] < acceptance(log_weight(proposed) - log_weight(y[cells]))
+        return y.at[jnp.where(accepted & (slots < count), cells, y.size)].set(proposed, mode="drop")
+
+    return lax.fori_loop(0, -(-count // BATCH), batch, y)
+
+
+def draw_rounded(key: Key, position: Position, series: Series) -> Position:
+    """The zeros of one series, given the path and the scores w."""
+    params, h = position.params, position.h
+
+    def describe(times: Array) -> Zeros:
         here, after = h[times], h.at[times + 1].get(mode="clip")
         eta = (after - params.mu - params.phi * (here - params.mu)) / params.sigma
         mean = jnp.zeros_like(here) if params.beta is None else params.beta @ series.X[:, times]
         w = None if position.w is None else position.w[times]
-        # A t with two degrees of freedom, cut to the interval, suits a volatility far above the
-        # tick and one far below it. Its distribution function is linear in x / sqrt(1 + x^2).
-        scale = jnp.exp(here / 2) + jnp.maximum(jnp.abs(mean) - half_tick, 0)
-        low, high = (
-            end * lax.rsqrt(scale**2 + end**2) for end in (-half_tick - mean, half_tick - mean)
+        linked = times < series.length - 1
+        return Zeros(
+            mean,
+            jnp.exp(here / 2),
+            series.half_tick,
+            lambda error: target.log_terms(
+                params, error, here, eta, w, jnp.ones_like(linked), linked
+            ),
         )
-        unit = uniform(jax.random.fold_in(key, number), (2, BATCH), h.dtype)
-        place = low + (high - low) * unit[0]
-        proposed = jnp.clip(mean + scale * place * lax.rsqrt(1 - place**2), -half_tick, half_tick)
 
-        def log_weight(value: Path) -> Path:
-            linked = times < series.length - 1
-            density = target.log_terms(
-                params, value - mean, here, eta, w, jnp.ones_like(linked), linked
-            )
-            return density + 1.5 * log1p(((value - mean) / scale) ** 2)
-
-        accepted = unit[1] < acceptance(log_weight(proposed) - log_weight(y[times]))
-        changed = jnp.where(accepted & (slots < series.zero_count), times, y.size)
-        return y.at[changed].set(proposed, mode="drop")
-
-    return position._replace(y=lax.fori_loop(0, -(-series.zero_count // BATCH), batch, position.y))
+    return position._replace(y=redraw(key, position.y, series.zeros, series.zero_count, describe))

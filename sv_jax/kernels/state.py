@@ -75,11 +75,15 @@ def padded_series(y: Any, X: Any, size: int, xp: ModuleType) -> Series:
 
 
 class Residuals(NamedTuple):
-    """The data less their mean: all that the steps for the path and its parameters see."""
+    """The data less their mean: all that the steps for the path and its parameters see.
+
+    `noise` is a known variance on top of exp(h), for normal errors without leverage.
+    """
 
     value: Path
     observed: Mask
     length: Count
+    noise: Any = None
 
     @property
     def active(self) -> Mask:

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 
 from sv_jax.kernels import tails
 from sv_jax.kernels.state import Params, Residuals
+from sv_jax.numerics.logarithm import log
 from sv_jax.numerics.tridiagonal import following
 from sv_jax.shapes import Mask, Path, Scalar
 
@@ -37,14 +38,29 @@ def shocks(params: Params, eps: Path, w: Any) -> Path:
     return eps * jnp.sqrt(tails.inverse_variance(w, eps**2, params.nu))
 
 
+def noisy_log_kernel(residual: Path, h: Path, noise: Path) -> Path:
+    """A normal observation with variance exp(h) + noise, less its constant."""
+    variance = jnp.exp(h) + noise
+    return -(log(variance) + residual**2 / variance) / 2
+
+
 def log_terms(
-    params: Params, residual: Path, h: Path, eta: Path, w: Any, observed: Mask, linked: Mask
+    params: Params,
+    residual: Path,
+    h: Path,
+    eta: Path,
+    w: Any,
+    observed: Mask,
+    linked: Mask,
+    noise: Any = None,
 ) -> Path:
     """Each time's observation and its step to the next h, less what only the parameters enter."""
     eps = residual * jnp.exp(-h / 2)
     observation = -h / 2 + (
         -(eps**2) / 2 if params.nu is None else tails.t_log_kernel(eps**2, params.nu)
     )
+    if noise is not None:
+        observation = noisy_log_kernel(residual, h, noise)
     step = -(eta**2) / 2
     if params.rho is not None:
         if params.nu is not None:
@@ -82,6 +98,13 @@ def log_density(params: Params, h: Path, w: Any, residuals: Residuals) -> Scalar
     if params.nu is not None and params.rho is not None:
         w = jnp.where(residuals.observed, w, 0)  # an unused score must not put NaN in a gradient
     terms = log_terms(
-        params, residuals.value, h, innovations(params, h), w, residuals.observed, residuals.linked
+        params,
+        residuals.value,
+        h,
+        innovations(params, h),
+        w,
+        residuals.observed,
+        residuals.linked,
+        residuals.noise,
     )
     return log_start(params, h[0]) + jnp.sum(terms) + _log_constants(params, residuals)

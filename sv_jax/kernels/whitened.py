@@ -62,7 +62,9 @@ class Conditional(NamedTuple):
         """Up to the priors of `moved_names`, which a move of the path leaves alone."""
         density = target.log_density(params, h, self.w, self.residuals)
         if (prior := _normal_level(self.priors)) is not None:
-            density -= ((params.mu - prior.loc) / prior.scale) ** 2 / 2
+            density -= (
+                (params.mu - prior.loc) / jnp.where(prior.scale > 0, prior.scale, 1)
+            ) ** 2 / 2
         return density
 
 

@@ -1,0 +1,33 @@
+"""Helpers of the factor model: an order for the series, restrictions, and simulation."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import pandas as pd
+
+from sv_jax.data import static_factors
+from sv_jax.data.arguments import whole_number
+from sv_jax.data.panel import prepare_frame
+
+__all__ = ["find_restrictions", "preorder"]
+
+
+def preorder(Y: Any, factors: int) -> list[Hashable]:
+    """Y's column labels, led by the series that loads most on each factor of a static model.
+
+    In that order, `restrict="upper"` lets each leader define its factor.
+    """
+    frame = prepare_frame(Y)[0]
+    return frame.columns[
+        static_factors.ordering(frame, whole_number("factors", factors, 0))
+    ].tolist()
+
+
+def find_restrictions(Y: Any, factors: int) -> pd.DataFrame:
+    """Loadings to fix at zero (True) so that the factors are identified, without reordering Y.
+
+    Each factor is led by the series that, in a static model, loads least on the later factors.
+    """
+    frame, count = prepare_frame(Y)[0], whole_number("factors", factors, 0)
+    mask = static_factors.restrictions(frame, count)
+    return pd.DataFrame(mask, frame.columns, pd.RangeIndex(1, count + 1, name="factor"))

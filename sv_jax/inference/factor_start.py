@@ -1,0 +1,168 @@
+"""Where the factor model's chains start: near a classical factor analysis, or as the user says."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from sv_jax.data.arguments import generator
+from sv_jax.data.panel import PanelData
+from sv_jax.data.static_factors import static_loadings
+from sv_jax.errors import InputError
+from sv_jax.factor_priors import FactorPriors, NormalGamma, path_priors
+from sv_jax.inference.driver import as_arrays
+from sv_jax.inference.factor_problem import FactorProblem, prior_variances, rows
+from sv_jax.inference.start import Values, checked_values, inside, start_at
+from sv_jax.kernels import state
+from sv_jax.kernels.factor.state import Position
+from sv_jax.kernels.state import Params, padded_series
+from sv_jax.priors import ModelPriors
+from sv_jax.results.factor_fit import FactorFit
+from sv_jax.results.run import Settings
+from sv_jax.shapes import NumPyArray
+
+
+def factor_starts(
+    init: Any, data: PanelData, priors: FactorPriors, problem: FactorProblem, settings: Settings
+) -> list[Position]:
+    """Chains share their first loadings, up to noise, so that they tend to find the same mode."""
+    chosen, guess = _given(init, data, priors, settings.chains), _first_loadings(data)
+    return [
+        _start(values, guess, data, priors, problem, generator(settings.seed, 1, chain))
+        for chain, values in enumerate(chosen)
+    ]
+
+
+def _given(init: Any, data: PanelData, priors: FactorPriors, chains: int) -> list[Values]:
+    series, count = data.restricted.shape
+    own, factor = as_arrays(path_priors(priors, data.observed_factors is not None))
+    allowed = {
+        "loadings": None,
+        "mu": own.mu,
+        "phi": own.phi,
+        "sigma": own.sigma,
+        "factor_phi": factor.phi,
+        "factor_sigma": factor.sigma,
+    }
+    allowed |= {
+        name: prior
+        for name, prior in (("nu", own.nu), ("beta", None))
+        if getattr(priors, name) is not None
+    }
+    shapes: dict[str, tuple[int, ...]] = {
+        name: (count if name.startswith("factor") else series,) for name in allowed
+    }
+    shapes["loadings"] = (series, count)
+    if isinstance(init, FactorFit):
+        if not init.posterior.indexes["series"].equals(data.frame.columns):
+            raise InputError(
+                "init is a fit of other series. Its columns must be those of Y, in the same order."
+            )
+        last = {str(name): draws.values[:, -1] for name, draws in init.posterior.items()}
+        usable = {
+            name: x
+            for name, x in last.items()
+            if x.shape[1:] == shapes.get(name) and inside(x, allowed[name])
+        }
+        return [{name: x[chain % len(x)] for name, x in usable.items()} for chain in range(chains)]
+    return [checked_values(init, shapes, allowed)] * chains
+
+
+def _first_loadings(data: PanelData) -> tuple[NumPyArray, NumPyArray]:
+    """Loadings, and the variance that they leave to each series."""
+    size, count = np.sqrt(data.squares), len(data.factor_names)
+    if data.observed_factors is not None:
+        centred = (data.frame - data.frame.mean()).fillna(0).to_numpy()
+        return np.linalg.lstsq(data.observed_factors, centred)[0].T, data.squares
+    # Wild days would otherwise claim factors of their own.
+    reach = 4 * data.frame.std()
+    loadings, uniqueness = static_loadings(
+        (data.frame - data.frame.median()).clip(-reach, reach, axis=1), count
+    )
+    order = linear_sum_assignment(data.restricted.T @ loadings**2)[
+        1
+    ]  # the least lost to restrictions
+    return size[:, None] * loadings[:, order], data.squares * uniqueness
+
+
+def _start(
+    given: Values,
+    guess: tuple[NumPyArray, NumPyArray],
+    data: PanelData,
+    priors: FactorPriors,
+    problem: FactorProblem,
+    rng: np.random.Generator,
+) -> Position:
+    panel, (series, count), length = problem.panel, data.restricted.shape, len(data.frame)
+    size, observed = panel.observed.shape[1], np.asarray(panel.observed)
+    y = rows(data, size)
+    y = np.where(
+        y == 0, np.asarray(panel.half_tick)[:, None] * rng.uniform(-1, 1, y.shape), np.nan_to_num(y)
+    )
+    beta = np.where(
+        problem.priors.beta_scale > 0, given.get("beta", data.frame.mean()), problem.priors.beta_loc
+    )
+    noise = 0.05 * np.sqrt(guess[1])[:, None] * rng.standard_normal((series, count))
+    loadings = np.where(
+        panel.free, given.get("loadings", guess[0] + noise * (panel.factors is None)), 0
+    )
+
+    own, factor = as_arrays(path_priors(priors, panel.factors is not None))
+
+    def paths(values: NumPyArray, prefix: str, prior: ModelPriors) -> list[state.Position]:
+        names = [name for name in Params._fields[:4] if prefix + name in given]
+        return [
+            start_at(
+                {name: given[prefix + name][row] for name in names},
+                padded_series(value, np.empty((length, 0)), size, np),
+                prior,
+                rng,
+            )
+            for row, value in enumerate(values[:, :length])
+        ]
+
+    # At first each series answers for its own turbulence. Otherwise a factor is apt to settle on
+    # one wild series, in a minor mode that chains do not leave.
+    centred = y[:series] - beta[:, None]
+    starts = paths(
+        np.where(observed, centred * np.sqrt(guess[1] / data.squares)[:, None], np.nan), "", own
+    )
+    f = panel.factors
+    if f is None:
+        weight = observed * np.exp([-start.h for start in starts])
+        f = _factors(centred, weight, loadings, rng) * (np.arange(size) < length)
+    starts += paths(f if panel.factors is None else y[series:], "factor_", factor)
+    params = Params._make(
+        [np.array([start.params[i] for start in starts]) for i in range(3)] + [None] * 4
+    )
+    h = np.where(data.constant[:, None], params.mu[:, None], [start.h for start in starts])
+
+    tau2 = prior_variances(data, priors)
+    if isinstance(priors.loadings, NormalGamma):
+        tau2 = loadings**2 + 0.01 * data.squares[:, None]
+    nu = None if own.nu is None else np.array([start.params.nu for start in starts[:series]])
+    return Position._make(
+        [
+            params,
+            h,
+            loadings,
+            np.log(tau2),
+            beta,
+            f,
+            y,
+            nu,
+            None if nu is None else np.ones_like(centred),
+        ]
+    )
+
+
+def _factors(
+    centred: NumPyArray, weight: NumPyArray, loadings: NumPyArray, rng: np.random.Generator
+) -> NumPyArray:
+    """A draw of factors whose prior variance is one."""
+    precision = np.eye(loadings.shape[1]) + np.einsum(
+        "it,ij,ik->tjk", weight, loadings, loadings, optimize=True
+    )
+    shift = ((weight * centred).T @ loadings)[..., None]
+    shift += np.linalg.cholesky(precision) @ rng.standard_normal(shift.shape)
+    return np.linalg.solve(precision, shift)[..., 0].T

@@ -1,0 +1,57 @@
+"""The series' own errors given the factors: t tails, and values rounded to zero."""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array
+
+from sv_jax.kernels import mixing, rounding, state
+from sv_jax.kernels.factor.state import FLOOR, Panel, PanelPriors, Position, centred, own_variances
+from sv_jax.numerics.logarithm import log
+from sv_jax.shapes import Key, Mask, Path, Scalar
+
+
+def draw_tails(key: Key, position: Position, panel: Panel, priors: PanelPriors) -> Position:
+    """Each series' mixing variances and nu, by the univariate steps."""
+
+    def one(row: tuple[Key, Path, Mask, Path, Path, Scalar]) -> tuple[Scalar, Path]:
+        key, error, observed, variance, inverse_tau, nu = row
+        residuals, zero = state.Residuals(error, observed, panel.length), jnp.zeros_like(nu)
+        # Without leverage these steps do not depend on the path's parameters, so any will do.
+        point = state.Position(state.Params(zero, zero, zero + 1, nu), log(variance), None, error)
+        point = mixing.with_inverse_tau(point, residuals, inverse_tau)
+        score_key, nu_key = jax.random.split(key)
+        point = mixing.draw_nu(
+            nu_key, mixing.draw_scores(score_key, point, residuals), residuals, priors.nu
+        )
+        return point.params.nu, mixing.inverse_tau(point, residuals)
+
+    errors = centred(position) - position.loadings @ position.f
+    rows = errors, panel.observed, own_variances(position, panel), position.inverse_tau, position.nu
+    nu, inverse_tau = lax.map(one, (jax.random.split(key, len(errors)), *rows))
+    return position._replace(nu=nu, inverse_tau=inverse_tau)
+
+
+def draw_rounded(key: Key, position: Position, panel: Panel) -> Position:
+    """Values for the zeros of the series, and of any observed factors."""
+    series = len(panel.free)
+
+    def describe(cells: Array) -> rounding.Zeros:
+        row, time = jnp.divmod(cells, position.y.shape[1])
+        own = jnp.minimum(row, series - 1)
+        mean = position.beta[own] + jnp.sum(position.loadings[own] * position.f[:, time].T, 1)
+        variance = jnp.exp(position.h[row, time]) + jnp.where(
+            row < series, FLOOR * panel.square[own], 0
+        )
+        if position.inverse_tau is not None:
+            variance /= jnp.where(row < series, position.inverse_tau[own, time], 1)
+        mean = jnp.where(row < series, mean, 0)
+        return rounding.Zeros(
+            mean,
+            jnp.sqrt(variance),
+            panel.half_tick[row],
+            lambda error: -(error**2) / (2 * variance),
+        )
+
+    y = rounding.redraw(key, position.y.ravel(), panel.zeros, panel.zero_count, describe)
+    return position._replace(y=y.reshape(position.y.shape))

@@ -1,0 +1,127 @@
+"""The loadings and means by weighted regression on the factors, and their shrinkage prior."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from sv_jax.kernels.factor.state import Loadings, Panel, PanelPriors, Position, Shrinkage, weights
+from sv_jax.numerics import small
+from sv_jax.numerics.gig import log_gig
+from sv_jax.numerics.random import acceptance, normal_like, uniform
+from sv_jax.shapes import Count, Key
+
+JUMPS = 4
+
+
+class Regression(NamedTuple):
+    """Each series' normal equations for its loadings and, last, its mean less the prior mean."""
+
+    gram: small.Matrices
+    right: small.Vectors
+
+
+def regression(position: Position, panel: Panel, priors: PanelPriors) -> Regression:
+    design = jnp.concatenate([position.f, jnp.ones_like(position.y[:1])])
+    weight, size = weights(position, panel), len(design)
+    products = (design[:, None] * design[None]).reshape(size**2, -1)
+    response = position.y[: len(weight)] - priors.beta_loc[:, None]
+    return Regression((products @ weight.T).reshape(size, size, -1), design @ (weight * response).T)
+
+
+def draw_rates(key: Key, position: Position, panel: Panel, prior: Shrinkage) -> Loadings:
+    """Draw lambda2, and give log(a lambda2 / 2), the rate of each loading's variance."""
+
+    def by_row_then_column(x: Loadings) -> Loadings:
+        return jnp.append(x.sum(1), x.sum(0))
+
+    free = panel.free.astype(position.loadings.dtype)
+    shape = prior.c + prior.a * by_row_then_column(free)
+    total = by_row_then_column(jnp.where(panel.free, jnp.exp(position.log_tau2), 0))
+    # Drawing both kinds and using one lets row-wise and column-wise priors share a program.
+    drawn = log_gig(key, shape, -math.inf, jnp.log(2 * prior.d + prior.a * total)) + jnp.log(
+        prior.a / 2
+    )
+    return jnp.where(prior.by_row > 0, drawn[: len(free), None], drawn[None, len(free) :])
+
+
+def jump_variances(
+    key: Key,
+    position: Position,
+    equations: Regression,
+    log_rate: Loadings,
+    panel: Panel,
+    priors: PanelPriors,
+) -> Position:
+    """Redraw each loading with its variance, the loading integrated out to accept the variance.
+
+    Drawn in turn, the two crawl in and out of the prior's spike at zero. Here the proposal is the
+    prior's power law below a cap, so a loading gets in or out in one step.
+    """
+    a, (series, count) = priors.shrinkage.a, position.loadings.shape
+    unit_key, normal_key = jax.random.split(key)
+    units = uniform(unit_key, (count, JUMPS, 2, series), log_rate.dtype)
+    normals = normal_like(normal_key, position.loadings.T)
+
+    def column(
+        j: Count, current: tuple[small.Vectors, small.Vectors]
+    ) -> tuple[small.Vectors, small.Vectors]:
+        coefficients, log_tau2 = current
+        precision, rate = equations.gram[j, j], log_rate[:, j]
+        shift = (
+            equations.right[j]
+            - small.contract(equations.gram[j], coefficients)
+            + precision * coefficients[j]
+        )
+        cap = jnp.log1p(a) - rate
+
+        def log_weight(x: small.Vectors) -> small.Vectors:
+            tau2 = jnp.exp(x)
+            evidence = (shift**2 * tau2 / (1 + precision * tau2) - jnp.log1p(precision * tau2)) / 2
+            return evidence - jnp.exp(x + rate)
+
+        def jump(x: small.Vectors, unit: small.Vectors) -> tuple[small.Vectors, None]:
+            proposed = cap + jnp.log(unit[0]) / a
+            accepted = (x < cap) & (unit[1] < acceptance(log_weight(proposed) - log_weight(x)))
+            return jnp.where(accepted, proposed, x), None
+
+        x = lax.scan(jump, log_tau2[j], units[j])[0]
+        variance = jnp.where(panel.free[:, j], 1 / (jnp.exp(-x) + precision), 0)
+        return coefficients.at[j].set(
+            variance * shift + jnp.sqrt(variance) * normals[j]
+        ), log_tau2.at[j].set(x)
+
+    coefficients = jnp.concatenate([position.loadings.T, (position.beta - priors.beta_loc)[None]])
+    coefficients, log_tau2 = lax.fori_loop(0, count, column, (coefficients, position.log_tau2.T))
+    return position._replace(loadings=coefficients[:-1].T, log_tau2=log_tau2.T)
+
+
+def draw_loadings(
+    key: Key, position: Position, equations: Regression, panel: Panel, priors: PanelPriors
+) -> tuple[Position, Loadings]:
+    """Draw each series' loadings and mean together. Also gives the loadings over their prior sds.
+
+    Working in those units keeps a loading whose prior variance underflows, and fixes one at zero
+    by giving it no scale.
+    """
+    scale = jnp.where(panel.free, jnp.exp(position.log_tau2 / 2), 0)
+    scale = jnp.concatenate([scale.T, priors.beta_scale[None]])
+    identity = jnp.eye(len(scale), dtype=scale.dtype)[..., None]
+    root = small.inverse_root(identity + scale[:, None] * equations.gram * scale[None])
+    standard = small.gaussian_point(root, scale * equations.right, normal_like(key, scale))
+    drawn = scale * standard
+    return position._replace(loadings=drawn[:-1].T, beta=priors.beta_loc + drawn[-1]), standard[
+        :-1
+    ].T
+
+
+def draw_variances(
+    key: Key, position: Position, standard: Loadings, log_rate: Loadings, prior: Shrinkage
+) -> Position:
+    """Each loading's variance given the loading, which is generalised inverse Gaussian."""
+    log_square = position.log_tau2 + 2 * jnp.log(jnp.maximum(jnp.abs(standard), 1e-30))
+    return position._replace(
+        log_tau2=log_gig(key, prior.a - 0.5, log_square, log_rate + math.log(2))
+    )

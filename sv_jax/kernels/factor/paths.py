@@ -1,0 +1,168 @@
+"""Every log variance and its parameters, one path at a time, with latent factors integrated out.
+
+Given the other series, a series is normal with variance exp(h) + v, where v is what remains
+unknown of its factors. So the univariate sweep applies, with v as extra noise. A factor's own law
+is the same kind of term: a series that is always zero and loads on that factor alone. Between
+paths, the factors' means and covariances follow by a rank-one update. It is Potter's, on a
+square root: on the covariance itself, rounding would swamp a series with little noise of its own.
+
+Drawing the paths given the factors would instead tie them together, and most tightly for a series
+that the factors explain almost fully.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from sv_jax.kernels import coordinates, target, tuning
+from sv_jax.kernels.auto_sweep import draw_volatility
+from sv_jax.kernels.expansion import Centre
+from sv_jax.kernels.factor import factors
+from sv_jax.kernels.factor.state import FLOOR, Panel, PanelPriors, Position, centred
+from sv_jax.kernels.state import Params, Residuals
+from sv_jax.kernels.tuning import Info, Tuning
+from sv_jax.numerics.slice import slice_along
+from sv_jax.numerics.small import contract
+from sv_jax.priors import ModelPriors
+from sv_jax.shapes import Key, Path, Scalar, Vector
+
+Tunings = tuple[Tuning, ...]  # stacked, for each entry of `PanelPriors.paths`
+
+
+def _groups(priors: PanelPriors, tree: Any) -> Iterator[tuple[ModelPriors, Any]]:
+    """Each stack of priors, with its paths' rows of the arrays in the tree."""
+    start = 0
+    for group in priors.paths:
+        rows = slice(start, start + len(jax.tree.leaves(group)[0]))
+        yield group, jax.tree.map(lambda x, rows=rows: x[rows], tree)
+        start = rows.stop
+
+
+def _offsets(position: Position, panel: Panel) -> Vector:
+    """What to add to each path to get one that the data pin down.
+
+    They fix a latent factor's variance only together with the size of its loadings.
+    """
+    size = jnp.log(jnp.sum(position.loadings**2 / panel.square[:, None], 0) + 0.01)
+    return jnp.append(jnp.zeros_like(panel.square), size * (panel.factors is None))
+
+
+def init(position: Position, panel: Panel, priors: PanelPriors) -> Tunings:
+    rows = position.params, position.h + _offsets(position, panel)[:, None]
+    return tuple(jax.vmap(tuning.init)(*part, group) for group, part in _groups(priors, rows))
+
+
+def adapt(
+    tunings: Tunings, position: Position, info: Info, panel: Panel, priors: PanelPriors
+) -> Tunings:
+    rows = position.params, position.h + _offsets(position, panel)[:, None], info
+    return tuple(
+        jax.vmap(tuning.adapt)(tuned, *part, group)
+        for tuned, (group, part) in zip(tunings, _groups(priors, rows), strict=True)
+    )
+
+
+def _draw_level(key: Key, params: Params, residuals: Residuals, priors: ModelPriors) -> Scalar:
+    """The log variance of a constant path."""
+    names = coordinates.free_names(priors, "mu")
+    if not names:
+        return params.mu
+
+    def log_density(x: Vector) -> Scalar:
+        new = coordinates.from_line(x, params, priors, names)
+        terms = target.noisy_log_kernel(residuals.value, new.mu, residuals.noise)
+        return jnp.sum(terms, where=residuals.observed) + coordinates.log_prior_on_line(
+            new, priors, names
+        )
+
+    start = coordinates.to_line(params, priors, names)
+    x = slice_along(key, log_density, start, jnp.full((1, 1), 4, start.dtype))
+    return coordinates.from_line(x, params, priors, names).mu
+
+
+def _draw_path(
+    key: Key, row: dict[str, Any], residuals: Residuals, priors: ModelPriors, tuned: Tuning
+) -> tuple[Params, Path, Info]:
+    def varying() -> tuple[Params, Path, Info]:
+        offset, (log_scale, precision, root_precision) = row["offset"], tuned.centre
+        centre = Centre(log_scale - offset, precision * jnp.exp(offset), root_precision)
+        return draw_volatility(
+            key, row["params"], row["h"], None, residuals, priors, tuned._replace(centre=centre)
+        )
+
+    def constant() -> tuple[Params, Path, Info]:
+        mu = jnp.where(row["latent"], 0, _draw_level(key, row["params"], residuals, priors))
+        return (
+            row["params"]._replace(mu=mu),
+            jnp.full_like(row["h"], mu),
+            Info(*jnp.ones(2, mu.dtype)),
+        )
+
+    return varying() if row["constant"] is None else lax.cond(row["constant"], constant, varying)
+
+
+def draw_paths(
+    key: Key, position: Position, panel: Panel, priors: PanelPriors, tunings: Tunings
+) -> tuple[Position, Info]:
+    """Draw the paths. Latent factors are stale afterwards, and must be drawn next."""
+    (series, count), dtype = position.loadings.shape, position.h.dtype
+    latent = panel.factors is None and count > 0
+    if latent:
+        values = jnp.concatenate([centred(position), jnp.zeros_like(position.f)])
+    else:
+        values = jnp.concatenate(
+            [centred(position) - position.loadings @ position.f, position.y[series:]]
+        )
+    rows = {
+        "key": jax.random.split(key, series + count),
+        "params": position.params,
+        "h": position.h,
+        "value": values,
+        "observed": jnp.concatenate(
+            [panel.observed, jnp.broadcast_to(panel.active, position.f.shape)]
+        ),
+        "loadings": jnp.concatenate([position.loadings, jnp.eye(count, dtype=dtype)]),
+        "floor": jnp.pad(FLOOR * panel.square, (0, count)),
+        "inverse_tau": None
+        if position.nu is None
+        else jnp.concatenate([position.inverse_tau, jnp.ones_like(position.f)]),
+        "offset": _offsets(position, panel),
+        "constant": panel.constant,
+        "latent": (jnp.arange(series + count) >= series) & latent,
+    }
+
+    def one(known: Any, inputs: tuple[dict[str, Any], ModelPriors, Tuning]) -> tuple[Any, Any]:
+        row, own_priors, tuned = inputs
+        inverse_tau = 1.0 if row["inverse_tau"] is None else row["inverse_tau"]
+
+        def weight(h: Path) -> Path:
+            return jnp.where(row["observed"], inverse_tau / (jnp.exp(h) + row["floor"]), 0)
+
+        error, spread, left = row["value"], 0.0, jnp.ones_like(row["value"])
+        if latent:
+            mean, root = known
+            white = contract(root.swapaxes(0, 1), row["loadings"])
+            spread, error = contract(white, white), error - contract(mean, row["loadings"])
+            # Dividing by `left` takes this row's own information back out of the factors.
+            left = jnp.maximum(1 - weight(row["h"]) * spread, 1e3 * jnp.finfo(dtype).eps)
+        noise = spread / left * inverse_tau + row["floor"]
+        residuals = Residuals(
+            error / left * jnp.sqrt(inverse_tau), row["observed"], panel.length, noise
+        )
+        params, h, info = _draw_path(row["key"], row, residuals, own_priors, tuned)
+        if latent:
+            change, total = weight(h) - weight(row["h"]), left + weight(h) * spread
+            gain = contract(root, white[:, None]) * change[None]
+            root -= (white / (total + jnp.sqrt(total))[None])[:, None] * gain[None]
+            known = mean + gain * (error / total)[None], root
+        return known, (params, h, info)
+
+    known, drawn = factors.moments(position, panel) if latent else None, []
+    for tuned, (group, part) in zip(tunings, _groups(priors, rows), strict=True):
+        known, new = lax.scan(one, known, (part, group, tuned))
+        drawn.append(new)
+    params, h, info = jax.tree.map(lambda *parts: jnp.concatenate(parts), *drawn)
+    return position._replace(params=params, h=h), info

@@ -1,0 +1,126 @@
+"""What the factor kernels pass around.
+
+A "path" is a series' log variance or, after them, a factor's.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from sv_jax.kernels.state import Params
+from sv_jax.priors import ModelPriors
+from sv_jax.shapes import Count, Mask
+
+Loadings = Float[Array, "series factor"]
+BySeries = Float[Array, "series time"]
+ByFactor = Float[Array, "factor time"]
+
+# Each series' own variance is exp(h) plus this share of its typical square. Where the factors
+# explain a series fully, the data let h fall without limit, and the factors' precision would
+# become singular in floating point.
+FLOOR = 1e-8
+
+
+class Panel(NamedTuple):
+    """The data, padded in time as a `Series` is, and the model's structure.
+
+    Attributes:
+        observed: Where a series has a value.
+        length: Where the padding starts.
+        zeros: Flat positions, in `Position.y`, of the values rounded to zero; then filler.
+        zero_count: How many there are.
+        half_tick: For each row of `Position.y`, the size below which a value is rounded.
+        square: Each series' typical squared value.
+        free: The loadings that are not fixed at zero.
+        constant: The paths that are constant; None if none is.
+        factors: The observed factors; None if they are latent.
+    """
+
+    observed: Bool[Array, "series time"]
+    length: Count
+    zeros: Int[Array, " cells"]
+    zero_count: Count
+    half_tick: Float[Array, " rows"]
+    square: Float[Array, " series"]
+    free: Bool[Array, "series factor"]
+    constant: Any
+    factors: Any
+
+    @property
+    def active(self) -> Mask:
+        return jnp.arange(self.observed.shape[1]) < self.length
+
+
+class Shrinkage(NamedTuple):
+    """A normal-gamma prior. `by_row` is 1 if rows share a lambda2, and 0 if columns do."""
+
+    a: Array
+    c: Array
+    d: Array
+    by_row: Array
+
+
+class PanelPriors(NamedTuple):
+    """The priors, as arrays.
+
+    Attributes:
+        paths: For each run of paths whose priors have one form, those priors, stacked.
+        nu: The series' priors, if they have t errors.
+        shrinkage: The normal-gamma prior; None if the loadings' variances are fixed.
+        beta_loc: The means' prior means.
+        beta_scale: Their standard deviations, zero where a mean is fixed.
+    """
+
+    paths: tuple[ModelPriors, ...]
+    nu: Any
+    shrinkage: Any
+    beta_loc: Float[Array, " series"]
+    beta_scale: Float[Array, " series"]
+
+
+class Position(NamedTuple):
+    """One point of the posterior.
+
+    Attributes:
+        params: mu, phi and sigma of each path.
+        h: The paths.
+        loadings: The loadings.
+        log_tau2: The logarithms of their prior variances.
+        beta: The means.
+        f: The factors.
+        y: The series, and below them any observed factors, with values drawn for rounded zeros.
+        nu: With t errors, each series' degrees of freedom.
+        inverse_tau: With t errors, the reciprocal mixing variances.
+    """
+
+    params: Params
+    h: Float[Array, "path time"]
+    loadings: Loadings
+    log_tau2: Loadings
+    beta: Float[Array, " series"]
+    f: ByFactor
+    y: Float[Array, "rows time"]
+    nu: Any
+    inverse_tau: Any
+
+
+def own_variances(position: Position, panel: Panel) -> BySeries:
+    """The variance of each series' own error, before t errors scale it."""
+    return jnp.exp(position.h[: len(panel.free)]) + FLOOR * panel.square[:, None]
+
+
+def weights(position: Position, panel: Panel) -> BySeries:
+    """The precision of each series' own error, and zero where there is no value."""
+    inverse_tau = 1 if position.inverse_tau is None else position.inverse_tau
+    return jnp.where(panel.observed, inverse_tau / own_variances(position, panel), 0)
+
+
+def centred(position: Position) -> BySeries:
+    """The series less their means."""
+    return position.y[: len(position.beta)] - position.beta[:, None]
+
+
+def factor_weights(position: Position, panel: Panel) -> ByFactor:
+    """The factors' prior precisions, and zero in the padding."""
+    return jnp.where(panel.active[None], jnp.exp(-position.h[len(panel.free) :]), 0)

@@ -1,0 +1,187 @@
+"""Forecasts of the factor model."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import logsumexp
+
+from sv_jax.data import machine
+from sv_jax.data.arguments import generator, whole_number
+from sv_jax.data.calendar import later_rows
+from sv_jax.data.panel import positions
+from sv_jax.errors import InputError
+from sv_jax.results.covariance import Covariances, normal_log_density
+from sv_jax.results.run import Arrays
+from sv_jax.shapes import NumPyArray
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SAMPLES = 40_000  # simulated futures behind a predictive density
+
+
+class FactorForecast:
+    """The predictive law of the next steps: one simulated future for each posterior draw."""
+
+    def __init__(
+        self,
+        draws: Arrays,
+        series: pd.Index,
+        factors: pd.Index,
+        past: pd.Index,
+        steps: int,
+        dates: pd.Index | None,
+        seed: tuple[int, ...],
+    ) -> None:
+        self._posterior, self._series, self._factors, self._past = draws, series, factors, past
+        self._steps, self._dates, self._seed = pd.RangeIndex(1, steps + 1, name="step"), dates, seed
+        if (needed := 8 * steps * draws["h_last"].size * (len(factors) + 4)) > machine.room():
+            raise InputError(
+                f"A forecast of {steps} steps would take {needed / 1e9:,.1f} GB of memory. Ask for "
+                "fewer steps, or keep fewer draws."
+            )
+        self._h, self._factor_h = self._log_variances(generator(seed, 3), steps)
+
+    @cached_property
+    def draws(self) -> xr.Dataset:
+        """Returns `y` and log variances `h` and `factor_h`, over `chain`, `draw` and `step`."""
+        rng, parts = generator(self._seed, 4), self._covariances()
+        y = (parts.common @ rng.standard_normal((*self._factor_h.shape, 1)))[..., 0]
+        y += np.sqrt(parts.own * self._mixing(rng, parts.own.shape)) * rng.standard_normal(y.shape)
+        lead = ("chain", "draw", "step")
+        variables = {
+            "y": ((*lead, "series"), y + self._posterior["beta"][:, :, None]),
+            "h": ((*lead, "series"), self._h),
+            "factor_h": ((*lead, "factor"), self._factor_h),
+        }
+        return self._dated(
+            xr.Dataset(
+                variables,
+                parts.coords
+                | {
+                    "series": self._series.rename("series"),
+                    "factor": self._factors.rename("factor"),
+                },
+            )
+        )
+
+    def covariance(self, series: Any = None) -> xr.DataArray:
+        """Draws over `chain`, `draw`, `step`, `series` and `other`, for all or the chosen series."""
+        return self._dated(self._covariances().among(series).covariance())
+
+    def correlation(self, series: Any = None) -> xr.DataArray:
+        """Draws with the dimensions of `covariance`."""
+        return self._dated(self._covariances().among(series).correlation())
+
+    def precision(self, series: Any = None) -> xr.DataArray:
+        """Draws of the inverse of `covariance(series)`."""
+        return self._dated(self._covariances().among(series).precision())
+
+    def log_density(self, Y_new: Any) -> pd.Series:
+        """For each step, the log predictive density of that step's row alone.
+
+        Missing values are integrated out. The rows may stop short of the last step.
+        """
+        values = later_rows(Y_new, "Y_new", self._past, self._series).to_numpy()
+        if len(values) > len(self._steps):
+            raise InputError(
+                f"Y_new has {len(values)} rows, but the forecast has {len(self._steps)} steps."
+            )
+        rng, posterior, means = generator(self._seed, 5), self._posterior, []
+        error = values - posterior["beta"][:, :, None]
+        count = error[..., 0, 0].size
+        for _ in range(-(-SAMPLES // count)):
+            parts = Covariances.of(
+                posterior["loadings"][:, :, None],
+                *self._log_variances(rng, len(values)),
+                self._series,
+                {},
+            )
+            densities = normal_log_density(
+                error, parts.common, parts.own * self._mixing(rng, error.shape)
+            )
+            means.append(logsumexp(densities, axis=(0, 1)) - np.log(count))
+        scores = np.where(
+            np.isnan(values).all(1), np.nan, logsumexp(means, axis=0) - np.log(len(means))
+        )
+        return pd.Series(scores, self._steps[: len(values)], name="log_density")
+
+    def minimum_variance_weights(self) -> pd.DataFrame:
+        """For each step, the weights that sum to one and give the least predictive variance.
+
+        Short positions are allowed. The variance includes the uncertainty of all parameters.
+        """
+        parts, size = self._covariances(), len(self._series)
+        beta = self._posterior["beta"].reshape(-1, size)
+        weights = []
+        for step in range(len(self._steps)):
+            common = np.moveaxis(parts.common[:, :, step], -2, 0).reshape(size, -1)
+            columns = np.hstack([common, (beta - beta.mean(0)).T])
+            covariance = columns @ columns.T / len(beta) + np.diag(
+                parts.own[:, :, step].mean((0, 1))
+            )
+            weights.append(np.linalg.solve(covariance, np.ones(size)))
+        return pd.DataFrame(weights / np.sum(weights, 1, keepdims=True), self._steps, self._series)
+
+    def plot_pairs(self, step: int = 1, series: Any = None) -> Figure:
+        """Predicted returns in pairs, with their correlations.
+
+        By default, the first eight series.
+        """
+        from sv_jax.plots.matrices import pairs
+
+        if whole_number("step", step, 1) > len(self._steps):
+            raise InputError(f"step is {step}, but the forecast has {len(self._steps)} steps.")
+        chosen = positions("series", self._series[:8] if series is None else series, self._series)
+        y = self.draws["y"].values[:, :, step - 1].reshape(-1, len(self._series))
+        shown = (
+            ""
+            if len(chosen) == len(self._series)
+            else f" ({len(chosen)} of {len(self._series)} series)"
+        )
+        return pairs(
+            pd.DataFrame(y[:, chosen], columns=self._series[chosen]),
+            f"Predicted returns at step {step}{shown}",
+        )
+
+    def __repr__(self) -> str:
+        return f"FactorForecast of {len(self._series)} series, {len(self._steps)} steps ahead"
+
+    def _log_variances(self, rng: np.random.Generator, steps: int) -> tuple[NumPyArray, NumPyArray]:
+        """The series' and the factors' log variances, run forward from each draw."""
+        futures = []
+        for prefix in ("", "factor_"):
+            mu, phi, sigma, h = (
+                self._posterior[prefix + name] for name in ("mu", "phi", "sigma", "h_last")
+            )
+            future = [
+                h := mu + phi * (h - mu) + sigma * rng.standard_normal(h.shape)
+                for _ in range(steps)
+            ]
+            futures.append(np.stack(future, 2))
+        return futures[0], futures[1]
+
+    def _mixing(self, rng: np.random.Generator, shape: tuple[int, ...]) -> NumPyArray | float:
+        if "nu" not in self._posterior:
+            return 1.0
+        nu = self._posterior["nu"][:, :, None]
+        return (nu - 2) / rng.chisquare(nu, shape)
+
+    def _covariances(self) -> Covariances:
+        chains, draws = self._h.shape[:2]
+        coords = {
+            "chain": np.arange(chains),
+            "draw": np.arange(draws),
+            "step": self._steps.to_numpy(),
+        }
+        return Covariances.of(
+            self._posterior["loadings"][:, :, None], self._h, self._factor_h, self._series, coords
+        )
+
+    def _dated(self, array: Any) -> Any:
+        return array if self._dates is None else array.assign_coords(date=("step", self._dates))
