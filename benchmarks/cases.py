@@ -27,7 +27,7 @@ def univariate_cases() -> dict[str, dict[str, Any]]:
 
 
 def factor_cases() -> dict[str, dict[str, Any]]:
-    """Arguments of `sv.fit_factor`: the example of Hosszejni and Kastner (2021), and a larger one."""
+    """Arguments of `sv.fit_factor`. The first is Hosszejni and Kastner's (2021) example."""
     returns = sv.log_returns(sv.datasets.exrates(), percent=True)
     return {
         "6 currencies": {"Y": returns.iloc[-1000:, :6], "factors": 2, "mean": "constant"},

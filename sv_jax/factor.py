@@ -8,8 +8,9 @@ import pandas as pd
 from sv_jax.data import static_factors
 from sv_jax.data.arguments import whole_number
 from sv_jax.data.panel import prepare_frame
+from sv_jax.inference.simulation import simulate_factor as simulate
 
-__all__ = ["find_restrictions", "preorder"]
+__all__ = ["find_restrictions", "preorder", "simulate"]
 
 
 def preorder(Y: Any, factors: int) -> list[Hashable]:

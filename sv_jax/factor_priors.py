@@ -21,14 +21,13 @@ from sv_jax.priors import (
     shifted_exponential,
 )
 
-FACTOR_MODELS = ("sv", "svt")
-
 
 @dataclass(frozen=True)
 class NormalGamma:
     """The normal-gamma prior on loadings (Griffin and Brown 2010).
 
-    A loading is N(0, tau2), with tau2 ~ Gamma(a, rate a lambda2 / 2) and lambda2 ~ Gamma(c, rate d).
+    A loading is N(0, tau2), where tau2 ~ Gamma(a, rate a lambda2 / 2) and
+    lambda2 ~ Gamma(c, rate d).
 
     Attributes:
         a: Smaller values shrink small loadings harder; 1 is the Bayesian lasso.
@@ -106,6 +105,15 @@ def with_factor_defaults(
     """The priors that a model with this shape of loadings uses."""
     if not isinstance(priors, FactorPriors | None):
         raise InputError(f"priors must be an sv.FactorPriors; got {type(priors).__name__}.")
+    for name, value, choices in (
+        ("model", model, ("sv", "svt")),
+        ("mean", mean, ("zero", "constant")),
+    ):
+        if not isinstance(value, str) or value not in choices:
+            raise InputError(
+                f"Unknown {name} {value!r} for the factor model. Choose from {choices[0]!r}, "
+                f"{choices[1]!r}."
+            )
     chosen = {} if priors is None else given(priors)
     if "nu" in chosen and model != "svt":
         raise InputError(

@@ -1,5 +1,7 @@
 """Settings and fixtures that all tests share."""
 
+import warnings
+
 import jax
 import matplotlib.pyplot
 import numpy as np
@@ -68,3 +70,21 @@ def full_fit(returns):
     y.iloc[30], y.iloc[60] = np.nan, 0
     X = sv.log_returns(sv.datasets.exrates()[["JPY"]], percent=True)
     return sv.fit(y, "svtl", mean="ar1", X=X)
+
+
+@pytest.fixture(scope="session")
+def panel() -> pd.DataFrame:
+    """Five real series of 120 returns, one starting late and one with a gap."""
+    rates = sv.datasets.exrates().loc["2008-07":, ["AUD", "CAD", "GBP", "JPY", "USD"]]
+    frame = sv.log_returns(rates.iloc[:121], percent=True)
+    frame.iloc[:25, 0] = frame.iloc[60:64, 2] = np.nan
+    return frame
+
+
+@pytest.fixture(scope="session")
+def factor_fit(panel):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sv.ConvergenceWarning)
+        return sv.fit_factor(
+            panel, 2, mean="constant", draws=500, warmup=300, chains=2, keep_paths="all"
+        )

@@ -15,7 +15,7 @@ from sv_jax.models.mean import design, parse_mean
 from sv_jax.shapes import NumPyArray
 
 FEWEST = 5  # observations, beyond one for each coefficient
-MANY_ZEROS = 0.05
+MANY_ZEROS = 0.1
 SIZES = (1e-100, 1e100)  # squares and their reciprocals must stay finite
 
 

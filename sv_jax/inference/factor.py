@@ -4,7 +4,7 @@ from typing import Any
 
 from sv_jax.data.arguments import one_of
 from sv_jax.data.panel import PanelData, prepare_panel
-from sv_jax.factor_priors import FACTOR_MODELS, FactorPriors, with_factor_defaults
+from sv_jax.factor_priors import FactorPriors, with_factor_defaults
 from sv_jax.inference.driver import as_arrays, run_chains
 from sv_jax.inference.factor_problem import factor_problem
 from sv_jax.inference.factor_sampler import FactorSampler, align_chains
@@ -57,8 +57,6 @@ def fit_factor(
     Warns:
         ConvergenceWarning: The chains disagree on the last covariance matrix, or are too short.
     """
-    one_of("model", model, FACTOR_MODELS)
-    one_of("mean", mean, ("zero", "constant"))
     one_of("interweaving", interweaving, INTERWEAVING)
     data = prepare_panel(Y, factors, restrict, constant_series, constant_factors)
     series, count = data.restricted.shape

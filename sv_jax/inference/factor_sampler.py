@@ -89,7 +89,7 @@ class FactorSampler:
 
 
 def align_chains(run: Run, problem: FactorProblem) -> Run:
-    """Give all chains one labelling: larger factors first, and each one's largest loading positive."""
+    """Label all chains alike: larger factors first, each with its largest loading positive."""
     kinds = np.asarray(problem.kinds)
     if problem.panel.factors is not None or not len(kinds):
         return run

@@ -22,7 +22,7 @@ BATCH = 32
 
 
 class Zeros(NamedTuple):
-    """The law of some rounded values: its centre and rough spread, and its density about the centre."""
+    """Some rounded values' centres and rough spreads, and their density about the centres."""
 
     mean: Vector
     scale: Vector

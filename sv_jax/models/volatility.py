@@ -49,10 +49,13 @@ def path_from(params: Params, innovations: Array) -> Array:
     )
 
 
-def path(prefix: str, params: Params, n: int) -> tuple[Array, Array]:
+def path(prefix: str, params: Params, n: int, constant: Any = False) -> tuple[Array, Array]:
     """The sites of the log variances and of their innovations."""
     innovations = numpyro.sample(prefix + "innovations", dist.Normal().expand((n,)).to_event(1))
-    return numpyro.deterministic(prefix + "h", path_from(params, innovations)), innovations
+    h = jnp.where(
+        jnp.asarray(constant)[..., None], params.mu[..., None], path_from(params, innovations)
+    )
+    return numpyro.deterministic(prefix + "h", h), innovations
 
 
 def _mixing_variances(prefix: str, nu: Array, n: int) -> Array:
@@ -72,10 +75,11 @@ def observation_law(
     priors: ModelPriors,
     scale: Any = 1.0,
     most_zeros: int | None = None,
+    constant: Any = False,
 ) -> Observation:
     """Sample a block's latent sites, and give the law of its observations."""
     params = parameters(prefix, priors)
-    h, innovations = path(prefix, params, n)
+    h, innovations = path(prefix, params, n, constant)
     deviation = scale * jnp.exp(h / 2)
     nu = None if params.nu is None else params.nu[..., None]
     if params.rho is None:

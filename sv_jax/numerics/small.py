@@ -7,8 +7,6 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from sv_jax.shapes import Count
-
 Matrices = Float[Array, "k k batch"]
 Vectors = Float[Array, "k batch"]
 
@@ -24,16 +22,37 @@ def contract(first: Array, second: Array) -> Array:
 def inverse_root(precision: Matrices) -> Matrices:
     """The inverse W of the lower Cholesky factor, so that W'W is the covariance."""
     size = len(precision)
-    identity = jnp.broadcast_to(jnp.eye(size, dtype=precision.dtype)[..., None], precision.shape)
+    lower: list[list[Array]] = [[] for _ in range(size)]
+    rows: list[Array] = []
+    for j, unit in enumerate(jnp.eye(size, dtype=precision.dtype)):
+        scale = lax.rsqrt(precision[j, j] - sum(x**2 for x in lower[j]))
+        for i in range(j + 1, size):
+            known = sum(x * y for x, y in zip(lower[i], lower[j], strict=True))
+            lower[i].append((precision[i, j] - known) * scale)
+        above = sum(x[None] * row for x, row in zip(lower[j], rows, strict=True))
+        rows.append((unit[:, None] - above) * scale[None])
+    return jnp.stack(rows)
 
-    def eliminate(rows: Array, i: Count) -> tuple[Array, Array]:
-        row = rows[i] * lax.rsqrt(rows[i, i])[None]
-        return rows - row[:size, None] * row[None], row[size:]
 
-    return lax.scan(eliminate, jnp.concatenate([precision, identity], 1), jnp.arange(size))[1]
+def multiply(matrices: Matrices, vectors: Array) -> Vectors:
+    return contract(matrices.swapaxes(0, 1), vectors)
+
+
+def multiply_transposed(matrices: Matrices, vectors: Vectors) -> Vectors:
+    """In a loop, which keeps XLA from recomputing the operands for every entry of the result."""
+    start = jnp.zeros_like(vectors)
+    return lax.scan(
+        lambda total, row: (total + row[0] * row[1][None], None), start, (matrices, vectors)
+    )[0]
+
+
+def subtract_outer(matrices: Matrices, left: Vectors, right: Vectors) -> Matrices:
+    """In a loop, for the same reason."""
+    return lax.fori_loop(
+        0, len(left), lambda i, x: x.at[i].set(x[i] - left[i][None] * right), matrices
+    )
 
 
 def gaussian_point(root: Matrices, shift: Vectors, normal: Vectors | float) -> Vectors:
     """W'(W shift + normal): a draw given the precision times the mean, or at zero the mean."""
-    white = contract(root.swapaxes(0, 1), shift[:, None]) + normal
-    return contract(root, white[:, None])
+    return multiply_transposed(root, multiply(root, shift[:, None]) + normal)

@@ -23,7 +23,7 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (5, 3.2)) -> Axes:
     return ax
 
 
-def time_axis(ax: Axes, index: pd.Index) -> Any:
+def time_axis(ax: Axes, index: pd.Index, ticks: int = 9) -> Any:
     """Label the horizontal axis for an index, and give the positions to plot at."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
@@ -31,7 +31,7 @@ def time_axis(ax: Axes, index: pd.Index) -> Any:
     if not isinstance(index, pd.DatetimeIndex):
         ordered = index.dtype.kind in "iuf" and index.is_monotonic_increasing and index.is_unique
         return index.to_numpy() if ordered else np.arange(len(index))
-    locator = mdates.AutoDateLocator(minticks=3, maxticks=9)
+    locator = mdates.AutoDateLocator(minticks=2, maxticks=ticks)
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
     return index.tz_localize(None).to_numpy()  # the clock time of the data's own zone
@@ -50,3 +50,34 @@ def overview(columns: int) -> tuple[Figure, Axes, list[tuple[Axes, Axes]]]:
         top,
         [(figure.add_subplot(grid[1, i]), figure.add_subplot(grid[2, i])) for i in range(columns)],
     )
+
+
+def stacked(rows: int) -> tuple[Figure, list[Axes]]:
+    """Wide panels, one above another."""
+    figure, axes = plt.subplots(rows, figsize=(11, 4 * rows), layout="constrained", squeeze=False)
+    return figure, list(axes[:, 0])
+
+
+def grid(
+    count: int, title: str, *, together: int = 1, wide: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """So many small panels, of a size that does not shrink as their number grows."""
+    width, height = (4.2, 1.7) if wide else (2.3, 1.3)
+    square = np.sqrt(count * height / width)
+    columns = together * int(
+        np.clip(np.ceil(square / together), 1, max(1, 20 // (width * together)))
+    )
+    rows = -(-count // columns)
+    figure = plt.figure(
+        figsize=(max(7, width * columns), max(3, height * rows + 0.6)), layout="constrained"
+    )
+    figure.suptitle(literal(title))
+    axes = [axes_or_new(figure.add_subplot(rows, columns, i + 1)) for i in range(count)]
+    for ax in axes:
+        ax.tick_params(labelsize="x-small")
+    return figure, axes
+
+
+def style(number: int) -> dict[str, Any]:
+    """A colour and a dash that tell up to forty lines apart."""
+    return {"color": f"C{number % 10}", "linestyle": ("-", "--", ":", "-.")[number // 10 % 4]}

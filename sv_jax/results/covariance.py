@@ -91,7 +91,7 @@ def _woodbury(common: NumPyArray, weight: NumPyArray) -> tuple[NumPyArray, NumPy
 
 
 def normal_log_density(error: NumPyArray, common: NumPyArray, own: NumPyArray) -> NumPyArray:
-    """log N(error; 0, common common' + diag(own)), with NaN entries left out, in time linear in the series."""
+    """log N(error; 0, common common' + diag(own)) by Woodbury, with NaN entries left out."""
     present = ~np.isnan(error)
     weight = present / own
     basis, triangle = _woodbury(common, weight)

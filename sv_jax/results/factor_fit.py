@@ -69,7 +69,7 @@ class FactorFit(FactorFigures):
 
     @cached_property
     def paths(self) -> xr.Dataset:
-        """The kept paths through `time`: `h` by `series`, and `factor_h` and `factors` by `factor`."""
+        """The kept paths: `h` by `series`, and `factor_h` and `factors` by `factor`."""
         index = self._data.frame.index
         variables = {
             name: (
@@ -99,7 +99,7 @@ class FactorFit(FactorFigures):
         return self._covariances(at).among(series).correlation()
 
     def volatility(self) -> pd.DataFrame:
-        """Each series' whole standard deviation through time: `["mean"]` and `["sd"]` are tables."""
+        """Each series' standard deviation through time: `["mean"]` and `["sd"]` are tables."""
         return self._through_time("volatility", self._series)
 
     def communality(self) -> pd.DataFrame:
@@ -119,7 +119,7 @@ class FactorFit(FactorFigures):
         return self._through_time("factors", self._factors)
 
     def correlation_with(self, series: Any) -> pd.DataFrame:
-        """One series' correlation with each series, laid out as `volatility`, from the kept paths."""
+        """One series' correlation with each, from the kept paths, laid out as `volatility`."""
         (row,) = positions("series", [series], self._series)
         loadings, paths = self._kept("correlations through time")
         total = squares = np.zeros(paths["h"].shape[2:])

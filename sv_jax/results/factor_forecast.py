@@ -71,7 +71,7 @@ class FactorForecast:
         )
 
     def covariance(self, series: Any = None) -> xr.DataArray:
-        """Draws over `chain`, `draw`, `step`, `series` and `other`, for all or the chosen series."""
+        """Draws over `chain`, `draw`, `step`, `series` and `other`, of all or some series."""
         return self._dated(self._covariances().among(series).covariance())
 
     def correlation(self, series: Any = None) -> xr.DataArray:

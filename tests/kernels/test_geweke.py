@@ -161,16 +161,19 @@ def test_with_regressors_gaps_zeros_and_padding(sweep, model):
     assert not run(sweep, model, USUAL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sweep", [auto, asis])
 def test_with_no_conjugate_prior_and_a_free_initial_variance(sweep):
     assert not run(sweep, "svtl", UNUSUAL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sweep", [auto, asis])
 def test_random_walk_with_fixed_level_and_no_mean(sweep):
     assert not run(sweep, "svt", RANDOM_WALK)
 
 
+@pytest.mark.slow
 def test_nuts():
     from sv_jax.inference.nuts import Nuts
 

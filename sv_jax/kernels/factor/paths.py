@@ -24,6 +24,7 @@ from sv_jax.kernels.factor import factors
 from sv_jax.kernels.factor.state import FLOOR, Panel, PanelPriors, Position, centred
 from sv_jax.kernels.state import Params, Residuals
 from sv_jax.kernels.tuning import Info, Tuning
+from sv_jax.numerics import small
 from sv_jax.numerics.slice import slice_along
 from sv_jax.numerics.small import contract
 from sv_jax.priors import ModelPriors
@@ -144,7 +145,7 @@ def draw_paths(
         error, spread, left = row["value"], 0.0, jnp.ones_like(row["value"])
         if latent:
             mean, root = known
-            white = contract(root.swapaxes(0, 1), row["loadings"])
+            white = small.multiply(root, row["loadings"])
             spread, error = contract(white, white), error - contract(mean, row["loadings"])
             # Dividing by `left` takes this row's own information back out of the factors.
             left = jnp.maximum(1 - weight(row["h"]) * spread, 1e3 * jnp.finfo(dtype).eps)
@@ -155,8 +156,8 @@ def draw_paths(
         params, h, info = _draw_path(row["key"], row, residuals, own_priors, tuned)
         if latent:
             change, total = weight(h) - weight(row["h"]), left + weight(h) * spread
-            gain = contract(root, white[:, None]) * change[None]
-            root -= (white / (total + jnp.sqrt(total))[None])[:, None] * gain[None]
+            gain = small.multiply_transposed(root, white * change[None])
+            root = small.subtract_outer(root, white * (1 / (total + jnp.sqrt(total)))[None], gain)
             known = mean + gain * (error / total)[None], root
         return known, (params, h, info)
 
