@@ -1,8 +1,10 @@
 """Timing, effective sample sizes, and the R peers as black boxes."""
 
 import os
+import resource
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -62,3 +64,9 @@ def run_r(script: str, data: pd.Series | pd.DataFrame, *arguments: Any) -> tuple
 
 def print_rows(rows: list[dict[str, Any]]) -> None:
     print(pd.DataFrame(rows).to_string(index=False, float_format="{:.1f}".format), flush=True)
+
+
+def peak_gigabytes() -> float:
+    """The most memory that this process has held."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)

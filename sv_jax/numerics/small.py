@@ -1,6 +1,6 @@
 """Many small matrices at once. The batch is the last axis, so that the arithmetic vectorises.
 
-LAPACK, called once a matrix, is some twenty times slower at these sizes.
+LAPACK would be called once for each matrix, which at these sizes costs more than the arithmetic.
 """
 
 import jax.numpy as jnp

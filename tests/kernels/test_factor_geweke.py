@@ -42,7 +42,7 @@ def group_sums(x, prior):
 
 def from_the_model(loadings_prior, mu_law, observed, rng):
     def draw(law, *shape):
-        return law.rvs((REPLICATES, *shape), random_state=rng)
+        return law.rvs(size=(REPLICATES, *shape), random_state=rng)
 
     mu = draw(mu_law, M + R) * (observed | (np.arange(M + R) < M))
     phi, sigma, nu = draw(LAWS["phi"], M + R), draw(LAWS["sigma"], M + R), draw(LAWS["nu"], M)

@@ -61,7 +61,7 @@ def from_the_model(laws, rng):
         **{
             name: np.float64(prior)
             if law is None
-            else law.rvs(2 if name == "beta" else None, random_state=rng)
+            else law.rvs(size=2 if name == "beta" else None, random_state=rng)
             for name, (prior, law) in laws.items()
         }
     )

@@ -1,0 +1,51 @@
+"""How the factor model's time per sweep and its memory grow with the panel, on one core."""
+
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import Any
+
+import numpy as np
+
+import sv_jax as sv
+from benchmarks.harness import peak_gigabytes, pin, print_rows, timed
+from sv_jax.inference import factor
+
+FACTORS, SWEEPS = 5, 40
+
+
+def measure(series: int, dates: int) -> dict[str, Any]:
+    """Time the sweeps alone, with the default number of chains' paths and sums in memory."""
+    warnings.simplefilter("ignore", sv.ConvergenceWarning)
+    loadings = np.random.default_rng(0).normal(0, 0.5, (series, FACTORS))
+    Y = sv.factor.simulate(dates, loadings, mu=-1, phi=0.95, sigma=0.2)["y"]
+    run_chains, times = factor.run_chains, []
+
+    def timed_chains(*arguments: Any, **keywords: Any) -> Any:
+        run, seconds = timed(run_chains, *arguments, **keywords)
+        times.append(seconds)
+        return run
+
+    factor.run_chains = timed_chains
+    sv.fit_factor(Y, FACTORS, warmup=0, draws=8, progress=False)
+    sv.fit_factor(Y, FACTORS, warmup=SWEEPS, draws=8, chains=1, progress=False)
+    sweep = times[-1] / (SWEEPS + 8)
+    return {
+        "series": series,
+        "dates": dates,
+        "ms a sweep": 1e3 * sweep,
+        "ns a value": 1e9 * sweep / Y.size,
+        "peak GB": peak_gigabytes(),
+    }
+
+
+def main() -> None:
+    pin()
+    print(f"Factor model with {FACTORS} factors: the cost of a sweep early in warm-up.")
+    # A new process for each size, so that each has its own peak.
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        print_rows(list(pool.map(measure, (50, 500, 500), (2500, 250, 2500))))
+
+
+if __name__ == "__main__":
+    main()
