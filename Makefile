@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST_ARGS ?=
-BENCHMARKS ?= univariate factor factor_size
+BENCHMARKS ?= univariate factor factor_size rolling garch
 
 .PHONY: demo test test-slow lint bench
 

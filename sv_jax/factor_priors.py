@@ -124,7 +124,7 @@ def with_factor_defaults(
             "There is a prior for beta, but the mean is zero. Drop it, or use mean='constant'."
         )
     for name, wanted in (("loadings", shape), ("beta", shape[:1])):
-        prior = chosen.get(name)
+        prior = chosen.get(name, 0)
         found = prior.shape() if isinstance(prior, dist.Distribution) else np.shape(prior)
         if found not in ((), wanted):
             raise InputError(

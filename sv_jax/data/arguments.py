@@ -54,3 +54,9 @@ def seed_words(seed: Any) -> tuple[int, ...]:
 def generator(seed: tuple[int, ...], *stream: int) -> np.random.Generator:
     """One of a seed's independent streams of NumPy random numbers."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=stream))
+
+
+def probability(name: str, value: Any) -> float:
+    if np.ndim(value):
+        raise InputError(f"{name} must be one number between 0 and 1; got {value!r}.")
+    return float(probabilities(name, value)[0])

@@ -88,7 +88,7 @@ def prepare(y: Any, mean: str = "zero", X: Any = None) -> Observations:
         usable = ~np.isnan(design(column.to_numpy(), mean, regressors, np)[0])
         wanted = pd.Series(np.pad(usable, (len(column) - len(usable), 0)), column.index)
         table = tables.aligned(
-            _indicators_as_numbers(X), "X", frame.index, wanted, tables.is_labelled(y), order
+            tables.indicators_as_numbers(X), "X", frame.index, wanted, tables.is_labelled(y), order
         )
         regressors = table.to_numpy()
         names = [
@@ -104,22 +104,14 @@ def prepare(y: Any, mean: str = "zero", X: Any = None) -> Observations:
         regressors[span].copy(),
         tuple(names),
     )
-    check_values(
-        data.modelled[0], what, len(data.coefficients), expect_returns=not data.lags and X is None
-    )
-    _check_design(data, what)
+    check_values(data.modelled[0], what, len(data.coefficients))
+    warn_if_suspect(data.modelled[0], what, expect_returns=not data.lags and X is None)
+    check_design(data, what)
     return data
 
 
-def _indicators_as_numbers(X: Any) -> Any:
-    """A regressor may be a true-or-false dummy, though a return may not."""
-    if isinstance(X, pd.DataFrame):
-        return X.astype({name: "Float64" for name, dtype in X.dtypes.items() if dtype.kind == "b"})
-    return X * 1.0 if getattr(getattr(X, "dtype", None), "kind", "") == "b" else X
-
-
-def check_values(y: NumPyArray, what: str, coefficients: int, *, expect_returns: bool) -> None:
-    """Refuse a series that says nothing about volatility, and warn of one that looks mistaken."""
+def check_values(y: NumPyArray, what: str, coefficients: int) -> None:
+    """Refuse a series that says nothing about volatility."""
     y = y[~np.isnan(y)]
     if len(y) < FEWEST + coefficients:
         raise InputError(
@@ -133,6 +125,10 @@ def check_values(y: NumPyArray, what: str, coefficients: int, *, expect_returns:
             f"{what} reaches a size of {np.abs(y).max():g}, which is too extreme to compute with. "
             "Rescale it."
         )
+
+
+def warn_if_suspect(y: NumPyArray, what: str, *, expect_returns: bool = True) -> None:
+    y = y[~np.isnan(y)]
     if (zeros := np.count_nonzero(y == 0)) > max(MANY_ZEROS * len(y), 2):
         warn(
             f"{zeros} of the {len(y)} values of {what} are exactly zero. Each is taken as a "
@@ -149,7 +145,7 @@ def check_values(y: NumPyArray, what: str, coefficients: int, *, expect_returns:
         )
 
 
-def _check_design(data: Observations, what: str) -> None:
+def check_design(data: Observations, what: str) -> None:
     names = data.coefficients
     if not names:
         return

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sv_jax.data import tables
 from sv_jax.data.arguments import whole_number
-from sv_jax.data.observations import check_values
+from sv_jax.data.observations import check_values, warn_if_suspect
 from sv_jax.data.static_factors import ledermann_bound, restrictions
 from sv_jax.errors import InputError, warn
 from sv_jax.shapes import NumPyArray
@@ -46,7 +46,7 @@ def prepare_frame(Y: Any, factors: Any = 0) -> tuple[pd.DataFrame, pd.DataFrame 
     order = tables.time_order(given.index, "Y")
     frame = tables.in_time_order(given, order)
     for name, column in frame.items():
-        check_values(column.to_numpy(), f"Y (column {name!r})", 0, expect_returns=True)
+        _check_column(column, f"Y (column {name!r})")
     present = np.flatnonzero(frame.notna().any(axis=1))
     span = slice(present[0], present[-1] + 1)
     if np.ndim(factors) == 0:
@@ -57,7 +57,7 @@ def prepare_frame(Y: Any, factors: Any = 0) -> tuple[pd.DataFrame, pd.DataFrame 
         factors, "factors", given.index, wanted, tables.is_labelled(Y), order
     ).iloc[span]
     for name, column in observed.items():
-        check_values(column.to_numpy(), f"factors (column {name!r})", 0, expect_returns=True)
+        _check_column(column, f"factors (column {name!r})")
     values = observed.to_numpy()
     if np.linalg.matrix_rank(values / np.linalg.norm(values, axis=0), tol=1e-7) < values.shape[1]:
         raise InputError(
@@ -65,6 +65,11 @@ def prepare_frame(Y: Any, factors: Any = 0) -> tuple[pd.DataFrame, pd.DataFrame 
             "determine."
         )
     return frame.iloc[span], observed
+
+
+def _check_column(column: pd.Series, what: str) -> None:
+    check_values(column.to_numpy(), what, 0)
+    warn_if_suspect(column.to_numpy(), what)
 
 
 def prepare_panel(

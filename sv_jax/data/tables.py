@@ -178,3 +178,10 @@ def aligned(
             "mark that observation as missing."
         )
     return frame
+
+
+def indicators_as_numbers(X: Any) -> Any:
+    """A regressor may be a true-or-false dummy, though a return may not."""
+    if isinstance(X, pd.DataFrame):
+        return X.astype({name: "Float64" for name, dtype in X.dtypes.items() if dtype.kind == "b"})
+    return X * 1.0 if getattr(getattr(X, "dtype", None), "kind", "") == "b" else X

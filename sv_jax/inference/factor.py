@@ -85,9 +85,10 @@ def sample_factor(
     init: Any,
     *,
     progress: bool,
+    size: int | None = None,
 ) -> FactorFit:
-    """Run the chains on checked input."""
-    size = padded_size(len(data.frame))
+    """Run the chains on checked input, padded to `size` if that is given."""
+    size = size or padded_size(len(data.frame))
     problem = factor_problem(data, priors, interweaving, size)
     starts = as_arrays(factor_starts(init, data, priors, problem, settings))
     run = run_chains(

@@ -104,6 +104,6 @@ def _stacks(
         and not isinstance(factor.mu, Bounded)
     ):
         alike = factor._replace(mu=jax.tree.map(np.zeros_like, own.mu))  # no spread about zero
-    if not count or jax.tree.structure(alike) == jax.tree.structure(own):
+    if not count or len({jax.tree.structure(alike), jax.tree.structure(own)}) == 1:
         return (stack(*[own] * series, *[alike] * count),)
     return stack(*[own] * series), stack(*[factor] * count)

@@ -58,3 +58,8 @@ def padded_size(length: int, steps: int = 16) -> int:
     """Round up to one of `steps` sizes per doubling, so that near lengths share a program."""
     unit = max(32, 2 ** (length.bit_length() - 1) // steps)
     return -(-length // unit) * unit
+
+
+def zero_capacity(count: int) -> int:
+    """Room for so many rounded zeros, where a program needs it fixed. Near counts get the same."""
+    return max(16, 1 << count.bit_length())

@@ -6,7 +6,7 @@ from sv_jax.data.arguments import one_of
 from sv_jax.data.observations import Observations, prepare
 from sv_jax.inference.driver import Sampler, as_arrays, run_chains
 from sv_jax.inference.samplers import Asis, Auto, Problem
-from sv_jax.inference.settings import check_settings, padded_size
+from sv_jax.inference.settings import check_settings, padded_size, zero_capacity
 from sv_jax.inference.start import starts
 from sv_jax.priors import Priors, check_model, resolve, with_defaults
 from sv_jax.results.diagnostics import warn_of
@@ -87,9 +87,10 @@ def sample(
     init: Any,
     *,
     progress: bool,
+    size: int | None = None,
 ) -> Fit:
-    """Run the chains on checked input."""
-    size = len(data.index) if sampler == "nuts" else padded_size(len(data.index))
+    """Run the chains on checked input, padded to `size` if that is given."""
+    size = len(data.index) if sampler == "nuts" else size or padded_size(len(data.index))
     problem = Problem(data.series(size), as_arrays(resolve(priors, model, len(data.coefficients))))
     positions = as_arrays(starts(init, *problem, settings))
     kernel = _kernel(sampler, problem, settings)
@@ -104,5 +105,4 @@ def _kernel(sampler: str, problem: Problem, settings: Settings) -> Sampler:
         return Auto() if sampler == "auto" else Asis()
     from sv_jax.inference.nuts import Nuts  # importing BlackJAX takes seconds
 
-    zeros = int(problem.series.zero_count)
-    return Nuts(settings.warmup, max(16, 1 << zeros.bit_length()))
+    return Nuts(settings.warmup, zero_capacity(int(problem.series.zero_count)))

@@ -56,26 +56,27 @@ class Conditional(NamedTuple):
 
     def law(self, params: Params) -> Gaussian:
         terms = expand(self.centre, params, self.w, self.residuals)
-        return gaussian(params, terms, self.residuals, _normal_level(self.priors))
+        return gaussian(params, terms, self.residuals, normal_level(self.priors))
 
     def log_density(self, params: Params, h: Path) -> Scalar:
         """Up to the priors of `moved_names`, which a move of the path leaves alone."""
         density = target.log_density(params, h, self.w, self.residuals)
-        if (prior := _normal_level(self.priors)) is not None:
+        if (prior := normal_level(self.priors)) is not None:
             density -= (
                 (params.mu - prior.loc) / jnp.where(prior.scale > 0, prior.scale, 1)
             ) ** 2 / 2
         return density
 
 
-def _normal_level(priors: ModelPriors) -> dist.Normal | None:
+def normal_level(priors: ModelPriors) -> dist.Normal | None:
+    """The prior of mu, if it is normal and so can join the path's Gaussian."""
     normal = isinstance(priors.mu, Bounded) and type(priors.mu.base) is dist.Normal
     return priors.mu.base if normal else None
 
 
 def moved_names(priors: ModelPriors) -> tuple[str, ...]:
     """The parameters that this move proposes. Under a normal prior, mu travels with the path."""
-    level = ("mu",) if _normal_level(priors) is None else ()
+    level = ("mu",) if normal_level(priors) is None else ()
     return coordinates.free_names(priors, *level, "phi", "sigma", "nu", "rho", "initial_variance")
 
 

@@ -1,6 +1,6 @@
 """Views of the loadings. Each takes draws over chain, draw, series and factor."""
 
-from itertools import combinations
+from itertools import combinations, product
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -60,11 +60,12 @@ def pairs(loadings: xr.DataArray) -> Figure:
 
 
 def _label(ax: Axes, places: NumPyArray, names: list[str]) -> None:
-    """Name points, given as fractions of the axes, moving a name up or down off those before it."""
+    """Name points, given as fractions of the axes, moving a name off those before it."""
     taken: list[NumPyArray] = []
-    shifts = sorted(np.arange(-12, 13) * 0.028, key=abs)
+    offsets = np.array(list(product(range(-5, 6), range(-12, 13)))) * (0.045, 0.03)
+    shifts = offsets[np.argsort(np.hypot(*offsets.T), kind="stable")]
     for place, name in zip(places, names, strict=True):
-        spots = [place + np.array([0, shift]) for shift in shifts if 0.02 < place[1] + shift < 0.98]
+        spots = [spot for spot in place + shifts if np.all(np.abs(spot - 0.5) < 0.48)]
         room = (0.015 * len(name) + 0.02, 0.027)
         spot = next(
             (x for x in spots if not any(np.all(np.abs(x - other) < room) for other in taken)),
@@ -72,7 +73,9 @@ def _label(ax: Axes, places: NumPyArray, names: list[str]) -> None:
         )
         taken.append(spot)
         arrow = (
-            None if np.all(spot == place) else {"arrowstyle": "-", "color": "0.5", "linewidth": 0.5}
+            None
+            if np.all(spot == place)
+            else {"arrowstyle": "-", "color": "0.2", "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0}
         )
         ax.annotate(
             name,
@@ -82,6 +85,7 @@ def _label(ax: Axes, places: NumPyArray, names: list[str]) -> None:
             ha="center",
             va="center",
             fontsize="small",
+            bbox={"boxstyle": "square,pad=0", "fc": (1, 1, 1, 0.5), "lw": 0},
             arrowprops=arrow,
         )
 

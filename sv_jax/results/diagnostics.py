@@ -84,7 +84,7 @@ def format_table(table: pd.DataFrame) -> str:
     )
 
 
-def convergence_problem(table: pd.DataFrame, settings: Settings) -> str | None:
+def convergence_problem(table: pd.DataFrame, settings: Settings, most_r_hat: float) -> str | None:
     """What is wrong with the diagnostics of quantities that ought to move, if anything."""
     if table.empty:
         return None
@@ -100,8 +100,8 @@ def convergence_problem(table: pd.DataFrame, settings: Settings) -> str | None:
         )
     ess, least = table[["ess_bulk", "ess_tail"]].min(axis=1), LEAST_ESS * min(settings.chains, 4)
     faults = []
-    if (r_hat := table["r_hat"]).max() > MOST_R_HAT:
-        faults.append(f"R-hat of {r_hat.idxmax()} is {r_hat.max():.3f}, above {MOST_R_HAT}")
+    if (r_hat := table["r_hat"]).max() > most_r_hat:
+        faults.append(f"R-hat of {r_hat.idxmax()} is {r_hat.max():.3f}, above {most_r_hat}")
     if ess.min() < least:
         faults.append(
             f"the effective sample size (ESS) of {ess.idxmin()} is {ess.min():.0f}, below {least}"

@@ -271,5 +271,5 @@ class FactorFit(FactorFigures):
         }
         return diagnostics.diagnostics({name: x for name, x in entries.items() if x.any()})
 
-    def _convergence_problem(self) -> str | None:
-        return diagnostics.convergence_problem(self._diagnostics, self._run.settings)
+    def _convergence_problem(self, most_r_hat: float = diagnostics.MOST_R_HAT) -> str | None:
+        return diagnostics.convergence_problem(self._diagnostics, self._run.settings, most_r_hat)

@@ -12,10 +12,11 @@ from scipy.special import logsumexp
 
 from sv_jax.data import machine
 from sv_jax.data.arguments import generator, whole_number
-from sv_jax.data.calendar import later_rows
+from sv_jax.data.calendar import values_by_step
 from sv_jax.data.panel import positions
 from sv_jax.errors import InputError
 from sv_jax.results.covariance import Covariances, normal_log_density
+from sv_jax.results.mixture import Mixture
 from sv_jax.results.run import Arrays
 from sv_jax.shapes import NumPyArray
 
@@ -87,29 +88,17 @@ class FactorForecast:
 
         Missing values are integrated out. The rows may stop short of the last step.
         """
-        values = later_rows(Y_new, "Y_new", self._past, self._series).to_numpy()
-        if len(values) > len(self._steps):
-            raise InputError(
-                f"Y_new has {len(values)} rows, but the forecast has {len(self._steps)} steps."
-            )
-        rng, posterior, means = generator(self._seed, 5), self._posterior, []
-        error = values - posterior["beta"][:, :, None]
-        count = error[..., 0, 0].size
+        values = values_by_step(Y_new, "Y_new", self._past, len(self._steps), self._series)
+        rng, count, means = generator(self._seed, 5), self._h[..., 0, 0].size, []
         for _ in range(-(-SAMPLES // count)):
-            parts = Covariances.of(
-                posterior["loadings"][:, :, None],
-                *self._log_variances(rng, len(values)),
-                self._series,
-                {},
-            )
-            densities = normal_log_density(
-                error, parts.common, parts.own * self._mixing(rng, error.shape)
-            )
+            densities = self._log_densities(values, *self._log_variances(rng, len(values)), rng)
             means.append(logsumexp(densities, axis=(0, 1)) - np.log(count))
-        scores = np.where(
-            np.isnan(values).all(1), np.nan, logsumexp(means, axis=0) - np.log(len(means))
+        scores = logsumexp(means, axis=0) - np.log(len(means))
+        return pd.Series(
+            np.where(np.isnan(values).all(1), np.nan, scores),
+            self._steps[: len(values)],
+            name="log_density",
         )
-        return pd.Series(scores, self._steps[: len(values)], name="log_density")
 
     def minimum_variance_weights(self) -> pd.DataFrame:
         """For each step, the weights that sum to one and give the least predictive variance.
@@ -165,6 +154,24 @@ class FactorForecast:
             ]
             futures.append(np.stack(future, 2))
         return futures[0], futures[1]
+
+    def _log_densities(
+        self, values: NumPyArray, h: NumPyArray, factor_h: NumPyArray, rng: np.random.Generator
+    ) -> NumPyArray:
+        """Each row's density under each draw, given future log variances."""
+        parts = Covariances.of(
+            self._posterior["loadings"][:, :, None], h, factor_h, self._series, {}
+        )
+        error = values - self._posterior["beta"][:, :, None]
+        return normal_log_density(error, parts.common, parts.own * self._mixing(rng, error.shape))
+
+    def _equal_portfolio(self) -> list[Mixture]:
+        """At each step, the law of the mean of the series."""
+        parts = self._covariances()
+        own = parts.own * self._mixing(generator(self._seed, 6), parts.own.shape)
+        variance = np.sum(parts.common.mean(-2) ** 2, -1) + own.mean(-1) / len(self._series)
+        mean = self._posterior["beta"].mean(-1).ravel()
+        return [Mixture(mean, np.sqrt(x).ravel()) for x in np.moveaxis(variance, -1, 0)]
 
     def _mixing(self, rng: np.random.Generator, shape: tuple[int, ...]) -> NumPyArray | float:
         if "nu" not in self._posterior:

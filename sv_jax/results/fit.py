@@ -11,13 +11,15 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from sv_jax.data.arguments import one_of, probabilities
+from sv_jax.data.arguments import generator, one_of, probabilities, probability, seed_words
 from sv_jax.data.observations import Observations
 from sv_jax.data.tables import describe_row
 from sv_jax.kernels.coordinates import free_names
 from sv_jax.kernels.state import Params
 from sv_jax.priors import ModelPriors, Priors, resolve
 from sv_jax.results import diagnostics
+from sv_jax.results.forecast import Forecast, make_forecast
+from sv_jax.results.particles import Particles, particles_of
 from sv_jax.results.prior_density import marginal_density
 from sv_jax.results.prior_text import prior_lines
 from sv_jax.results.run import Arrays, Run
@@ -117,6 +119,21 @@ class Fit:
         values = np.where(np.isnan(y), np.nan, self._run.mean("residual")[: len(y)])
         return pd.Series(values, self._data.index, name=self._data.name)
 
+    def forecast(
+        self, steps: int = 1, X: Any = None, *, dates: Any = None, seed: Any = 0
+    ) -> Forecast:
+        """The predictive law of the next values.
+
+        Args:
+            steps: How many.
+            X: The regressors' future values, a row a step, if the fit has any.
+            dates: The steps' dates. By default those of `X`, or the next in the data's calendar.
+            seed: An integer or a JAX key.
+        """
+        particles = self._particles(seed_words(seed))
+        shape = self._run.settings.chains, self._run.settings.draws
+        return make_forecast(particles, shape, self._data, steps, X, dates, seed)
+
     def to_arviz(self) -> Any:
         """The posterior and the data, as the object that the installed ArviZ expects."""
         observed = xr.Dataset(
@@ -154,7 +171,7 @@ class Fit:
         """The median of exp(h/2) through time, in a band of this posterior probability."""
         from sv_jax.plots.panels import band
 
-        tail = (1 - probabilities("level", level).item()) / 2
+        tail = (1 - probability("level", level)) / 2
         of = "" if self._data.name is None else f" of {self._data.name}"
         table = self.volatility([tail, 0.5, 1 - tail]).iloc[:, 2:]
         return band(
@@ -197,6 +214,9 @@ class Fit:
             ]
         )
 
+    def _particles(self, seed: tuple[int, ...]) -> Particles:
+        return particles_of(self._run.draws, self._data, generator(seed, 2))
+
     def _scalars(self) -> Arrays:
         """Each scalar quantity's draws by chain, under its name in the summary."""
         scalars: Arrays = {}
@@ -222,12 +242,12 @@ class Fit:
     def _diagnostics(self) -> pd.DataFrame:
         return diagnostics.diagnostics(self._scalars())
 
-    def _convergence_problem(self) -> str | None:
+    def _convergence_problem(self, most_r_hat: float = diagnostics.MOST_R_HAT) -> str | None:
         if diverged := int(np.sum(self._run.draws.get("diverging", 0))):
             return (
                 f"{diverged} NUTS trajectories diverged, so the draws may be biased. Raise warmup, "
                 "or use sampler='auto'."
             )
         return diagnostics.convergence_problem(
-            self._diagnostics.loc[self._moving()], self._run.settings
+            self._diagnostics.loc[self._moving()], self._run.settings, most_r_hat
         )

@@ -53,7 +53,8 @@ def _offsets(position: Position, panel: Panel) -> Vector:
 
 def init(position: Position, panel: Panel, priors: PanelPriors) -> Tunings:
     rows = position.params, position.h + _offsets(position, panel)[:, None]
-    return tuple(jax.vmap(tuning.init)(*part, group) for group, part in _groups(priors, rows))
+    groups = _groups(priors, rows)
+    return tuple(jax.vmap(tuning.init)(params, h, group) for group, (params, h) in groups)
 
 
 def adapt(
@@ -61,8 +62,8 @@ def adapt(
 ) -> Tunings:
     rows = position.params, position.h + _offsets(position, panel)[:, None], info
     return tuple(
-        jax.vmap(tuning.adapt)(tuned, *part, group)
-        for tuned, (group, part) in zip(tunings, _groups(priors, rows), strict=True)
+        jax.vmap(tuning.adapt)(tuned, params, h, chances, group)
+        for tuned, (group, (params, h, chances)) in zip(tunings, _groups(priors, rows), strict=True)
     )
 
 
@@ -142,7 +143,7 @@ def draw_paths(
         def weight(h: Path) -> Path:
             return jnp.where(row["observed"], inverse_tau / (jnp.exp(h) + row["floor"]), 0)
 
-        error, spread, left = row["value"], 0.0, jnp.ones_like(row["value"])
+        error, spread, left = row["value"], jnp.zeros((), dtype), jnp.ones_like(row["value"])
         if latent:
             mean, root = known
             white = small.multiply(root, row["loadings"])

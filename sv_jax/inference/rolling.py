@@ -1,0 +1,264 @@
+"""`sv.rolling`: out-of-sample forecasts from a window that moves through the data.
+
+Refits go in blocks of a fixed number. The first of a block starts cold and the rest start from the
+one before, and every origin has its own seed. So results do not depend on who runs the blocks.
+"""
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sv_jax.data.arguments import one_of, probabilities, whole_number
+from sv_jax.data.observations import prepare
+from sv_jax.data.panel import prepare_panel
+from sv_jax.data.tables import describe_row
+from sv_jax.errors import InputError
+from sv_jax.factor_priors import with_factor_defaults
+from sv_jax.inference import executors
+from sv_jax.inference.driver import progress_bar
+from sv_jax.inference.settings import check_settings, padded_size
+from sv_jax.inference.univariate import SAMPLERS
+from sv_jax.inference.windows import PanelWindows, SeriesWindows
+from sv_jax.kernels.factor.sweep import INTERWEAVING
+from sv_jax.priors import with_defaults
+from sv_jax.results.backtest import Backtest
+from sv_jax.results.diagnostics import quantile_labels, warn_of
+from sv_jax.results.run import Settings
+from sv_jax.shapes import NumPyArray
+
+BLOCK = 10
+ROLLING_R_HAT = 1.05  # over hundreds of short runs, chance alone would pass the usual limit
+WARM_SHARE = 0.4  # of the warm-up, for a refit that starts from the one before
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Consecutive refits. An origin is given as the number of rows known at it."""
+
+    windows: Any
+    refits: range
+    window: int
+    expanding: bool
+    horizons: tuple[int, ...]
+    levels: NumPyArray
+    settings: Settings
+    init: Any
+    keep_fits: bool
+
+    def rows(self, known: int) -> slice:
+        return slice(0 if self.expanding else known - self.window, known)
+
+    def size(self, known: int) -> int:
+        """The padded length. It must not depend on how much data comes later."""
+        size = self.window * 3 // 2 if self.expanding else self.window
+        while self.expanding and size < known:
+            size *= 2
+        return padded_size(size)
+
+
+class Refit(NamedTuple):
+    rows: list[list[Any]]
+    summary: pd.DataFrame
+    fit: Any
+    problem: str | None
+
+
+def rolling(
+    y: Any,
+    model: str = "sv",
+    *,
+    window: int,
+    expanding: bool = False,
+    horizons: int | Sequence[int] = (1,),
+    refit_every: int = 1,
+    quantiles: Sequence[float] = (0.01, 0.05, 0.5, 0.95),
+    keep_fits: bool = False,
+    executor: Any = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+    chains: int = 2,
+    thin: int = 1,
+    keep_paths: int | str | None = 0,
+    init: Any = None,
+    seed: Any = 0,
+    progress: bool = True,
+    **options: Any,
+) -> Backtest:
+    """Fit, forecast and score at every origin, using only the data up to it.
+
+    The keywords from `draws` on are those of `sv.fit`, and apply to each refit.
+
+    Args:
+        y: One series; or, with `factors=`, a column for each of several.
+        model: The model's name.
+        window: The observations in a window. The first origin is the last of the first window.
+        expanding: Keep every earlier observation, in place of moving the window.
+        horizons: The steps ahead to forecast.
+        refit_every: Origins per refit. Between refits the posterior is tracked.
+        quantiles: The predictive quantiles to tabulate.
+        keep_fits: Keep each window's whole fit, and not just its summary.
+        executor: A `concurrent.futures.Executor` or a Dask client. By default, threads.
+        options: The model's keywords: `mean`, `X`, `priors` and `sampler` as in `sv.fit`, or
+            `factors` and the rest as in `sv.fit_factor`. Future rows of `X` count as known.
+
+    Warns:
+        ConvergenceWarning: Once, if refits did not converge or tracking degenerated.
+    """
+    window, refit_every = (
+        whole_number("window", window, 1),
+        whole_number("refit_every", refit_every, 1),
+    )
+    steps = tuple(
+        sorted({whole_number("A horizon", step, 1) for step in np.atleast_1d(horizons).tolist()})
+    )
+    levels = probabilities("quantiles", quantiles)
+    build: Any = _panel if "factors" in options else _series
+    if unknown := set(options) - set(valid := list(inspect.signature(build).parameters)[2:]):
+        raise InputError(
+            f"rolling has no option {min(unknown)!r} for this model. Choose from "
+            f"{', '.join(valid)}."
+        )
+    windows, defaults, width = build(y, model, **options)
+    length = len(windows.labels)
+    if not steps or window + steps[0] > length:
+        raise InputError(
+            f"window={window} and horizons={steps} leave nothing to forecast in {length} "
+            "observations. Use a shorter window."
+        )
+    draws, warmup = (
+        defaults[0] if draws is None else draws,
+        defaults[1] if warmup is None else warmup,
+    )
+    settings = check_settings(
+        draws,
+        warmup,
+        chains,
+        thin,
+        keep_paths,
+        seed,
+        draw_size=10 * width,
+        path_size=width * length,
+    )
+
+    refits = range(window, length - steps[0] + 1, refit_every)
+    whole = Block(windows, refits, window, expanding, steps, levels, settings, init, keep_fits)
+    for known in refits:
+        windows.check(
+            whole.rows(known), f"the window that ends at {describe_row(windows.labels[known - 1])}"
+        )
+    blocks = [
+        replace(whole, refits=refits[first : first + BLOCK])
+        for first in range(0, len(refits), BLOCK)
+    ]
+    done: list[Refit] = []
+    with progress_bar(progress, len(refits), "refits") as bar:
+        for block in executors.results(executor, _run_block, blocks):
+            done += block
+            bar.update(len(block))
+    return _backtest(done, windows.labels, refits, levels)
+
+
+def _series(
+    y: Any, model: str, mean: str = "zero", X: Any = None, priors: Any = None, sampler: str = "auto"
+) -> tuple[Any, tuple[int, int], int]:
+    """The windows, the default draws and warm-up, and the number of paths."""
+    draws, warmup, _ = SAMPLERS[one_of("sampler", sampler, SAMPLERS)]
+    data = prepare(y, mean, X)
+    windows = SeriesWindows(
+        data, model, with_defaults(priors, model, len(data.coefficients)), sampler
+    )
+    return windows, (max(draws * 2 // 5, 1000), warmup), 1
+
+
+def _panel(
+    Y: Any,
+    model: str,
+    factors: Any,
+    mean: str = "zero",
+    restrict: Any = "none",
+    interweaving: str = "deep",
+    constant_series: Any = False,
+    constant_factors: Any = False,
+    priors: Any = None,
+) -> tuple[Any, tuple[int, int], int]:
+    one_of("interweaving", interweaving, INTERWEAVING)
+    data = prepare_panel(Y, factors, restrict, constant_series, constant_factors)
+    priors = with_factor_defaults(priors, model, mean, data.restricted.shape)
+    automatic = isinstance(restrict, str) and restrict == "auto"  # to be found anew in each window
+    return (
+        PanelWindows(data, model, priors, interweaving, automatic),
+        (1000, 1000),
+        len(data.constant),
+    )
+
+
+def _run_block(block: Block) -> list[Refit]:
+    windows, length = block.windows, len(block.windows.labels)
+    init, warmup, done = block.init, block.settings.warmup, []
+    for first in block.refits:
+        settings = replace(block.settings, warmup=warmup, seed=(*block.settings.seed, first))
+        fit = windows.fit(block.rows(first), block.size(first), settings, init)
+        init, warmup = fit, round(WARM_SHARE * block.settings.warmup)
+        state, problem, rows = (
+            windows.begin(fit, settings.seed),
+            fit._convergence_problem(ROLLING_R_HAT),
+            [],
+        )
+        for known in range(first, min(first + block.refits.step, length - block.horizons[0] + 1)):
+            seed = (*block.settings.seed, known)
+            if known > first:
+                state, degenerate = windows.carry(state, known - 1, seed)
+                problem = problem or (degenerate and f"{degenerate} Lower refit_every.")
+            scores = windows.scores(state, slice(known, known + block.horizons[-1]), seed)
+            for horizon, (observed, log_density, law) in enumerate(scores, 1):
+                if horizon in block.horizons:
+                    rows.append(
+                        [
+                            known - 1,
+                            known - 1 + horizon,
+                            horizon,
+                            observed,
+                            log_density,
+                            law.cdf(observed),
+                            *map(law.quantile, block.levels),
+                        ]
+                    )
+        done.append(Refit(rows, fit.summary(), fit if block.keep_fits else None, problem))
+    return done
+
+
+def _backtest(done: list[Refit], labels: pd.Index, refits: range, levels: NumPyArray) -> Backtest:
+    columns = [
+        "origin",
+        "target",
+        "horizon",
+        "observed",
+        "log_density",
+        "pit",
+        *quantile_labels(levels),
+    ]
+    table = pd.DataFrame([row for refit in done for row in refit.rows], columns=columns)
+    table = table.assign(origin=labels[table["origin"]], target=labels[table["target"]])
+    origins = labels[np.array(refits) - 1]
+    parameters = pd.concat(
+        [refit.summary for refit in done], keys=origins, names=["origin", "parameter"]
+    )
+    fits = {
+        origin: refit.fit
+        for origin, refit in zip(origins, done, strict=True)
+        if refit.fit is not None
+    }
+    if faulty := [
+        (origin, refit.problem)
+        for origin, refit in zip(origins, done, strict=True)
+        if refit.problem
+    ]:
+        warn_of(
+            f"{len(faulty)} of {len(done)} windows are in doubt. At {describe_row(faulty[0][0])}: "
+            f"{faulty[0][1]}"
+        )
+    return Backtest(table, parameters, fits)

@@ -1,0 +1,77 @@
+"""A fan chart, and the two figures of a backtest."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.stats import binom
+
+from sv_jax.plots.layout import axes_or_new, literal, time_axis
+from sv_jax.shapes import NumPyArray
+
+
+def fan(ax: Axes | None, past: pd.Series, quantiles: pd.DataFrame, label: str) -> Axes:
+    """Past values, then nested bands. The columns are quantiles in order, about the median."""
+    ax = axes_or_new(ax, (9, 4))
+    time = time_axis(ax, past.index.append(quantiles.index))
+    before, after, values = time[: len(past)], time[len(past) :], quantiles.to_numpy().T
+    ax.plot(before, past.to_numpy(), color="0.25", linewidth=1)
+    for depth in range(len(values) // 2):
+        name = f"{quantiles.columns[depth]} to {quantiles.columns[-1 - depth]}"
+        look: dict[str, Any] = {
+            "color": (0.8 - 0.25 * depth, 0.88 - 0.17 * depth, 0.95 - 0.08 * depth),
+            "label": name,
+        }
+        if len(after) > 1:
+            ax.fill_between(after, values[depth], values[-1 - depth], linewidth=0, **look)
+        else:
+            ax.vlines(after, values[depth], values[-1 - depth], linewidth=10, **look)
+            ax.margins(x=0.03)
+    ax.plot(
+        after,
+        values[len(values) // 2],
+        color="navy",
+        marker="" if len(after) > 1 else "_",
+        label="median",
+    )
+    ax.set(
+        title="Forecast" if past.name is None else f"Forecast of {literal(past.name)}", xlabel=label
+    )
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    return ax
+
+
+def pit_histogram(ax: Axes | None, pit: NumPyArray, bins: int, horizon: int) -> Axes:
+    """Counts by bin, with the range that 95% of a uniform sample's would lie in."""
+    ax = axes_or_new(ax, (6, 3.6))
+    ax.hist(pit, bins, range=(0, 1), color="C0", alpha=0.6, edgecolor="white")
+    for end in binom.interval(0.95, len(pit), 1 / bins):
+        line = ax.axhline(end, color="0.3", linestyle="--", linewidth=1)
+    ax.set(
+        title=f"Probability integral transform at horizon {horizon}",
+        xlim=(0, 1),
+        ylabel="forecasts",
+    )
+    ax.margins(y=0.2)
+    ax.legend(
+        [line], ["95% range if calibrated"], frameon=False, fontsize="small", loc="upper right"
+    )
+    return ax
+
+
+def breaches(ax: Axes | None, observed: pd.Series, bound: pd.Series, level: float) -> Axes:
+    ax = axes_or_new(ax, (10, 4))
+    time, values = time_axis(ax, observed.index), observed.to_numpy()
+    broken = values < bound.to_numpy()
+    ax.plot(time, values, color="0.6", linewidth=0.7, label="observed")
+    ax.plot(time, bound.to_numpy(), color="C0", linewidth=1.2, label="value at risk")
+    ax.plot(
+        time[broken], values[broken], "o", color="C3", markersize=4, label="breach", clip_on=False
+    )
+    expected = (1 - level) * np.isfinite(values).sum()
+    ax.set_title(
+        f"{100 * level:g}% value at risk: {broken.sum()} breaches, {expected:.1f} expected"
+    )
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    return ax

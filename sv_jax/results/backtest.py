@@ -1,0 +1,117 @@
+"""The result of rolling forecasts: scores, and tests of value at risk."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, xlogy
+
+from sv_jax.data.arguments import probability, whole_number
+from sv_jax.errors import InputError
+from sv_jax.results.diagnostics import quantile_labels
+from sv_jax.shapes import NumPyArray
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _deviance(counts: NumPyArray, expected: NumPyArray) -> float:
+    """Twice the log likelihood ratio of observed counts against expected ones."""
+    return max(0.0, 2 * float(np.sum(xlogy(counts, counts) - xlogy(counts, expected))))
+
+
+def coverage_tests(breached: NumPyArray, rate: float) -> dict[str, float]:
+    """Tests of the breaches' rate (Kupiec 1995) and independence (Christoffersen 1998)."""
+    count, breaches = len(breached), int(breached.sum())
+    kupiec = _deviance(np.array([breaches, count - breaches]), count * np.array([rate, 1 - rate]))
+    pairs = np.bincount(2 * breached[:-1] + breached[1:], minlength=4).reshape(2, 2)
+    independence = _deviance(pairs, np.outer(pairs.sum(1), pairs.sum(0)) / max(count - 1, 1))
+    return {
+        "forecasts": count,
+        "breaches": breaches,
+        "expected": count * rate,
+        "kupiec_p": chdtrc(1, kupiec),
+        "independence_p": chdtrc(1, independence),
+        "christoffersen_p": chdtrc(2, kupiec + independence),
+    }
+
+
+class Backtest:
+    """Out-of-sample forecasts beside what happened, as `sv.rolling` returns them.
+
+    Attributes:
+        table: A row for each origin and horizon: `origin`, `target`, `horizon`, `observed`,
+            `log_density`, `pit` and the quantiles. For the factor model `log_density` is joint,
+            and the other columns are those of the equally weighted portfolio.
+        parameters: Each refit's summary, indexed by its origin and the parameter.
+        fits: Each refit by its origin, if they were kept.
+    """
+
+    def __init__(self, table: pd.DataFrame, parameters: pd.DataFrame, fits: dict[Any, Any]) -> None:
+        self.table, self.parameters, self.fits = table, parameters, fits
+
+    def log_score(self) -> pd.Series:
+        """The sum of the log predictive densities, by horizon. Higher is better."""
+        return self.table.groupby("horizon")["log_density"].sum().rename("log_score")
+
+    def coverage(self, level: float = 0.99) -> pd.DataFrame:
+        """Breaches of the value at risk, and the p-values of three tests, by horizon.
+
+        `kupiec_p` tests their rate, `independence_p` that one does not predict the next, and
+        `christoffersen_p` both. Beyond one step, breaches may depend on each other by right.
+        """
+        rate = 1 - probability("level", level)
+        groups = self.table.dropna(subset="pit").groupby("horizon")["pit"]
+        return pd.DataFrame.from_dict(
+            {horizon: coverage_tests(pit.to_numpy() < rate, rate) for horizon, pit in groups},
+            orient="index",
+        ).rename_axis("horizon")
+
+    def plot_pit(
+        self, ax: Axes | None = None, *, horizon: int | None = None, bins: int = 10
+    ) -> Axes:
+        """A histogram of the PIT, flat for a calibrated forecast. By default, the first horizon."""
+        from sv_jax.plots.forecasts import pit_histogram
+
+        rows = self._rows(horizon)
+        return pit_histogram(
+            ax,
+            rows["pit"].dropna().to_numpy(),
+            whole_number("bins", bins, 2),
+            rows["horizon"].iloc[0],
+        )
+
+    def plot_breaches(
+        self, level: float = 0.99, ax: Axes | None = None, *, horizon: int | None = None
+    ) -> Axes:
+        """The returns against their value at risk, with the breaches marked."""
+        from sv_jax.plots.forecasts import breaches
+
+        (column,) = quantile_labels(np.array([1 - probability("level", level)]))
+        if column not in self.table:
+            raise InputError(
+                f"The table has no {column} quantile. Run rolling with {1 - level:.10g} in "
+                "quantiles=."
+            )
+        rows = self._rows(horizon).set_index("target")
+        return breaches(ax, rows["observed"], rows[column], level)
+
+    def __repr__(self) -> str:
+        table = pd.concat([self.log_score(), self.coverage()], axis=1).to_string(
+            float_format="{:.4g}".format
+        )
+        refits = len(self.parameters.index.unique("origin"))
+        return (
+            f"{self.table['origin'].nunique()} origins, {refits} refits; breaches of the 99% value "
+            f"at risk:\n{table}"
+        )
+
+    def _rows(self, horizon: int | None) -> pd.DataFrame:
+        horizons = self.table["horizon"]
+        if not (chosen := horizons == (horizons.min() if horizon is None else horizon)).any():
+            raise InputError(
+                f"There is no horizon {horizon}. Choose from {horizons.unique().tolist()}."
+            )
+        return self.table[chosen]

@@ -1,0 +1,81 @@
+"""A predictive law as an average of normal or t laws, one for each simulated future.
+
+Averaging these conditional laws is far more precise in the tails than counting simulated returns.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import special
+from scipy.optimize import brentq
+
+from sv_jax.shapes import NumPyArray
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Components with these means and standard deviations; t laws if `nu` is given."""
+
+    mean: NumPyArray
+    sd: NumPyArray
+    nu: NumPyArray | None = None
+
+    def _standardised(self, value: float) -> tuple[NumPyArray, NumPyArray]:
+        scale = self.sd if self.nu is None else self.sd * np.sqrt(1 - 2 / self.nu)
+        return (value - self.mean) / scale, scale
+
+    def log_densities(self, value: float) -> NumPyArray:
+        """Each component's log density."""
+        x, scale = self._standardised(value)
+        if (nu := self.nu) is None:
+            return -(x**2 + np.log(2 * np.pi)) / 2 - np.log(scale)
+        constant = special.gammaln((nu + 1) / 2) - special.gammaln(nu / 2)
+        return constant - (nu + 1) / 2 * np.log1p(x**2 / nu) - np.log(scale * np.sqrt(nu * np.pi))
+
+    def probabilities(self, value: float) -> NumPyArray:
+        """Each component's probability of lying below the value."""
+        x = self._standardised(value)[0]
+        return special.ndtr(x) if self.nu is None else special.stdtr(self.nu, x)
+
+    def log_density(self, value: float) -> float:
+        return log_mean_exp(self.log_densities(value))
+
+    def cdf(self, value: float) -> float:
+        return float(self.probabilities(value).mean())
+
+    def quantile(self, level: float) -> float:
+        middle, width = (
+            np.median(self.mean),
+            np.median(self.sd) + np.subtract(*np.quantile(self.mean, [0.84, 0.16])) / 2,
+        )
+        if np.isnan(middle):
+            return np.nan
+
+        @cache
+        def gap(x: float) -> float:
+            # On the normal scale the function is nearly straight, so few evaluations are needed.
+            return float(
+                np.clip(special.ndtri(self.cdf(middle + width * x)), -40, 40) - special.ndtri(level)
+            )
+
+        low, high = special.ndtri(level) + np.array([-0.5, 0.5])
+        while gap(low) > 0:
+            low -= 2 * (high - low)
+        while gap(high) < 0:
+            high += 2 * (high - low)
+        return float(middle + width * brentq(gap, low, high, xtol=1e-7))
+
+    def mean_below(self, value: float) -> float:
+        """E(y | y < value), from each component's partial expectation."""
+        x, scale = self._standardised(value)
+        partial = scale**2 * np.exp(self.log_densities(value))
+        if self.nu is not None:
+            partial *= (self.nu + x**2) / (self.nu - 1)
+        below = self.probabilities(value)
+        return float(np.mean(self.mean * below - partial) / below.mean())
+
+
+def log_mean_exp(values: NumPyArray) -> float:
+    largest = values.max()
+    return float(largest + np.log(np.mean(np.exp(values - largest))))

@@ -1,0 +1,108 @@
+"""Posterior draws of one series' present state, and how they step forward in time."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sv_jax.data.observations import Observations
+from sv_jax.models.mean import parse_mean
+from sv_jax.results.mixture import Mixture
+from sv_jax.results.run import Arrays
+from sv_jax.shapes import NumPyArray
+
+FEWEST = 10_000  # draws are repeated up to this number, and each copy has a future of its own
+
+
+class Particles(NamedTuple):
+    """Arrays with a row for each particle. A parameter that the model lacks is None.
+
+    Attributes:
+        mu, phi, sigma, nu, rho: The parameters.
+        constant: The mean's intercept.
+        lag_weights: The coefficients of its lags.
+        slopes: Those of its regressors.
+        h: The latest log variance.
+        z: The latest normal shock, which moves the next h if there is leverage.
+        lags: The latest values, newest first. A missing one is simulated.
+    """
+
+    mu: NumPyArray
+    phi: NumPyArray
+    sigma: NumPyArray
+    nu: Any
+    rho: Any
+    constant: NumPyArray
+    lag_weights: NumPyArray
+    slopes: NumPyArray
+    h: NumPyArray
+    z: NumPyArray
+    lags: NumPyArray
+
+    def take(self, rows: NumPyArray) -> "Particles":
+        return Particles._make(None if field is None else field[rows] for field in self)
+
+    def law(self, regressors: NumPyArray) -> Mixture:
+        """The law of the value that belongs to `h`."""
+        mean = self.constant + np.sum(self.lag_weights * self.lags, 1) + self.slopes @ regressors
+        return Mixture(mean, np.exp(self.h / 2), self.nu)
+
+    def advanced(self, rng: np.random.Generator) -> "Particles":
+        """With the next h."""
+        eta = rng.standard_normal(len(self.h))
+        if self.rho is not None:
+            eta = self.rho * self.z + np.sqrt(1 - self.rho**2) * eta
+        return self._replace(h=self.mu + self.phi * (self.h - self.mu) + self.sigma * eta)
+
+    def simulated(self, law: Mixture, rng: np.random.Generator) -> tuple["Particles", NumPyArray]:
+        """After a value drawn from `law`, which is given too."""
+        z = rng.standard_normal(len(self.h))
+        tau = 1 if self.nu is None else (self.nu - 2) / rng.chisquare(self.nu)
+        value = law.mean + law.sd * np.sqrt(tau) * z
+        return self._replace(z=z).pushed(value), value
+
+    def observed(self, law: Mixture, value: float, rng: np.random.Generator) -> "Particles":
+        """After seeing a value. With t errors, its shock z is drawn given the error."""
+        z = (value - law.mean) / law.sd
+        if self.nu is not None and self.rho is not None:
+            z *= np.sqrt(rng.chisquare(self.nu + 1) / (self.nu - 2 + z**2))
+        return self._replace(z=z).pushed(value)
+
+    def pushed(self, value: NumPyArray | float) -> "Particles":
+        """With a new latest value."""
+        lags = np.roll(self.lags, 1, axis=1)
+        lags[:, :1] = np.reshape(value, (-1, 1))
+        return self._replace(lags=lags)
+
+
+def repeats(count: int) -> NumPyArray:
+    """Rows that go through so many draws in order, as often as it takes to have enough."""
+    return np.tile(np.arange(count), -(-FEWEST // count))
+
+
+def particles_of(draws: Arrays, data: Observations, rng: np.random.Generator) -> Particles:
+    """The state at the end of the data."""
+    rows = repeats(draws["mu"].size)
+    flat = {name: x.reshape(-1, *x.shape[2:])[rows] for name, x in draws.items()}
+    constant, lags = parse_mean(data.mean)
+    intercept, lag_weights, slopes = np.split(
+        flat.get("beta", np.empty((len(rows), 0))), [int(constant), constant + lags], axis=1
+    )
+    parameters = [flat.get(name) for name in Particles._fields[:5]]
+    start = np.full((len(rows), lags), np.nanmean(data.values))
+    particles = Particles._make(
+        [*parameters, intercept.sum(1), lag_weights, slopes, flat["h_last"], flat["z_last"], start]
+    )
+
+    # Fill the lags from the last complete run of values on, simulating any that are missing.
+    first = len(data.values) - lags
+    while first > 0 and np.isnan(data.values[first : first + lags]).any():
+        first -= 1
+    for value, regressors in zip(data.values[first:], data.regressors[first:], strict=True):
+        missing = np.isnan(value)
+        particles = (
+            particles.simulated(particles.law(np.nan_to_num(regressors)), rng)[0]
+            if missing
+            else particles.pushed(value)
+        )
+    seen = not np.isnan(data.modelled[0][-1])
+    return particles._replace(z=flat["z_last"] if seen else rng.standard_normal(len(rows)))
