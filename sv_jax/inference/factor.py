@@ -15,6 +15,8 @@ from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.factor_fit import FactorFit
 from sv_jax.results.run import Settings
 
+DRAWS, WARMUP = 2000, 1000
+
 
 def fit_factor(
     Y: Any,
@@ -26,8 +28,8 @@ def fit_factor(
     interweaving: str = "deep",
     constant_series: Any = False,
     constant_factors: Any = False,
-    draws: int = 2000,
-    warmup: int = 1000,
+    draws: int = DRAWS,
+    warmup: int = WARMUP,
     chains: int = 4,
     thin: int = 1,
     keep_paths: int | str | None = None,

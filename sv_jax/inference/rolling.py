@@ -20,6 +20,7 @@ from sv_jax.errors import InputError
 from sv_jax.factor_priors import with_factor_defaults
 from sv_jax.inference import executors
 from sv_jax.inference.driver import progress_bar
+from sv_jax.inference.factor import DRAWS, WARMUP
 from sv_jax.inference.settings import check_settings, padded_size
 from sv_jax.inference.univariate import SAMPLERS
 from sv_jax.inference.windows import PanelWindows, SeriesWindows
@@ -171,7 +172,7 @@ def _series(
     windows = SeriesWindows(
         data, model, with_defaults(priors, model, len(data.coefficients)), sampler
     )
-    return windows, (max(draws * 2 // 5, 1000), warmup), 1
+    return windows, (draws, warmup), 1
 
 
 def _panel(
@@ -191,7 +192,7 @@ def _panel(
     automatic = isinstance(restrict, str) and restrict == "auto"  # to be found anew in each window
     return (
         PanelWindows(data, model, priors, interweaving, automatic),
-        (1000, 1000),
+        (DRAWS, WARMUP),
         len(data.constant),
     )
 

@@ -12,7 +12,8 @@ import pandas as pd
 
 from sv_jax.data import tables
 from sv_jax.data.arguments import generator, seed_words
-from sv_jax.data.calendar import future_dates, later_rows, new_regressors
+from sv_jax.data.calendar import future_dates
+from sv_jax.data.new_rows import later_rows, new_regressors
 from sv_jax.errors import InputError
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.fit import Fit

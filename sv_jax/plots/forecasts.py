@@ -71,7 +71,7 @@ def breaches(ax: Axes | None, observed: pd.Series, bound: pd.Series, level: floa
     )
     expected = (1 - level) * np.isfinite(values).sum()
     ax.set_title(
-        f"{100 * level:g}% value at risk: {broken.sum()} breaches, {expected:.1f} expected"
+        f"{100 * level:g}% value at risk. Breaches: {broken.sum()}, expected: {expected:.1f}"
     )
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
     return ax

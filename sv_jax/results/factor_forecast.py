@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 
 from sv_jax.data import machine
 from sv_jax.data.arguments import generator, whole_number
-from sv_jax.data.calendar import values_by_step
+from sv_jax.data.new_rows import values_by_step
 from sv_jax.data.panel import positions
 from sv_jax.errors import InputError
 from sv_jax.results.covariance import Covariances, normal_log_density

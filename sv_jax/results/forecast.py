@@ -12,7 +12,8 @@ import xarray as xr
 
 from sv_jax.data import machine
 from sv_jax.data.arguments import generator, probabilities, probability, seed_words, whole_number
-from sv_jax.data.calendar import future_dates, future_regressors, values_by_step
+from sv_jax.data.calendar import future_dates
+from sv_jax.data.new_rows import future_regressors, values_by_step
 from sv_jax.data.observations import Observations
 from sv_jax.errors import InputError
 from sv_jax.results.diagnostics import QUANTILES, quantile_labels

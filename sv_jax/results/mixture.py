@@ -64,7 +64,7 @@ class Mixture:
             low -= 2 * (high - low)
         while gap(high) < 0:
             high += 2 * (high - low)
-        return float(middle + width * brentq(gap, low, high, xtol=1e-7))
+        return float(middle + width * round(brentq(gap, low, high, xtol=1e-7), 9))
 
     def mean_below(self, value: float) -> float:
         """E(y | y < value), from each component's partial expectation."""

@@ -47,7 +47,7 @@ def test_with_fixed_parameters(model):
 
     for refit_every in (1, 7):
         table = sv.rolling(
-            y, model, window=N, priors=priors, refit_every=refit_every, quantiles=0.5
+            y, model, window=N, priors=priors, refit_every=refit_every, quantiles=0.5, draws=1000
         ).table
         assert table["log_density"].sum() == pytest.approx(total, abs=0.3)
 
