@@ -11,6 +11,7 @@ from .factor_priors import NormalGamma as NormalGamma
 from .inference.evidence import compare as compare
 from .inference.evidence import log_marginal_likelihood as log_marginal_likelihood
 from .inference.factor import fit_factor as fit_factor
+from .inference.resuming import resume as resume
 from .inference.rolling import rolling as rolling
 from .inference.simulation import simulate as simulate
 from .inference.tracking import track as track

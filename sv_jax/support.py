@@ -58,14 +58,39 @@ def _image(transform: transforms.Transform, low: Bound, high: Bound) -> tuple[Bo
         return _finite(np.minimum(first, second)), _finite(np.maximum(first, second))
 
 
+def ordered_leaves(tree: Any) -> list[Any]:
+    """A tree's leaves, in an order that is the same in every process.
+
+    NumPyro takes a distribution's fields from a set. Programs compiled from them would differ
+    between processes, and so miss the compilation cache.
+    """
+    leaves = []
+    for leaf in jax.tree.leaves(tree, is_leaf=lambda x: isinstance(x, dist.Distribution)):
+        if isinstance(leaf, dist.Distribution) and not isinstance(leaf, Bounded):
+            fields = sorted(leaf.gather_pytree_data_fields())
+            leaves += ordered_leaves([vars(leaf).get(name) for name in fields])
+        else:
+            leaves += jax.tree.leaves(leaf)
+    return leaves
+
+
 class Bounded(dist.Distribution):
     """A prior together with its true range, which NumPyro's samplers and ours both respect."""
-
-    pytree_data_fields = ("base", "low", "high")
 
     def __init__(self, base: dist.Distribution, low: Bound, high: Bound) -> None:
         self.base, self.low, self.high = base, low, high
         super().__init__(base.batch_shape, base.event_shape, validate_args=False)
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        leaves, structure = jax.tree.flatten(self.base)
+        order = tuple(ordered_leaves(jax.tree.unflatten(structure, range(len(leaves)))))
+        return ([leaves[i] for i in order], self.low, self.high), (structure, order)
+
+    @classmethod
+    def tree_unflatten(cls, aux_data: Any, params: Any) -> "Bounded":
+        (structure, order), (leaves, low, high) = aux_data, params
+        base = jax.tree.unflatten(structure, [leaves[order.index(i)] for i in range(len(order))])
+        return cls(base, low, high)
 
     @property
     def support(self) -> constraints.Constraint:

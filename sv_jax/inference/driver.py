@@ -1,111 +1,46 @@
-"""The one driver of all samplers: chains, warm-up, thinning, kept paths and progress.
-
-One compiled program advances a chain by any number of sweeps, in warm-up or after it. Data and
-priors are its arguments, so it serves every problem of the same shape. Sweep i of a chain always
-uses the key fold_in(chain key, i), so draws do not depend on how the run is cut into calls.
-"""
+"""The one driver of all samplers: chains, warm-up, thinning, kept paths, progress and Ctrl-C."""
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from dataclasses import replace
 from itertools import pairwise
-from typing import Any, Protocol
+from threading import Event
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array
 from tqdm.auto import tqdm
 
 from sv_jax.data.arguments import generator
 from sv_jax.data.machine import cores
-from sv_jax.numerics.compiler import compiler_options
+from sv_jax.errors import ConvergenceWarning, warn
+from sv_jax.inference.engines import Lane, Team, teams
+from sv_jax.inference.programs import MOST_DRAWS, Sampler
 from sv_jax.results.run import Arrays, Run, Settings
-from sv_jax.shapes import Count, Key, NumPyArray
 
-MOST_DRAWS = 256  # that one call can return
 ROUND_WORK = 4_000_000  # observations times sweeps between progress reports: about half a second
 
-Record = dict[str, Array]
+
+class Job(NamedTuple):
+    """A problem with a start for each chain. `settings` covers any `earlier` run and its sequel."""
+
+    problem: Any
+    starts: Sequence[Any]
+    settings: Settings
+    earlier: Run | None = None
 
 
-class Sampler(Protocol):
-    """What the driver runs. It is hashable, and equal samplers share compiled programs."""
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, after some draws were made."""
 
-    def __hash__(self) -> int: ...
-
-    def init(self, start: Any, problem: Any) -> Any:
-        """A chain's first state."""
-
-    def step(self, key: Key, state: Any, problem: Any, sweep: Count, warmup: Count) -> Any:
-        """One sweep, which may tune itself while `sweep < warmup`."""
-
-    def record(self, state: Any, problem: Any) -> tuple[Record, Record, Record]:
-        """What is kept of every draw, what is kept of a few, and what is summed over all."""
+    def __init__(self, runs: list[Run]) -> None:
+        self.runs = runs
 
 
 def as_arrays(tree: Any) -> Any:
     """NumPy leaves of fixed types, so that an int in place of a float compiles nothing new."""
     return jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), tree)
-
-
-@lru_cache(maxsize=64)
-def _programs(sampler: Sampler, structure: Any) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """Compiled `init` and `advance`, which take a problem as its leaves for quick dispatch."""
-
-    def init(start: Any, leaves: list[Array]) -> Any:
-        return jax.tree.map(
-            lambda x: x.astype(x.dtype), sampler.init(start, jax.tree.unflatten(structure, leaves))
-        )
-
-    def advance(
-        state: Any, leaves: list[Array], key_data: Array, plan: Array
-    ) -> tuple[Any, Record, Record, Record]:
-        problem, key = (
-            jax.tree.unflatten(structure, leaves),
-            jax.random.wrap_key_data(key_data, impl="threefry2x32"),
-        )
-        first, stop, warmup, thin = plan
-
-        def keep(
-            state: Any, count: Count, draws: Record, _: Record, sums: Record
-        ) -> tuple[Count, Record, Record, Record]:
-            draw, path, summed = sampler.record(state, problem)
-            draws = jax.tree.map(lambda rows, row: rows.at[count].set(row), draws, draw)
-            return count + 1, draws, path, jax.tree.map(jnp.add, sums, summed)
-
-        def sweep(number: Count, carry: tuple[Any, Any]) -> tuple[Any, Any]:
-            state = sampler.step(jax.random.fold_in(key, number), carry[0], problem, number, warmup)
-            kept = (number >= warmup) & ((number + 1 - warmup) % thin == 0)
-            return state, lax.cond(kept, lambda: keep(state, *carry[1]), lambda: carry[1])
-
-        draw, path, summed = jax.tree.map(
-            jnp.zeros_like, jax.eval_shape(sampler.record, state, problem)
-        )
-        draws = jax.tree.map(lambda row: jnp.zeros((MOST_DRAWS, *row.shape), row.dtype), draw)
-        state, (_, draws, path, summed) = lax.fori_loop(
-            first, stop, sweep, (state, (jnp.int32(0), draws, path, summed))
-        )
-        return state, draws, path, summed
-
-    return jax.jit(init), jax.jit(advance, compiler_options=compiler_options())
-
-
-def _rounds(
-    settings: Settings, path_draws: NumPyArray, first: int, work: int
-) -> Iterator[list[tuple[int, int]]]:
-    """Cut the sweeps into rounds, and each round into calls that end at the kept paths."""
-    length = min(max(1, ROUND_WORK // work), MOST_DRAWS * settings.thin * 8)
-    cuts = np.union1d(
-        settings.warmup + (path_draws + 1) * settings.thin,
-        np.arange(settings.warmup, settings.sweeps, MOST_DRAWS * settings.thin),
-    )
-    for start in range(first, settings.sweeps, length):
-        stop = min(start + length, settings.sweeps)
-        inside = cuts[np.searchsorted(cuts, start, "right") : np.searchsorted(cuts, stop)]
-        yield list(pairwise([start, *inside.tolist(), stop]))
 
 
 def progress_bar(progress: bool, total: int, unit: str) -> tqdm:
@@ -116,75 +51,153 @@ def progress_bar(progress: bool, total: int, unit: str) -> tqdm:
     return tqdm(total=total, unit=f" {unit}", disable=hidden, leave=False)
 
 
-def run_chains(
+def run_chains(sampler: Sampler, job: Job, *, work: int, progress: bool) -> Run:
+    """Run one job on all cores. Ctrl-C gives the draws made so far, if there are any."""
+    done = 0 if job.earlier is None else job.earlier.sweeps
+    with progress_bar(progress, job.settings.sweeps - done, "sweeps") as bar:
+        try:
+            return run_jobs(sampler, [job], work, cores(), bar.update)[0]
+        except Interrupted as interruption:
+            (run,) = interruption.runs
+    warn(
+        f"Interrupted after {run.settings.draws} of {job.settings.draws} draws per chain. They are "
+        "kept, and sv.resume goes on from them.",
+        ConvergenceWarning,
+    )
+    return run
+
+
+def run_jobs(
     sampler: Sampler,
-    problem: Any,
-    starts: Sequence[Any],
-    settings: Settings,
-    *,
+    jobs: Sequence[Job],
     work: int,
-    progress: bool,
-) -> Run:
-    """Run a chain from each start, on as many cores as there are.
+    threads: int,
+    report: Callable[[int], Any] = lambda sweeps: None,
+) -> list[Run]:
+    """Run jobs of one shape, whose settings differ only in their seeds.
 
     Args:
         sampler: The kernel, and what to keep of it.
-        problem: The data and the priors, as a pytree of arrays.
-        starts: A start for each chain.
-        settings: How long to run.
+        jobs: The data, priors and starts.
         work: The rough cost of a sweep, in observations of a univariate one.
-        progress: Whether to show a bar.
+        threads: How many teams may advance at once.
+        report: Is told of each round's number of sweeps.
     """
-    leaves, structure = jax.tree.flatten(problem)
-    init, advance = _programs(sampler, structure)
-    path_draws = settings.path_draws()
-    slots = {int(draw): slot for slot, draw in enumerate(path_draws)}
+    course = _Course(sampler, jobs)
+    # The calling thread only waits, so that Ctrl-C can never land in the middle of a round.
+    runner = ThreadPoolExecutor(1)
+    finished = runner.submit(course.run, work, threads, report)
+    runner.shutdown(wait=False)
+    try:
+        finished.result()
+    except KeyboardInterrupt:
+        course.stop.set()
+        if not course.has_new_draws:
+            raise
+        finished.result()
+        raise Interrupted(course.runs()) from None
+    return course.runs()
 
-    def plan(first: int, stop: int) -> NumPyArray:
-        return np.array([first, stop, settings.warmup, settings.thin], np.int32)
 
-    def draws_before(sweep: int) -> int:
-        return max(sweep - settings.warmup, 0) // settings.thin
+class _Course:
+    """The lanes of some jobs on their way through the sweeps, and what is kept of them."""
 
-    def run_round(chain: int, calls: list[tuple[int, int]]) -> None:
+    def __init__(self, sampler: Sampler, jobs: Sequence[Job]) -> None:
+        self.sampler, self.jobs, self.stop = sampler, jobs, Event()
+        self.settings, earlier = jobs[0].settings, jobs[0].earlier
+        self.first = self.sweeps = 0 if earlier is None else earlier.sweeps
+        self.path_draws = self.settings.path_draws(earlier)
+        self.slots = {int(draw): slot for slot, draw in enumerate(self.path_draws)}
+
+    @property
+    def has_new_draws(self) -> bool:
+        return self._draws_before(self.sweeps) > self._draws_before(self.first)
+
+    def run(self, work: int, threads: int, report: Callable[[int], Any]) -> None:
+        lanes = [_lane(job, chain) for job in self.jobs for chain in range(self.settings.chains)]
         with jax.enable_x64(True):
-            for first, stop in calls:
-                states[chain], *output = advance(
-                    states[chain], leaves, keys[chain], plan(first, stop)
-                )
-                done, now = draws_before(first), draws_before(stop)
-                if now > done:
-                    new_draws, new_path, new_sums = jax.tree.map(np.asarray, output)
-                    for name, rows in new_draws.items():
-                        draws[name][chain, done:now] = rows[: now - done]
-                    for name, total in new_sums.items():
-                        sums[name][chain] += total
-                    for name, path in new_path.items() if now - 1 in slots else ():
-                        paths[name][chain, slots[now - 1]] = path
-            jax.block_until_ready(states[chain])
+            self.teams = teams(self.sampler, lanes, self.settings.engine)
+            like = self.teams[0].advance([0, 0, 0, 1])  # compiles once, ahead of the threads
+        self._allocate(len(lanes), *like)
+        if jax.default_backend() == "cpu":
+            work *= len(lanes) // len(self.teams)
+        with ThreadPoolExecutor(min(threads, len(self.teams))) as pool:
+            for calls in self._rounds(work):
+                if self.stop.is_set():
+                    return
+                list(pool.map(self._advance, self.teams, [calls] * len(self.teams)))
+                self.sweeps = calls[-1][1]
+                report(calls[-1][1] - calls[0][0])
 
-    def storage(like: Record, *leading: int, skip: int = 0) -> Arrays:
-        return {
-            name: np.zeros((settings.chains, *leading, *x.shape[skip:])) for name, x in like.items()
-        }
+    def runs(self) -> list[Run]:
+        """Each job's run, as far as it has got."""
+        draws, chains = self._draws_before(self.sweeps), self.settings.chains
+        path_draws = self.path_draws[self.path_draws < draws]
+        each = [team.state() for team in self.teams]
+        states = {name: np.concatenate([state[name] for state in each]) for name in each[0]}
 
-    with jax.enable_x64(True), progress_bar(progress, settings.sweeps, "sweeps") as bar:
-        leaves = jax.device_put(leaves)
-        keys = [
-            generator(settings.seed, 0, chain).integers(2**32, size=2, dtype=np.uint32)
-            for chain in range(settings.chains)
+        def part(arrays: Arrays, job: int, *rest: slice) -> Arrays:
+            rows = slice(job * chains, (job + 1) * chains)
+            return {name: x[rows, *rest] for name, x in arrays.items()}
+
+        return [
+            Run(
+                replace(job.settings, draws=draws, keep_paths=len(path_draws)),
+                part(self.draws, number, slice(draws)),
+                part(self.paths, number, slice(len(path_draws))),
+                path_draws,
+                part(self.sums, number),
+                part(states, number),
+                self.sweeps,
+            )
+            for number, job in enumerate(self.jobs)
         ]
-        states = [init(start, leaves) for start in starts]
-        _, *like = advance(
-            states[0], leaves, keys[0], plan(0, 0)
-        )  # compiles once, ahead of the threads
-        draws, paths, sums = (
-            storage(like[0], settings.draws, skip=1),
-            storage(like[1], len(path_draws)),
-            storage(like[2]),
+
+    def _allocate(self, lanes: int, draws: Arrays, paths: Arrays, sums: Arrays) -> None:
+        kept = self.settings.draws, len(self.path_draws)
+        self.draws = {name: np.zeros((lanes, kept[0], *x.shape[2:])) for name, x in draws.items()}
+        self.paths = {name: np.zeros((lanes, kept[1], *x.shape[1:])) for name, x in paths.items()}
+        self.sums = {name: np.zeros((lanes, *x.shape[1:])) for name, x in sums.items()}
+        if (earlier := self.jobs[0].earlier) is not None:
+            pairs = (
+                (self.draws, earlier.draws),
+                (self.paths, earlier.paths),
+                (self.sums, earlier.sums),
+            )
+            for arrays, old in pairs:
+                for name, x in arrays.items():
+                    x[:, : old[name].shape[1]] = old[name]
+
+    def _draws_before(self, sweep: int) -> int:
+        return max(sweep - self.settings.warmup, 0) // self.settings.thin
+
+    def _rounds(self, work: int) -> Iterator[list[tuple[int, int]]]:
+        """Cut the sweeps into rounds, and each round into calls that end at the kept paths."""
+        warmup, thin, end = self.settings.warmup, self.settings.thin, self.settings.sweeps
+        length = min(max(1, ROUND_WORK // work), MOST_DRAWS * thin * 8)
+        cuts = np.union1d(
+            warmup + (self.path_draws + 1) * thin, np.arange(warmup, end, MOST_DRAWS * thin)
         )
-        with ThreadPoolExecutor(min(cores(), settings.chains)) as pool:
-            for calls in _rounds(settings, path_draws, 0, work):
-                list(pool.map(run_round, range(settings.chains), [calls] * settings.chains))
-                bar.update(calls[-1][1] - calls[0][0])
-        return Run(settings, draws, paths, path_draws, sums, jax.device_get(states))
+        for start in range(self.first, end, length):
+            stop = min(start + length, end)
+            inside = cuts[np.searchsorted(cuts, start, "right") : np.searchsorted(cuts, stop)]
+            yield list(pairwise([start, *inside.tolist(), stop]))
+
+    def _advance(self, team: Team, calls: list[tuple[int, int]]) -> None:
+        for first, stop in calls:
+            with jax.enable_x64(True):
+                plan = first, stop, self.settings.warmup, self.settings.thin
+                draws, paths, sums = team.advance(plan)
+            done, now = self._draws_before(first), self._draws_before(stop)
+            for name, rows in draws.items():
+                self.draws[name][team.rows, done:now] = rows[:, : now - done]
+            for name, total in sums.items():
+                self.sums[name][team.rows] += total
+            for name, path in paths.items() if now > done and now - 1 in self.slots else ():
+                self.paths[name][team.rows, self.slots[now - 1]] = path
+
+
+def _lane(job: Job, chain: int) -> Lane:
+    key = generator(job.settings.seed, 0, chain).integers(2**32, size=2, dtype=np.uint32)
+    states = {} if job.earlier is None else job.earlier.states
+    return Lane(job.problem, job.starts[chain], key, {name: x[chain] for name, x in states.items()})

@@ -5,15 +5,15 @@ from typing import Any
 from sv_jax.data.arguments import one_of
 from sv_jax.data.panel import PanelData, prepare_panel
 from sv_jax.factor_priors import FactorPriors, with_factor_defaults
-from sv_jax.inference.driver import as_arrays, run_chains
+from sv_jax.inference.driver import Job, as_arrays, run_chains
 from sv_jax.inference.factor_problem import factor_problem
 from sv_jax.inference.factor_sampler import FactorSampler, align_chains
 from sv_jax.inference.factor_start import factor_starts
-from sv_jax.inference.settings import check_settings, padded_size
+from sv_jax.inference.settings import check_precision, check_settings, padded_size
 from sv_jax.kernels.factor.sweep import INTERWEAVING
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.factor_fit import FactorFit
-from sv_jax.results.run import Settings
+from sv_jax.results.run import Run, Settings
 
 DRAWS, WARMUP = 2000, 1000
 
@@ -36,6 +36,8 @@ def fit_factor(
     priors: FactorPriors | None = None,
     init: dict[str, Any] | FactorFit | None = None,
     seed: Any = 0,
+    engine: str = "auto",
+    precision: str = "float64",
     progress: bool = True,
 ) -> FactorFit:
     """Draw from the exact posterior of the factor stochastic volatility model.
@@ -69,6 +71,8 @@ def fit_factor(
         thin,
         keep_paths,
         seed,
+        engine,
+        precision,
         draw_size=series * (count + 6) + 4 * count,
         path_size=(series + 2 * count) * padded_size(len(data.frame)),
     )
@@ -88,17 +92,13 @@ def sample_factor(
     *,
     progress: bool,
     size: int | None = None,
+    earlier: Run | None = None,
 ) -> FactorFit:
     """Run the chains on checked input, padded to `size` if that is given."""
     size = size or padded_size(len(data.frame))
-    problem = factor_problem(data, priors, interweaving, size)
+    check_precision(data.frame.to_numpy(), settings)
+    problem = factor_problem(data, priors, interweaving, size, settings)
     starts = as_arrays(factor_starts(init, data, priors, problem, settings))
-    run = run_chains(
-        FactorSampler(),
-        problem,
-        starts,
-        settings,
-        work=size * len(data.constant),
-        progress=progress,
-    )
+    job = Job(problem, starts, settings, earlier)
+    run = run_chains(FactorSampler(), job, work=size * len(data.constant), progress=progress)
     return FactorFit(data, model, priors, interweaving, align_chains(run, problem))

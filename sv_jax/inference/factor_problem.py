@@ -11,7 +11,9 @@ from sv_jax.factor_priors import FactorPriors, NormalGamma, path_priors
 from sv_jax.inference.driver import as_arrays
 from sv_jax.kernels.factor.state import Panel, PanelPriors, Shrinkage
 from sv_jax.kernels.factor.sweep import INTERWEAVING
+from sv_jax.numerics.tridiagonal import Solver
 from sv_jax.priors import ModelPriors
+from sv_jax.results.run import Settings
 from sv_jax.shapes import NumPyArray
 from sv_jax.support import Bounded
 
@@ -46,7 +48,7 @@ def prior_variances(data: PanelData, priors: FactorPriors) -> NumPyArray:
 
 
 def factor_problem(
-    data: PanelData, priors: FactorPriors, interweaving: str, size: int
+    data: PanelData, priors: FactorPriors, interweaving: str, size: int, settings: Settings
 ) -> FactorProblem:
     y, (series, count) = rows(data, size), data.restricted.shape
     panel = Panel._make(
@@ -60,6 +62,8 @@ def factor_problem(
             ~data.restricted,
             data.constant if data.constant.any() else None,
             None if data.observed_factors is None else np.nan_to_num(y[series:]),
+            Solver(settings.engine == "accelerator"),
+            None if settings.precision == "float64" else np.empty(0, settings.precision),
         ]
     )
     traits = np.vstack([data.restricted, prior_variances(data, priors), data.constant[series:]])

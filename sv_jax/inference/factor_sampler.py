@@ -1,6 +1,6 @@
 """The factor sweep in the form that the driver runs, with signs and order aligned as it goes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -9,8 +9,8 @@ from jax import lax
 from jaxtyping import Array
 from scipy.optimize import linear_sum_assignment
 
-from sv_jax.inference.driver import Record
 from sv_jax.inference.factor_problem import FactorProblem
+from sv_jax.inference.programs import Record
 from sv_jax.kernels.factor import alignment, paths, sweep
 from sv_jax.kernels.factor.state import Loadings, Position
 from sv_jax.results.run import Arrays, Run
@@ -105,8 +105,8 @@ def align_chains(run: Run, problem: FactorProblem) -> Run:
         target[:, kinds == kind] = alike[:, np.argsort(-np.sum(alike**2, 0))]
     target *= np.where(target.max(0) < -target.min(0), -1, 1)
 
-    states = []
-    for chain, (mean, state) in enumerate(zip(means, run.states, strict=True)):
+    reference = run.states["reference"]
+    for chain, mean in enumerate(means):
         likeness = target.T @ mean
         slots, order = linear_sum_assignment(
             np.where(kinds[:, None] == kinds, -np.abs(likeness), np.inf)
@@ -115,8 +115,8 @@ def align_chains(run: Run, problem: FactorProblem) -> Run:
         _relabel(run.draws, chain, order, signs, axis=-1)
         for arrays in (run.paths, run.sums):
             _relabel(arrays, chain, order, signs[:, None], axis=-2)
-        states.append(state._replace(reference=state.reference[:, order] * signs))
-    return replace(run, states=states)
+        reference[chain] = reference[chain][:, order] * signs
+    return run
 
 
 def _relabel(arrays: Arrays, chain: int, order: NumPyArray, signs: NumPyArray, axis: int) -> None:

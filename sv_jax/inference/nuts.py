@@ -19,7 +19,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array
 from numpyro.infer.util import constrain_fn, potential_energy, unconstrain_fn
 
-from sv_jax.inference.driver import Record
+from sv_jax.inference.programs import Record
 from sv_jax.inference.samplers import Problem, record
 from sv_jax.kernels import coordinates, target
 from sv_jax.kernels.state import Params, Position

@@ -86,6 +86,8 @@ def rolling(
     keep_paths: int | str | None = 0,
     init: Any = None,
     seed: Any = 0,
+    engine: str = "auto",
+    precision: str = "float64",
     progress: bool = True,
     **options: Any,
 ) -> Backtest:
@@ -141,6 +143,8 @@ def rolling(
         thin,
         keep_paths,
         seed,
+        engine,
+        precision,
         draw_size=10 * width,
         path_size=width * length,
     )

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from sv_jax.inference.driver import Record
+from sv_jax.inference.programs import Record
 from sv_jax.kernels import asis_sweep, auto_sweep, target, tuning
 from sv_jax.kernels.state import Params, Position, Series, residuals_at
 from sv_jax.priors import ModelPriors
@@ -41,15 +41,20 @@ def _record_position(position: Position, series: Series) -> tuple[Record, Record
     return record(params, h, residual, z_last, series.length)
 
 
+class Tuned(NamedTuple):
+    position: Position
+    tuning: tuning.Tuning
+
+
 @dataclass(frozen=True)
 class Auto:
     """The whitened sweep, which tunes itself in warm-up."""
 
-    def init(self, start: Position, problem: Problem) -> tuple[Position, tuning.Tuning]:
-        return start, tuning.init(start.params, start.h, problem.priors)
+    def init(self, start: Position, problem: Problem) -> Tuned:
+        return Tuned(start, tuning.init(start.params, start.h, problem.priors))
 
     def step(self, key: Key, state: Any, problem: Problem, sweep: Count, warmup: Count) -> Any:
-        return auto_sweep.tuned_step(key, state[0], *problem, state[1], sweep < warmup)[:2]
+        return Tuned(*auto_sweep.tuned_step(key, state[0], *problem, state[1], sweep < warmup)[:2])
 
     def record(self, state: Any, problem: Problem) -> tuple[Record, Record, Record]:
         return _record_position(state[0], problem.series)

@@ -2,11 +2,18 @@
 
 from typing import Any
 
+import jax
+import numpy as np
+
 from sv_jax.data import machine
-from sv_jax.data.arguments import seed_words, whole_number
+from sv_jax.data.arguments import one_of, seed_words, whole_number
 from sv_jax.errors import InputError
 from sv_jax.results.run import Settings
+from sv_jax.shapes import NumPyArray
 
+ENGINES = ("auto", "cpu", "accelerator")
+PRECISIONS = ("float64", "float32")
+FLOAT32_SIZES = (1e-8, 1e8)  # fourth powers of these stay inside float32's range
 PATHS = 1000  # kept over all chains by default, unless they would pass PATH_BYTES
 PATH_BYTES = 250e6
 
@@ -18,6 +25,8 @@ def check_settings(
     thin: Any,
     keep_paths: Any,
     seed: Any,
+    engine: Any = "auto",
+    precision: Any = "float64",
     *,
     draw_size: int,
     path_size: int,
@@ -46,7 +55,12 @@ def check_settings(
             f"The kept draws would take {needed / 1e9:,.1f} GB of memory, and there is room for "
             f"{room / 1e9:,.1f} GB. {remedy}"
         )
-    settings = Settings(draws, warmup, chains, thin, keep_paths, seed_words(seed))
+    if one_of("engine", engine, ENGINES) == "auto":
+        engine = "cpu" if jax.default_backend() == "cpu" else "accelerator"
+    precision = one_of("precision", precision, PRECISIONS)
+    settings = Settings(
+        draws, warmup, chains, thin, keep_paths, seed_words(seed), engine, precision
+    )
     if settings.sweeps >= 2**31:
         raise InputError(
             f"warmup + draws * thin is {settings.sweeps:,} sweeps; a chain runs fewer than 2**31."
@@ -54,7 +68,19 @@ def check_settings(
     return settings
 
 
-def padded_size(length: int, steps: int = 16) -> int:
+def check_precision(y: NumPyArray, settings: Settings) -> None:
+    """Refuse values, with NaN in gaps and time as the first axis, that float32 cannot carry."""
+    if settings.precision == "float64":
+        return
+    size, change = np.nanmax(np.abs(y), 0), np.nanstd(y, 0)
+    if np.any((size < FLOAT32_SIZES[0]) | (size > FLOAT32_SIZES[1]) | (change < 1e-4 * size)):
+        raise InputError(
+            "The data are too large, too small or too far from zero for precision='float32'. "
+            "Rescale and centre them, or use 'float64'."
+        )
+
+
+def padded_size(length: int, steps: int = 8) -> int:
     """Round up to one of `steps` sizes per doubling, so that near lengths share a program."""
     unit = max(32, 2 ** (length.bit_length() - 1) // steps)
     return -(-length // unit) * unit

@@ -4,14 +4,18 @@ from typing import Any
 
 from sv_jax.data.arguments import one_of
 from sv_jax.data.observations import Observations, prepare
-from sv_jax.inference.driver import Sampler, as_arrays, run_chains
+from sv_jax.errors import InputError
+from sv_jax.inference.driver import Job, as_arrays, run_chains
+from sv_jax.inference.programs import Sampler
 from sv_jax.inference.samplers import Asis, Auto, Problem
-from sv_jax.inference.settings import check_settings, padded_size, zero_capacity
+from sv_jax.inference.settings import check_precision, check_settings, padded_size, zero_capacity
 from sv_jax.inference.start import starts
+from sv_jax.numerics.precision import cast
+from sv_jax.numerics.tridiagonal import Solver
 from sv_jax.priors import Priors, check_model, resolve, with_defaults
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.fit import Fit
-from sv_jax.results.run import Settings
+from sv_jax.results.run import Run, Settings
 
 # Each sampler's default draws and warm-up, and the cost of its sweep beside the fastest one's.
 SAMPLERS = {"auto": (2500, 500, 1), "asis": (25_000, 2000, 3), "nuts": (1000, 1000, 100)}
@@ -32,6 +36,8 @@ def fit(
     priors: Priors | None = None,
     init: dict[str, Any] | Fit | None = None,
     seed: Any = 0,
+    engine: str = "auto",
+    precision: str = "float64",
     progress: bool = True,
 ) -> Fit:
     """Draw from the exact posterior of a stochastic volatility model.
@@ -51,13 +57,16 @@ def fit(
         priors: Those that differ from the defaults.
         init: Start values by name (`h` for the path), or an earlier fit.
         seed: An integer or a JAX key. The same call gives the same draws.
+        engine: "cpu" runs each chain in a thread. "accelerator" vectorises them over the default
+            backend's devices. "auto" chooses by that backend.
+        precision: "float64", or "float32" for the paths.
         progress: Show a bar in a terminal or a notebook.
 
     Raises:
         InputError: The data, a prior or an argument cannot be used.
 
     Warns:
-        ConvergenceWarning: The chains disagree or are too short.
+        ConvergenceWarning: The chains disagree or are too short, or Ctrl-C cut them short.
     """
     check_model(model)
     default_draws, default_warmup, _ = SAMPLERS[one_of("sampler", sampler, SAMPLERS)]
@@ -69,6 +78,8 @@ def fit(
         thin,
         keep_paths,
         seed,
+        engine,
+        precision,
         draw_size=8 + len(data.coefficients),
         path_size=padded_size(len(data.index)),
     )
@@ -88,21 +99,31 @@ def sample(
     *,
     progress: bool,
     size: int | None = None,
+    earlier: Run | None = None,
 ) -> Fit:
     """Run the chains on checked input, padded to `size` if that is given."""
     size = len(data.index) if sampler == "nuts" else size or padded_size(len(data.index))
-    problem = Problem(data.series(size), as_arrays(resolve(priors, model, len(data.coefficients))))
-    positions = as_arrays(starts(init, *problem, settings))
-    kernel = _kernel(sampler, problem, settings)
-    run = run_chains(
-        kernel, problem, positions, settings, work=size * SAMPLERS[sampler][2], progress=progress
-    )
+    job = make_job(data, model, priors, settings, init, size)._replace(earlier=earlier)
+    kernel = make_kernel(sampler, data, settings)
+    run = run_chains(kernel, job, work=size * SAMPLERS[sampler][2], progress=progress)
     return Fit(data, model, priors, sampler, run)
 
 
-def _kernel(sampler: str, problem: Problem, settings: Settings) -> Sampler:
+def make_job(
+    data: Observations, model: str, priors: Priors, settings: Settings, init: Any, size: int
+) -> Job:
+    check_precision(data.modelled[0], settings)
+    series = data.series(size)._replace(solver=Solver(settings.engine == "accelerator"))
+    problem = Problem(series, as_arrays(resolve(priors, model, len(data.coefficients))))
+    positions = as_arrays(starts(init, *problem, settings))
+    return Job(*cast((problem, positions), settings.precision), settings)
+
+
+def make_kernel(sampler: str, data: Observations, settings: Settings) -> Sampler:
     if sampler != "nuts":
         return Auto() if sampler == "auto" else Asis()
+    if settings.precision != "float64":
+        raise InputError("sampler='nuts' needs precision='float64'.")
     from sv_jax.inference.nuts import Nuts  # importing BlackJAX takes seconds
 
-    return Nuts(settings.warmup, zero_capacity(int(problem.series.zero_count)))
+    return Nuts(settings.warmup, zero_capacity(int((data.modelled[0] == 0).sum())))

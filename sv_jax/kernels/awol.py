@@ -45,7 +45,7 @@ def draw_path(
         - following(form.band * held)
     )
     factor, (solved,) = tridiagonal.factorize(
-        form.diagonal, jnp.where(place <= 1, 0, form.band), right
+        form.diagonal, jnp.where(place <= 1, 0, form.band), right, solver=residuals.solver
     )
     noise = jnp.sqrt(factor.inverse_pivot) * normal_like(normal_key, h)
     proposed = params.mu + tridiagonal.solve_upper(factor, solved * factor.inverse_pivot + noise)

@@ -13,6 +13,7 @@ from jax import lax
 
 from sv_jax.kernels.gaussian import White, colour, pull_back
 from sv_jax.kernels.whitened import Conditional, Point
+from sv_jax.numerics.precision import total
 from sv_jax.numerics.random import acceptance, choose, normal_like, uniform
 from sv_jax.shapes import Count, Key, Path, Scalar
 
@@ -34,7 +35,7 @@ def _rotate(phase: Phase, angle: Scalar) -> Phase:
 
 def _energy(phase: Phase) -> Scalar:
     momentum = phase[1]
-    return (jnp.sum(momentum.path**2) + momentum.level**2) / 2
+    return (total(momentum.path**2) + momentum.level**2) / 2
 
 
 def move(
@@ -69,4 +70,4 @@ def move(
     h, mu, density = choose(
         unit[1] < chance, (h, mu, density), (point.h, point.params.mu, point.log_density)
     )
-    return Point(point.params._replace(mu=mu), h, law, density), chance
+    return Point(point.params._replace(mu=mu), h, law, density), chance.astype(h.dtype)

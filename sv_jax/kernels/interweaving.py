@@ -10,6 +10,7 @@ import jax.numpy as jnp
 
 from sv_jax.kernels import coordinates, target
 from sv_jax.kernels.state import Params, Residuals
+from sv_jax.numerics.precision import wide
 from sv_jax.numerics.slice import slice_along
 from sv_jax.priors import ModelPriors
 from sv_jax.shapes import Key, Path, Scalar, Vector
@@ -30,11 +31,11 @@ def draw_centred(
     if params.rho is not None:
         columns.append(residuals.value * jnp.exp(-h / 2))
         kinds = [residuals.linked & ~residuals.observed, residuals.linked & residuals.observed]
-    design = jnp.stack(columns)
+    design = wide(jnp.stack(columns))
     grams = [jnp.where(kind[None], design, 0) @ design.T for kind in kinds]
 
     def log_density(x: Vector) -> Scalar:
-        new = coordinates.from_line(x, params, priors, names)
+        new = wide(coordinates.from_line(x, params, priors, names))
         density = target.log_start(new, h[0]) + coordinates.log_prior_on_line(new, priors, names)
         for gram, rho in zip(grams, (0, new.rho), strict=False):
             weights = [
@@ -43,7 +44,7 @@ def draw_centred(
                 (1 - new.phi) * (params.mu - new.mu),
                 -new.sigma * rho,
             ]
-            error = jnp.asarray(weights[: len(gram)], h.dtype)
+            error = jnp.asarray(weights[: len(gram)], float)
             variance = new.sigma**2 * (1 - rho**2)
             density -= (
                 jnp.sum(jnp.outer(error, error) * gram) / variance + gram[2, 2] * jnp.log(variance)
@@ -73,7 +74,7 @@ def draw_noncentred(
         density = target.log_density(new, new.mu + new.sigma * standard, None, residuals)
         return (
             density
-            + residuals.length * jnp.log(new.sigma)
+            + residuals.length * jnp.log(wide(new.sigma))
             + coordinates.log_prior_on_line(new, priors, names)
         )
 

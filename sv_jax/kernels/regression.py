@@ -8,6 +8,7 @@ from jax.scipy.linalg import cho_solve, solve_triangular
 
 from sv_jax.kernels import mixing, target
 from sv_jax.kernels.state import Position, Series, residuals_at
+from sv_jax.numerics.precision import wide
 from sv_jax.numerics.random import normal_like
 from sv_jax.numerics.slice import slice_along
 from sv_jax.priors import ModelPriors
@@ -43,7 +44,7 @@ def draw_coefficients(
     """
     if not isinstance(priors.beta, Bounded):
         return position
-    params, beta = position.params, position.params.beta
+    params, beta, X = position.params, *wide((position.params.beta, series.X))
     residuals = residuals_at(position, series)
     inverse_tau = mixing.inverse_tau(position, residuals)
     weight = jnp.where(series.observed, jnp.exp(-position.h) * inverse_tau, 0)
@@ -56,7 +57,7 @@ def draw_coefficients(
         )
         weight /= 1 - rho**2
     # The log likelihood of a change d in beta is gradient'd - d' precision d / 2.
-    precision, gradient = (series.X * weight) @ series.X.T, series.X @ pull
+    precision, gradient = (X * weight) @ X.T, X @ pull
 
     if (normal := normal_form(priors.beta.base, beta)) is None:
         beta += _slice_change(key, precision, gradient, beta, priors.beta)
@@ -65,7 +66,7 @@ def draw_coefficients(
         middle = solve_triangular(root, gradient + normal[1] @ (normal[0] - beta), lower=True)
         noise = (1 - relaxation**2) ** 0.5 * normal_like(key, beta)
         beta += solve_triangular(root, (1 + relaxation) * middle + noise, lower=True, trans=1)
-    position = position._replace(params=params._replace(beta=beta))
+    position = position._replace(params=params._replace(beta=beta.astype(weight.dtype)))
     return mixing.with_inverse_tau(position, residuals_at(position, series), inverse_tau)
 
 

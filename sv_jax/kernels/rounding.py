@@ -16,6 +16,7 @@ from sv_jax.kernels import target
 from sv_jax.kernels.state import Position, Series
 from sv_jax.numerics.logarithm import log1p
 from sv_jax.numerics.random import acceptance, uniform
+from sv_jax.numerics.tridiagonal import Solver, in_log_depth
 from sv_jax.shapes import Count, Key, Vector
 
 BATCH = 32
@@ -31,15 +32,22 @@ class Zeros(NamedTuple):
 
 
 def redraw(
-    key: Key, y: Vector, zeros: Array, count: Count, describe: Callable[[Array], Zeros]
+    key: Key,
+    y: Vector,
+    zeros: Array,
+    count: Count,
+    describe: Callable[[Array], Zeros],
+    solver: Solver | None,
 ) -> Vector:
     """A Metropolis step at each of the first `count` positions in `zeros`.
 
-    They go in batches, so that the cost follows their number and the program does not.
+    They go in batches, so that the cost follows their number and the program does not. Where loops
+    over time are dear, the batches are large enough to be few.
     """
+    size = max(BATCH, y.size // 8) if in_log_depth(solver) else BATCH
 
     def batch(number: Count, y: Vector) -> Vector:
-        slots = number * BATCH + jnp.arange(BATCH)
+        slots = number * size + jnp.arange(size)
         cells = zeros.at[slots].get(mode="clip")
         mean, scale, half_tick, log_density = describe(cells)
         # A t with two degrees of freedom, cut to the interval, suits a volatility far above the
@@ -48,7 +56,7 @@ def redraw(
         low, high = (
             end * lax.rsqrt(scale**2 + end**2) for end in (-half_tick - mean, half_tick - mean)
         )
-        unit = uniform(jax.random.fold_in(key, number), (2, BATCH), y.dtype)
+        unit = uniform(jax.random.fold_in(key, number), (2, size), y.dtype)
         place = low + (high - low) * unit[0]
         proposed = jnp.clip(mean + scale * place * lax.rsqrt(1 - place**2), -half_tick, half_tick)
 
@@ -58,7 +66,7 @@ def redraw(
         accepted = unit[1] < acceptance(log_weight(proposed) - log_weight(y[cells]))
         return y.at[jnp.where(accepted & (slots < count), cells, y.size)].set(proposed, mode="drop")
 
-    return lax.fori_loop(0, -(-count // BATCH), batch, y)
+    return lax.fori_loop(0, -(-count // size), batch, y)
 
 
 def draw_rounded(key: Key, position: Position, series: Series) -> Position:
@@ -80,4 +88,5 @@ def draw_rounded(key: Key, position: Position, series: Series) -> Position:
             ),
         )
 
-    return position._replace(y=redraw(key, position.y, series.zeros, series.zero_count, describe))
+    y = redraw(key, position.y, series.zeros, series.zero_count, describe, series.solver)
+    return position._replace(y=y)

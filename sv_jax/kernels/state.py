@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from sv_jax.numerics.tridiagonal import Solver
 from sv_jax.shapes import Count, Mask, Path, Scalar
 
 
@@ -48,6 +49,7 @@ class Series(NamedTuple):
         zeros: The times of the observations that were rounded to zero, then filler.
         zero_count: How many there are.
         half_tick: The size below which an observation is rounded to zero.
+        solver: How recursions over time run.
     """
 
     y: Path
@@ -57,6 +59,7 @@ class Series(NamedTuple):
     zeros: Int[Array, " time"]
     zero_count: Count
     half_tick: Scalar
+    solver: Solver | None = None
 
 
 def padded_series(y: Any, X: Any, size: int, xp: ModuleType) -> Series:
@@ -84,6 +87,7 @@ class Residuals(NamedTuple):
     observed: Mask
     length: Count
     noise: Any = None
+    solver: Solver | None = None
 
     @property
     def active(self) -> Mask:
@@ -99,4 +103,4 @@ class Residuals(NamedTuple):
 def residuals_at(position: Position, series: Series) -> Residuals:
     beta = position.params.beta
     value = position.y if beta is None else position.y - beta @ series.X
-    return Residuals(value, series.observed, series.length)
+    return Residuals(value, series.observed, series.length, solver=series.solver)

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from sv_jax.kernels import tails
 from sv_jax.kernels.state import Params, Residuals
 from sv_jax.numerics.logarithm import log
+from sv_jax.numerics.precision import total, wide
 from sv_jax.numerics.tridiagonal import following
 from sv_jax.shapes import Mask, Path, Scalar
 
@@ -73,18 +74,18 @@ def log_terms(
 
 def _log_constants(params: Params, residuals: Residuals) -> Scalar:
     """What `log_terms` leaves out, summed over time."""
-    dtype = residuals.value.dtype
+    params = wide(params)
     each = -LOG_ROOT_TWO_PI if params.nu is None else tails.t_log_constant(params.nu)
-    total = -(residuals.length - 1) * (jnp.log(params.sigma) + LOG_ROOT_TWO_PI)
+    steps = -(residuals.length - 1) * (jnp.log(params.sigma) + LOG_ROOT_TWO_PI)
     if params.rho is not None:
-        total -= (
-            jnp.sum(residuals.observed & residuals.linked, dtype=dtype)
+        steps -= (
+            jnp.sum(residuals.observed & residuals.linked, dtype=float)
             * jnp.log1p(-(params.rho**2))
             / 2
         )
         if params.nu is not None:
             each += tails.score_log_constant(params.nu)
-    return total + jnp.sum(residuals.observed, dtype=dtype) * each
+    return steps + jnp.sum(residuals.observed, dtype=float) * each
 
 
 def log_start(params: Params, first: Scalar) -> Scalar:
@@ -107,4 +108,4 @@ def log_density(params: Params, h: Path, w: Any, residuals: Residuals) -> Scalar
         residuals.linked,
         residuals.noise,
     )
-    return log_start(params, h[0]) + jnp.sum(terms) + _log_constants(params, residuals)
+    return log_start(params, h[0]) + total(terms) + _log_constants(params, residuals)

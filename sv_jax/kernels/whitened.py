@@ -122,4 +122,4 @@ def move(
     (point, _, _), chances = lax.scan(
         attempt, (point, standard, log_weight(point, standard)), units
     )
-    return point, jnp.mean(chances)
+    return point, jnp.mean(chances).astype(dtype)

@@ -1,15 +1,13 @@
 """Compiler settings for the outermost `jit`. Results are the same without them."""
 
-import jax
 
+def compiler_options(platform: str = "cpu") -> dict[str, str | int]:
+    """On a CPU, XLA would hand each small operation to other threads.
 
-def compiler_options() -> dict[str, str | int]:
-    """Options for the default backend.
-
-    On a CPU, XLA would hand each small operation to other threads, which costs more than the
-    operation; the cores are better spent on chains. Wide vectors speed up random numbers.
+    That costs more than the operation; the cores are better spent on chains. Wide vectors speed up
+    random numbers.
     """
-    if jax.default_backend() != "cpu":
+    if platform != "cpu":
         return {}
     return {
         "xla_disable_hlo_passes": "cpu-parallel-task-assigner",

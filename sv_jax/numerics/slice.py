@@ -36,8 +36,7 @@ def slice_along(
             low, high = jnp.where(offset < 0, offset, low), jnp.where(offset < 0, high, offset)
             return tries + 1, low, high, offset, log_density(point + offset * bracket)
 
-        nowhere = jnp.full_like(density, jnp.nan)
-        first = (jnp.int32(0), -unit[-2], 1 - unit[-2], nowhere, nowhere)
+        first = (jnp.int32(0), -unit[-2], 1 - unit[-2], unit[-2], jnp.full_like(density, jnp.nan))
         *_, offset, found = lax.while_loop(outside, shrink, first)
         inside = found >= level
         return (

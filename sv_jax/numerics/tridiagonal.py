@@ -1,16 +1,33 @@
 """Symmetric positive definite tridiagonal systems, factored as P = L D L'.
 
 L is unit lower bidiagonal. Every band has the full length: `band[t]` couples t with t - 1, and
-`band[0]` is zero. The loop bodies are kept tiny because XLA then compiles each loop to one
-native function; unrolling them is several times slower.
+`band[0]` is zero.
+
+On a CPU each recursion is a loop over time. The loop bodies are kept tiny because XLA then compiles
+each loop to one native function; unrolling them is several times slower. On an accelerator such a
+loop would be thousands of launches, so there each recursion is an associative scan.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
 from sv_jax.shapes import Path, Scalar
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Solver:
+    """How the recursions run. Where there is no solver, the default backend decides."""
+
+    log_depth: bool
+
+
+def in_log_depth(solver: Solver | None) -> bool:
+    return jax.default_backend() != "cpu" if solver is None else solver.log_depth
 
 
 class Factor(NamedTuple):
@@ -18,6 +35,7 @@ class Factor(NamedTuple):
 
     lower: Path
     inverse_pivot: Path
+    solver: Solver | None
 
 
 def previous(x: Path) -> Path:
@@ -30,8 +48,15 @@ def following(x: Path) -> Path:
     return jnp.pad(x[1:], (0, 1))
 
 
-def factorize(diagonal: Path, band: Path, *rights: Path) -> tuple[Factor, tuple[Path, ...]]:
-    """Factor P, and apply the inverse of L to each right-hand side in the same pass."""
+def factorize(
+    diagonal: Path, band: Path, *rights: Path, solver: Solver | None = None
+) -> tuple[Factor, tuple[Path, ...]]:
+    """Factor P, and apply the inverse of L to each right-hand side."""
+    if in_log_depth(solver):
+        inverse_pivot = 1 / _pivots(diagonal, band)
+        factor = Factor(band * previous(inverse_pivot), inverse_pivot, solver)
+        stacked = jnp.reshape(jnp.asarray(rights), (len(rights), band.size))
+        return factor, tuple(jax.vmap(lambda right: solve_lower(factor, right))(stacked))
 
     def eliminate(
         above: tuple[Scalar, ...], row: tuple[Scalar, ...]
@@ -43,27 +68,50 @@ def factorize(diagonal: Path, band: Path, *rights: Path) -> tuple[Factor, tuple[
 
     start = (jnp.zeros((), diagonal.dtype),) * (1 + len(rights))
     inverse_pivot, *solved = lax.scan(eliminate, start, (diagonal, band, *rights))[1]
-    return Factor(band * previous(inverse_pivot), inverse_pivot), tuple(solved)
+    return Factor(band * previous(inverse_pivot), inverse_pivot, solver), tuple(solved)
 
 
-def recur(coefficient: Path, shift: Path, *, reverse: bool = False) -> Path:
+def _pivots(diagonal: Path, band: Path) -> Path:
+    """D, in logarithmic depth.
+
+    A run of rows takes the pivot d before it to the pivot a - b / (d - c) at its end. Joining two
+    runs eliminates the row between them, as cyclic reduction does, and so is as stable as that.
+    """
+
+    def join(early: tuple[Path, ...], late: tuple[Path, ...]) -> tuple[Path, ...]:
+        middle = early[0] - late[2]
+        back, forth = early[1] / middle, late[1] / middle
+        return late[0] - forth, back * forth, early[2] + back
+
+    pivots = lax.associative_scan(join, (diagonal, band**2, jnp.zeros_like(band)))[0]
+    return jnp.maximum(pivots, jnp.finfo(pivots.dtype).eps * diagonal)  # against cancellation
+
+
+def recur(
+    coefficient: Path, shift: Path, *, reverse: bool = False, solver: Solver | None = None
+) -> Path:
     """x[t] = coefficient[t] x[t - 1] + shift[t], started from zero; from x[t + 1] if reversed."""
+
+    def join(early: tuple[Path, Path], late: tuple[Path, Path]) -> tuple[Path, Path]:
+        return late[0] * early[0], late[0] * early[1] + late[1]
 
     def step(last: Scalar, row: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
         here = row[0] * last + row[1]
         return here, here
 
+    if in_log_depth(solver):
+        return lax.associative_scan(join, (coefficient, shift), reverse=reverse)[1]
     return lax.scan(step, jnp.zeros((), shift.dtype), (coefficient, shift), reverse=reverse)[1]
 
 
 def solve_lower(factor: Factor, right: Path) -> Path:
     """Solve L x = right."""
-    return recur(-factor.lower, right)
+    return recur(-factor.lower, right, solver=factor.solver)
 
 
 def solve_upper(factor: Factor, right: Path) -> Path:
     """Solve L' x = right."""
-    return recur(-following(factor.lower), right, reverse=True)
+    return recur(-following(factor.lower), right, reverse=True, solver=factor.solver)
 
 
 def multiply_upper(factor: Factor, x: Path) -> Path:

@@ -1,7 +1,8 @@
 """The record of a sampler's run: how it was set up, and the raw arrays that came out."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -20,19 +21,25 @@ class Settings:
     thin: int
     keep_paths: int
     seed: tuple[int, ...]
+    engine: str = "cpu"
+    precision: str = "float64"
 
     @property
     def sweeps(self) -> int:
         return self.warmup + self.draws * self.thin
 
-    def path_draws(self) -> NumPyArray:
-        """Evenly spaced draws, ending with the last."""
-        return np.arange(1, self.keep_paths + 1) * self.draws // max(self.keep_paths, 1) - 1
+    def path_draws(self, earlier: Run | None = None) -> NumPyArray:
+        """Those of an earlier part of the run, and then evenly spaced draws up to the last."""
+        old = np.empty(0, int) if earlier is None else earlier.path_draws
+        done, count = 0 if earlier is None else earlier.settings.draws, self.keep_paths - len(old)
+        new = done + np.arange(1, count + 1) * (self.draws - done) // max(count, 1) - 1
+        return np.append(old, new)
 
     def __str__(self) -> str:
         chains = "1 chain" if self.chains == 1 else f"{self.chains} chains"
         thinned = f", thinned by {self.thin}" if self.thin > 1 else ""
-        return f"{chains} of {self.draws} draws after {self.warmup} of warm-up{thinned}"
+        narrow = "" if self.precision == "float64" else f", in {self.precision}"
+        return f"{chains} of {self.draws} draws after {self.warmup} of warm-up{thinned}{narrow}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +52,8 @@ class Run:
         paths: Large quantities, at the draws numbered in `path_draws`.
         path_draws: Those draws.
         sums: Large quantities, summed over every draw.
-        states: Each chain's last state.
+        states: The sampler's last state, by the names of its parts.
+        sweeps: The sweeps made, which after Ctrl-C may go beyond the last draw.
     """
 
     settings: Settings
@@ -53,7 +61,8 @@ class Run:
     paths: Arrays
     path_draws: NumPyArray
     sums: Arrays
-    states: list[Any]
+    states: Arrays
+    sweeps: int
 
     def mean(self, name: str) -> NumPyArray:
         """The mean of a summed quantity over all draws."""

@@ -83,7 +83,9 @@ def test_chains_start_where_they_are_told(plain_fit, returns, monkeypatch):
     seen = []
     run = univariate.run_chains
     monkeypatch.setattr(
-        univariate, "run_chains", lambda *args, **kw: seen.append(args[2]) or run(*args, **kw)
+        univariate,
+        "run_chains",
+        lambda *args, **kw: seen.append(args[1].starts) or run(*args, **kw),
     )
     sv.fit(returns, draws=1, init={"phi": 0.1, "h": 0.5})
     sv.fit(returns[:-3], draws=1, init=plain_fit)

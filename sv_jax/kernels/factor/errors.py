@@ -53,5 +53,7 @@ def draw_rounded(key: Key, position: Position, panel: Panel) -> Position:
             lambda error: -(error**2) / (2 * variance),
         )
 
-    y = rounding.redraw(key, position.y.ravel(), panel.zeros, panel.zero_count, describe)
+    y = rounding.redraw(
+        key, position.y.ravel(), panel.zeros, panel.zero_count, describe, panel.solver
+    )
     return position._replace(y=y.reshape(position.y.shape))

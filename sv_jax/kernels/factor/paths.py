@@ -25,6 +25,7 @@ from sv_jax.kernels.factor.state import FLOOR, Panel, PanelPriors, Position, cen
 from sv_jax.kernels.state import Params, Residuals
 from sv_jax.kernels.tuning import Info, Tuning
 from sv_jax.numerics import small
+from sv_jax.numerics.precision import cast
 from sv_jax.numerics.slice import slice_along
 from sv_jax.numerics.small import contract
 from sv_jax.priors import ModelPriors
@@ -86,14 +87,20 @@ def _draw_level(key: Key, params: Params, residuals: Residuals, priors: ModelPri
 
 
 def _draw_path(
-    key: Key, row: dict[str, Any], residuals: Residuals, priors: ModelPriors, tuned: Tuning
+    key: Key,
+    row: dict[str, Any],
+    residuals: Residuals,
+    priors: ModelPriors,
+    tuned: Tuning,
+    narrow: Any,
 ) -> tuple[Params, Path, Info]:
     def varying() -> tuple[Params, Path, Info]:
         offset, (log_scale, precision, root_precision) = row["offset"], tuned.centre
         centre = Centre(log_scale - offset, precision * jnp.exp(offset), root_precision)
-        return draw_volatility(
-            key, row["params"], row["h"], None, residuals, priors, tuned._replace(centre=centre)
-        )
+        inputs = row["params"], row["h"], None, residuals, priors, tuned._replace(centre=centre)
+        if narrow is None:
+            return draw_volatility(key, *inputs)
+        return cast(draw_volatility(key, *cast(inputs, narrow.dtype)), row["h"].dtype)
 
     def constant() -> tuple[Params, Path, Info]:
         mu = jnp.where(row["latent"], 0, _draw_level(key, row["params"], residuals, priors))
@@ -152,9 +159,9 @@ def draw_paths(
             left = jnp.maximum(1 - weight(row["h"]) * spread, 1e3 * jnp.finfo(dtype).eps)
         noise = spread / left * inverse_tau + row["floor"]
         residuals = Residuals(
-            error / left * jnp.sqrt(inverse_tau), row["observed"], panel.length, noise
+            error / left * jnp.sqrt(inverse_tau), row["observed"], panel.length, noise, panel.solver
         )
-        params, h, info = _draw_path(row["key"], row, residuals, own_priors, tuned)
+        params, h, info = _draw_path(row["key"], row, residuals, own_priors, tuned, panel.narrow)
         if latent:
             change, total = weight(h) - weight(row["h"]), left + weight(h) * spread
             gain = small.multiply_transposed(root, white * change[None])

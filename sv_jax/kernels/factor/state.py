@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from sv_jax.kernels.state import Params
+from sv_jax.numerics.tridiagonal import Solver
 from sv_jax.priors import ModelPriors
 from sv_jax.shapes import Count, Mask
 
@@ -35,6 +36,9 @@ class Panel(NamedTuple):
         free: The loadings that are not fixed at zero.
         constant: The paths that are constant; None if none is.
         factors: The observed factors; None if they are latent.
+        solver: How recursions over time run.
+        narrow: An empty array of the type in which paths are updated, if that is not the state's.
+            The algebra between series always needs the state's own.
     """
 
     observed: Bool[Array, "series time"]
@@ -46,6 +50,8 @@ class Panel(NamedTuple):
     free: Bool[Array, "series factor"]
     constant: Any
     factors: Any
+    solver: Solver | None = None
+    narrow: Any = None
 
     @property
     def active(self) -> Mask:

@@ -1,0 +1,78 @@
+"""`sv.resume`: the same chains, longer."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sv_jax.data.arguments import whole_number
+from sv_jax.errors import InputError
+from sv_jax.inference.factor import sample_factor
+from sv_jax.inference.settings import check_settings
+from sv_jax.inference.univariate import sample
+from sv_jax.results.diagnostics import warn_of
+from sv_jax.results.factor_fit import FactorFit
+from sv_jax.results.fit import Fit
+from sv_jax.results.run import Arrays, Run, Settings
+
+AnyFit = TypeVar("AnyFit", Fit, FactorFit)
+
+
+def resume(fit: AnyFit, draws: int, *, progress: bool = True) -> AnyFit:
+    """A new fit with this one's draws and so many more in each chain.
+
+    The parameter draws are those that one longer run would have made. Paths are kept at the same
+    rate as before.
+
+    Args:
+        fit: A `Fit` or a `FactorFit`: fresh, loaded, or cut short by Ctrl-C. It is not changed.
+        draws: The further draws per chain.
+        progress: Show a bar in a terminal or a notebook.
+    """
+    if not isinstance(fit, Fit | FactorFit):
+        raise InputError(f"resume needs a Fit or a FactorFit; got {type(fit).__name__}.")
+    earlier = fit._run
+    if not earlier.states:
+        raise InputError(
+            "This fit is an approximation, and has no chains to resume. Give it to sv.fit as init=."
+        )
+    settings = _longer(earlier, whole_number("draws", draws, 1))
+    size = earlier.sums["h"].shape[-1]
+    sampler: Callable[..., Any]
+    sampler, kind = (
+        (sample, fit.sampler) if isinstance(fit, Fit) else (sample_factor, fit.interweaving)
+    )
+    result = sampler(
+        fit._data,
+        fit.model,
+        fit.priors,
+        kind,
+        settings,
+        None,
+        progress=progress,
+        size=size,
+        earlier=earlier,
+    )
+    warn_of(result._convergence_problem())
+    return result
+
+
+def _longer(run: Run, draws: int) -> Settings:
+    def size(arrays: Arrays) -> int:
+        return sum(int(np.prod(x.shape[2:])) for x in arrays.values())
+
+    old = run.settings
+    settings = check_settings(
+        old.draws + draws,
+        old.warmup,
+        old.chains,
+        old.thin,
+        old.keep_paths + draws * old.keep_paths // old.draws,
+        0,
+        old.engine,
+        old.precision,
+        draw_size=size(run.draws),
+        path_size=size(run.paths),
+    )
+    return replace(settings, seed=old.seed)
