@@ -2,15 +2,20 @@ from . import datasets as datasets
 from . import factor as factor
 from . import kernels as kernels
 from . import models as models
+from . import zoo as zoo
+from .data.files.table import read_table as read_table
 from .data.returns import log_returns as log_returns
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .factor_priors import FactorPriors as FactorPriors
 from .factor_priors import NormalGamma as NormalGamma
+from .inference.batch import fit_many as fit_many
 from .inference.evidence import compare as compare
 from .inference.evidence import log_marginal_likelihood as log_marginal_likelihood
 from .inference.factor import fit_factor as fit_factor
+from .inference.gibbs import SVGibbs as SVGibbs
+from .inference.laplace import fit_laplace as fit_laplace
 from .inference.resuming import resume as resume
 from .inference.rolling import rolling as rolling
 from .inference.simulation import simulate as simulate
@@ -20,10 +25,12 @@ from .priors import Priors as Priors
 from .priors import scaled_beta as scaled_beta
 from .priors import shifted_exponential as shifted_exponential
 from .results.backtest import Backtest as Backtest
+from .results.batch import Batch as Batch
 from .results.factor_fit import FactorFit as FactorFit
 from .results.factor_forecast import FactorForecast as FactorForecast
 from .results.fit import Fit as Fit
 from .results.forecast import Forecast as Forecast
+from .results.storage.files import load as load
 from .results.track import Track as Track
 
 __version__: str
