@@ -2,10 +2,11 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise
-from threading import Event
+from threading import Event, Lock
 from typing import Any, NamedTuple
 
 import jax
@@ -16,6 +17,7 @@ from sv_jax.data.arguments import generator
 from sv_jax.data.machine import cores
 from sv_jax.errors import ConvergenceWarning, warn
 from sv_jax.inference.engines import Lane, Team, teams
+from sv_jax.inference.executors import ABANDONED
 from sv_jax.inference.programs import MOST_DRAWS, Sampler
 from sv_jax.results.run import Arrays, Run, Settings
 
@@ -103,7 +105,8 @@ class _Course:
     """The lanes of some jobs on their way through the sweeps, and what is kept of them."""
 
     def __init__(self, sampler: Sampler, jobs: Sequence[Job]) -> None:
-        self.sampler, self.jobs, self.stop = sampler, jobs, Event()
+        self.sampler, self.jobs = sampler, jobs
+        self.stop, self.abandoned = Event(), ABANDONED.get() or Event()
         self.settings, earlier = jobs[0].settings, jobs[0].earlier
         self.first = self.sweeps = 0 if earlier is None else earlier.sweeps
         self.path_draws = self.settings.path_draws(earlier)
@@ -115,7 +118,7 @@ class _Course:
 
     def run(self, work: int, threads: int, report: Callable[[int], Any]) -> None:
         lanes = [_lane(job, chain) for job in self.jobs for chain in range(self.settings.chains)]
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), _compiling(self.sampler, work):
             self.teams = teams(self.sampler, lanes, self.settings.engine)
             like = self.teams[0].advance([0, 0, 0, 1])  # compiles once, ahead of the threads
         self._allocate(len(lanes), *like)
@@ -185,6 +188,8 @@ class _Course:
 
     def _advance(self, team: Team, calls: list[tuple[int, int]]) -> None:
         for first, stop in calls:
+            if self.abandoned.is_set():
+                raise CancelledError
             with jax.enable_x64(True):
                 plan = first, stop, self.settings.warmup, self.settings.thin
                 draws, paths, sums = team.advance(plan)
@@ -195,6 +200,12 @@ class _Course:
                 self.sums[name][team.rows] += total
             for name, path in paths.items() if now > done and now - 1 in self.slots else ():
                 self.paths[name][team.rows, self.slots[now - 1]] = path
+
+
+@lru_cache(maxsize=64)
+def _compiling(sampler: Sampler, work: int) -> Lock:
+    """Keeps two threads from compiling the same program side by side."""
+    return Lock()
 
 
 def _lane(job: Job, chain: int) -> Lane:

@@ -6,6 +6,7 @@ the standard error.
 """
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
@@ -17,8 +18,8 @@ from jaxtyping import Array
 from scipy import special, stats
 
 from sv_jax.data.arguments import generator, seed_words, whole_number
+from sv_jax.data.machine import cores
 from sv_jax.errors import InputError
-from sv_jax.inference import executors
 from sv_jax.inference.driver import as_arrays
 from sv_jax.inference.samplers import Problem
 from sv_jax.inference.settings import padded_size, zero_capacity
@@ -144,7 +145,8 @@ def log_marginal_likelihood(fit: Fit, *, samples: int = 400, seed: Any = 0) -> t
                 return float(log_joint(*task, *shared, np.int32(stages), zeros))
 
         keys = rng.integers(2**32, size=(len(chosen), 2), dtype=np.uint32)
-        return np.array(list(executors.results(None, one, list(zip(keys, chosen, strict=True)))))
+        with ThreadPoolExecutor(cores()) as pool:
+            return np.array(list(pool.map(one, zip(keys, chosen, strict=True))))
 
     # Pairs of estimates at the same parameters show how many stages make annealing's noise small.
     stages = FIRST_STAGES

@@ -96,7 +96,7 @@ def sample_factor(
 ) -> FactorFit:
     """Run the chains on checked input, padded to `size` if that is given."""
     size = size or padded_size(len(data.frame))
-    check_precision(data.frame.to_numpy(), settings)
+    check_precision(data.frame.to_numpy(), settings.precision)
     problem = factor_problem(data, priors, interweaving, size, settings)
     starts = as_arrays(factor_starts(init, data, priors, problem, settings))
     job = Job(problem, starts, settings, earlier)

@@ -6,13 +6,16 @@ one before, and every origin has its own seed. So results do not depend on who r
 
 import inspect
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import count, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sv_jax.data.arguments import one_of, probabilities, whole_number
+from sv_jax.data.machine import cores
 from sv_jax.data.observations import prepare
 from sv_jax.data.panel import prepare_panel
 from sv_jax.data.tables import describe_row
@@ -119,6 +122,7 @@ def rolling(
         sorted({whole_number("A horizon", step, 1) for step in np.atleast_1d(horizons).tolist()})
     )
     levels = probabilities("quantiles", quantiles)
+    executors.check_executor(executor)
     build: Any = _panel if "factors" in options else _series
     if unknown := set(options) - set(valid := list(inspect.signature(build).parameters)[2:]):
         raise InputError(
@@ -159,12 +163,10 @@ def rolling(
         replace(whole, refits=refits[first : first + BLOCK])
         for first in range(0, len(refits), BLOCK)
     ]
-    done: list[Refit] = []
-    with progress_bar(progress, len(refits), "refits") as bar:
-        for block in executors.results(executor, _run_block, blocks):
-            done += block
-            bar.update(len(block))
-    return _backtest(done, windows.labels, refits, levels)
+    done = _run_blocks(blocks, executor, progress)
+    if len(done) < len(refits):
+        warn_of(f"Interrupted after {len(done)} of {len(refits)} refits. They are kept.")
+    return _backtest(done, windows.labels, refits[: len(done)], levels)
 
 
 def _series(
@@ -199,6 +201,23 @@ def _panel(
         (DRAWS, WARMUP),
         len(data.constant),
     )
+
+
+def _run_blocks(blocks: list[Block], executor: Any, progress: bool) -> list[Refit]:
+    """The refits in order. After Ctrl-C, those up to the first block that had not ended."""
+    done: dict[int, list[Refit]] = {}
+    with (
+        progress_bar(progress, sum(len(block.refits) for block in blocks), "refits") as bar,
+        closing(executors.finished(executor, _run_block, blocks, cores())) as ended,
+    ):
+        try:
+            for number, future in ended:
+                done[number] = future.result()
+                bar.update(len(done[number]))
+        except KeyboardInterrupt:
+            if 0 not in done:
+                raise
+    return [refit for number in takewhile(done.__contains__, count()) for refit in done[number]]
 
 
 def _run_block(block: Block) -> list[Refit]:

@@ -68,9 +68,9 @@ def check_settings(
     return settings
 
 
-def check_precision(y: NumPyArray, settings: Settings) -> None:
+def check_precision(y: NumPyArray, precision: str) -> None:
     """Refuse values, with NaN in gaps and time as the first axis, that float32 cannot carry."""
-    if settings.precision == "float64":
+    if precision == "float64":
         return
     size, change = np.nanmax(np.abs(y), 0), np.nanstd(y, 0)
     if np.any((size < FLOAT32_SIZES[0]) | (size > FLOAT32_SIZES[1]) | (change < 1e-4 * size)):

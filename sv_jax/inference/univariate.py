@@ -112,7 +112,7 @@ def sample(
 def make_job(
     data: Observations, model: str, priors: Priors, settings: Settings, init: Any, size: int
 ) -> Job:
-    check_precision(data.modelled[0], settings)
+    check_precision(data.modelled[0], settings.precision)
     series = data.series(size)._replace(solver=Solver(settings.engine == "accelerator"))
     problem = Problem(series, as_arrays(resolve(priors, model, len(data.coefficients))))
     positions = as_arrays(starts(init, *problem, settings))

@@ -37,3 +37,11 @@ def test_the_other_samplers_match_it_too(case, sampler, draws):
     assert_matches(
         sv.fit(**univariate_cases()[case], sampler=sampler, draws=draws, chains=2).summary(), case
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+@pytest.mark.parametrize("case", REFERENCE)
+def test_the_accelerator_engine_matches_it(case, precision):
+    fit = sv.fit(**univariate_cases()[case], engine="accelerator", precision=precision)
+    assert_matches(fit.summary(), case)

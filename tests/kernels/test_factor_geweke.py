@@ -16,6 +16,7 @@ from sv_jax.kernels.factor import paths, sweep
 from sv_jax.kernels.factor.state import Panel, Position
 from sv_jax.kernels.state import Params
 from sv_jax.numerics.compiler import compiler_options
+from sv_jax.numerics.tridiagonal import Solver
 from tests import geweke
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -68,7 +69,7 @@ def from_the_model(loadings_prior, mu_law, observed, rng):
     )
 
 
-def replicate(priors, interweaving, start, noises):
+def replicate(priors, interweaving, engine, start, noises):
     observed = len(start.y) > M
 
     def step(p, noise):
@@ -93,6 +94,7 @@ def replicate(priors, interweaving, start, noises):
             FREE,
             CONSTANT,
             p.f if observed else None,
+            *engine,
         )
         panel = jax.tree.map(jnp.asarray, panel)
         # A tuning that has nothing to do with the state: any one must be exact.
@@ -108,11 +110,11 @@ def replicate(priors, interweaving, start, noises):
 
 
 @partial(jax.jit, compiler_options=compiler_options())
-def replicates(priors, interweaving, *inputs):
-    return jax.lax.map(lambda x: replicate(priors, interweaving, *x), inputs)
+def replicates(priors, interweaving, engine, *inputs):
+    return jax.lax.map(lambda x: replicate(priors, interweaving, engine, *x), inputs)
 
 
-def run(loadings_prior, interweaving, mu, mu_law, observed=False):
+def run(loadings_prior, interweaving, mu, mu_law, observed=False, engine=()):
     rng = np.random.default_rng(3)
     priors = sv.FactorPriors(
         loadings=loadings_prior,
@@ -128,7 +130,9 @@ def run(loadings_prior, interweaving, mu, mu_law, observed=False):
         rng.normal(size=(REPLICATES, STEPS, M + R, SIZE)),
     )
     start = from_the_model(loadings_prior, mu_law, observed, rng)
-    p = jax.device_get(replicates(priors, sweep.INTERWEAVING.index(interweaving), start, noises))
+    p = jax.device_get(
+        replicates(priors, sweep.INTERWEAVING.index(interweaving), engine, start, noises)
+    )
     assert all(
         np.mean(np.diff(x, axis=1) != 0) > 0.2
         for x in [*p.params[:3], p.h, p.loadings, p.beta, p.nu]
@@ -204,3 +208,10 @@ def test_observed_factors():
         stats.norm(-0.5, 0.7),
         observed=True,
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("narrow", [None, np.empty(0, "float32")], ids=["float64", "float32"])
+def test_the_accelerator_engine(narrow):
+    prior, mu = sv.NormalGamma(0.1, 3, 2), (dist.Normal(-0.5, 0.7), stats.norm(-0.5, 0.7))
+    assert not run(prior, "deep", *mu, engine=(Solver(log_depth=True), narrow))

@@ -1,5 +1,7 @@
 """Every univariate sweep leaves the joint law of parameters, path and data unchanged."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,10 +15,13 @@ from sv_jax.inference.samplers import Problem
 from sv_jax.kernels import asis_sweep, auto_sweep, tails, tuning, whitened
 from sv_jax.kernels.state import Params, Position, padded_series
 from sv_jax.numerics.compiler import compiler_options
+from sv_jax.numerics.precision import cast
+from sv_jax.numerics.tridiagonal import Solver
 from sv_jax.priors import resolve
 from tests import geweke
 
 pytestmark = pytest.mark.usefixtures("x64")
+slow = partial(pytest.param, marks=pytest.mark.slow)
 
 N, GAPS, HALF_TICK = 12, [3, 4, 9], 0.25
 OBSERVED = ~np.isin(np.arange(N), GAPS)
@@ -159,6 +164,34 @@ def asis(key, position, series, priors):
 @pytest.mark.parametrize("model", ["sv", "svt", "svl", "svtl"])
 def test_with_regressors_gaps_zeros_and_padding(sweep, model):
     assert not run(sweep, model, USUAL)
+
+
+def on_the_accelerator(sweep, precision):
+    """The sweep with its recursions in logarithmic depth, and its state in this precision."""
+
+    def narrowed(key, position, series, priors):
+        inputs = position, series._replace(solver=Solver(log_depth=True)), priors
+        new = sweep(key, *cast(inputs, precision))
+        assert new.h.dtype == precision
+        return cast(new, "float64")
+
+    return narrowed
+
+
+@pytest.mark.parametrize(
+    ("sweep", "model", "precision"),
+    [
+        (auto, "svtl", "float32"),
+        slow(auto, "svtl", "float64"),
+        slow(auto, "sv", "float32"),
+        slow(auto, "svt", "float32"),
+        slow(auto, "svl", "float32"),
+        slow(asis, "svtl", "float32"),
+        slow(asis, "sv", "float64"),
+    ],
+)
+def test_the_accelerator_engine(sweep, model, precision):
+    assert not run(on_the_accelerator(sweep, precision), model, USUAL)
 
 
 @pytest.mark.slow

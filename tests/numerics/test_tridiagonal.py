@@ -6,8 +6,10 @@ from sv_jax.numerics import tridiagonal
 pytestmark = pytest.mark.usefixtures("x64")
 
 
-@pytest.mark.parametrize("n", [1, 2, 37])
-def test_factor_and_solves_agree_with_dense_algebra(n, rng):
+@pytest.mark.parametrize(
+    ("n", "log_depth"), [(1, False), (2, False), (37, False), (1, True), (11, True)]
+)
+def test_factor_and_solves_agree_with_dense_algebra(n, log_depth, rng):
     diagonal, band, right = (
         rng.uniform(2, 3, n),
         np.append(0, rng.uniform(-1, 1, n - 1)),
@@ -17,7 +19,9 @@ def test_factor_and_solves_agree_with_dense_algebra(n, rng):
     root = np.linalg.cholesky(matrix)
     lower = root / np.diag(root)
 
-    factor, (solved,) = tridiagonal.factorize(diagonal, band, right)
+    factor, (solved,) = tridiagonal.factorize(
+        diagonal, band, right, solver=tridiagonal.Solver(log_depth)
+    )
     np.testing.assert_allclose(factor.inverse_pivot, np.diag(root) ** -2)
     np.testing.assert_allclose(solved, np.linalg.solve(lower, right))
     np.testing.assert_allclose(tridiagonal.solve_lower(factor, right), solved)
