@@ -8,6 +8,8 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -30,6 +32,12 @@ def pin(cores: int = 1) -> None:
 def timed(call: Callable[..., Result], *arguments: Any, **keywords: Any) -> tuple[Result, float]:
     start = time.perf_counter()
     return call(*arguments, **keywords), time.perf_counter() - start
+
+
+def in_new_process(call: Callable[..., Result], *arguments: Any) -> Result:
+    """Where nothing is compiled yet, and the peak memory is the call's own."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(call, *arguments).result()
 
 
 def bulk_ess(draws: np.ndarray) -> np.ndarray:
