@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import combinations_with_replacement, product
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -174,6 +175,12 @@ class FactorFit(FactorFigures):
                 for label, x in zip(labels, columns, strict=True)
             }
         return diagnostics.describe(scalars, quantiles).join(diagnostics.diagnostics(scalars))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one netCDF file for `sv.load`. It appears whole or not at all."""
+        from sv_jax.results.storage.files import save
+
+        save(self, path)
 
     def to_arviz(self) -> Any:
         """The posterior and the data, as the object that the installed ArviZ expects."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -55,6 +56,11 @@ class Fit:
     ) -> None:
         self.model, self.priors, self.sampler = model, priors, sampler
         self._data, self._run = data, run
+
+    @property
+    def approximate(self) -> bool:
+        """Whether the draws come from `sv.fit_laplace`, and not from the exact posterior."""
+        return self.sampler == "laplace"
 
     @cached_property
     def posterior(self) -> xr.Dataset:
@@ -133,6 +139,12 @@ class Fit:
         particles = self._particles(seed_words(seed))
         shape = self._run.settings.chains, self._run.settings.draws
         return make_forecast(particles, shape, self._data, steps, X, dates, seed)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one netCDF file for `sv.load`. It appears whole or not at all."""
+        from sv_jax.results.storage.files import save
+
+        save(self, path)
 
     def to_arviz(self) -> Any:
         """The posterior and the data, as the object that the installed ArviZ expects."""

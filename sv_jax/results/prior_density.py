@@ -7,6 +7,7 @@ import numpy as np
 import numpyro.distributions as dist
 
 from sv_jax.priors import ModelPriors
+from sv_jax.results.storage.unstored import UnstoredPrior
 from sv_jax.shapes import NumPyArray
 from sv_jax.support import Bounded
 
@@ -18,6 +19,8 @@ def marginal_density(
     parameter, _, label = name.partition("[")
     prior = getattr(priors, parameter, None)
     if not isinstance(prior, Bounded):
+        return None
+    if any(isinstance(x, UnstoredPrior) for x in (prior.base, vars(prior.base).get("base_dist"))):
         return None
     base = prior.base.base_dist if isinstance(prior.base, dist.Independent) else prior.base
     if isinstance(base, dist.MultivariateNormal):

@@ -7,6 +7,7 @@ import numpyro.distributions as dist
 from numpyro.distributions.transforms import AffineTransform
 
 from sv_jax.priors import Prior, given
+from sv_jax.results.storage.unstored import UnstoredPrior
 
 
 def prior_lines(priors: Any) -> list[str]:
@@ -18,7 +19,7 @@ def prior_lines(priors: Any) -> list[str]:
 
 def _relation(prior: Prior) -> str:
     if isinstance(prior, dist.Distribution):
-        return f"~ {_distribution(prior)}"
+        return f"~ {prior_text(prior)}"
     return f"= {_number(prior)} (fixed)" if isinstance(prior, float | np.ndarray) else f"~ {prior}"
 
 
@@ -29,11 +30,16 @@ def _number(value: Any) -> str:
     return f"{array.item():g}" if array.size == 1 else f"[{', '.join(f'{x:g}' for x in array)}]"
 
 
-def _distribution(prior: dist.Distribution) -> str:
+def prior_text(prior: Prior) -> str:
+    """One prior, such as "-1 + 2 * Beta(5, 1.5)"."""
+    if not isinstance(prior, dist.Distribution):
+        return repr(prior)
+    if isinstance(prior, UnstoredPrior):
+        return prior.text
     if isinstance(prior, dist.Independent | dist.ExpandedDistribution):
-        return _distribution(prior.base_dist)
+        return prior_text(prior.base_dist)
     if type(prior) is dist.TransformedDistribution:
-        text = _distribution(prior.base_dist)
+        text = prior_text(prior.base_dist)
         for transform in prior.transforms:
             if isinstance(transform, AffineTransform):
                 factor = (
@@ -50,8 +56,15 @@ def _distribution(prior: dist.Distribution) -> str:
             _number(getattr(prior, end, default))
             for end, default in (("low", -np.inf), ("high", np.inf))
         )
-        return f"{_distribution(prior.base_dist)} on ({low}, {high})"
-    arguments = [
-        vars(prior)[name] for name in prior.arg_constraints if vars(prior).get(name) is not None
-    ]
+        return f"{prior_text(prior.base_dist)} on ({low}, {high})"
+    if type(prior) is dist.FoldedDistribution:
+        return f"abs({prior_text(prior.base_dist)})"
+    if isinstance(prior, dist.MixtureSameFamily | dist.MixtureGeneral):
+        parts = getattr(prior, "component_distributions", None) or [prior.component_distribution]
+        weights = _number(prior.mixing_distribution.probs)
+        return f"Mixture({weights}, {', '.join(map(prior_text, parts))})"
+    names = (
+        ("loc", "scale_tril") if type(prior) is dist.MultivariateNormal else prior.arg_constraints
+    )
+    arguments = [vars(prior)[name] for name in names if vars(prior).get(name) is not None]
     return f"{type(prior).__name__}({', '.join(map(_number, arguments))})"

@@ -1,5 +1,6 @@
 """A posterior carried through new observations."""
 
+from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,6 +74,12 @@ class Track:
         return make_forecast(
             self._particles.take(rows), (1, len(rows)), self._data, steps, X, dates, seed
         )
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one netCDF file for `sv.load`. It appears whole or not at all."""
+        from sv_jax.results.storage.files import save
+
+        save(self, path)
 
     def __repr__(self) -> str:
         table = self.history.to_string(float_format="{:.4g}".format, max_rows=20)

@@ -1,0 +1,1 @@
+"""Saved fits and tracks. The format is set out in docs/saving.md."""
