@@ -8,6 +8,7 @@ import jax
 import numpy as np
 import numpyro.distributions as dist
 from numpyro.distributions.transforms import AffineTransform, PowerTransform
+from numpyro.primitives import _PYRO_STACK
 
 from sv_jax.errors import InputError
 from sv_jax.support import Bounded, bounds
@@ -141,7 +142,8 @@ def checked(name: str, prior: Prior, limits: tuple[float, float], example: str) 
                 f"such as {example}."
             )
         prior, shape = values if values.ndim else float(values), values.shape
-    if len(shape) > {"beta": 1, "loadings": 2}.get(name, 0):
+    # Inside a running program, a block in a plate may have a prior for each series.
+    if len(shape) > {"beta": 1, "loadings": 2}.get(name, 0) and not _PYRO_STACK:
         raise InputError(
             f"The prior for {name} has shape {shape}, which is too many dimensions. Use a prior "
             f"such as {example}."

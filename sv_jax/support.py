@@ -109,6 +109,14 @@ class Bounded(dist.Distribution):
         value = jnp.asarray(value)
         return jnp.where(self.support(value), self.base.log_prob(value), -jnp.inf)
 
+    def nearest(self, guess: Any) -> Array:
+        """The guess, moved well inside the range if it is not within it."""
+        low = -math.inf if self.low is None else self.low
+        high = math.inf if self.high is None else self.high
+        margin = jnp.minimum(0.1, (high - low) / 4)
+        within = (guess > low) & (guess < high)
+        return jnp.where(within, guess, jnp.clip(guess, low + margin, high - margin))
+
     def to_line(self, value: Array) -> Array:
         """The logit or the logarithm of a value's place in the range."""
         if self.low is None:

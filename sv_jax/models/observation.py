@@ -61,14 +61,20 @@ class Observation(dist.Distribution):
             return density
 
         def with_zeros() -> Array:
-            size = lax.stop_gradient(jnp.abs(value))
-            half_tick = jnp.min(size, -1, where=size > 0, initial=jnp.inf, keepdims=True) / 2
+            rounded, half_tick = rounded_zeros(value)
             at = jnp.nonzero(value == 0, size=count or value.size)
             low, high = (((end - loc) / scale)[at] for end in (-half_tick, half_tick))
             df = None if self.df is None else jnp.broadcast_to(self.df, shape)[at][:, None]
-            return jnp.where(value == 0, density.at[at].set(_log_mass(low, high, df)), density)
+            return jnp.where(rounded, density.at[at].set(_log_mass(low, high, df)), density)
 
         return lax.cond(jnp.any(value == 0), with_zeros, lambda: density)
+
+
+def rounded_zeros(value: Array) -> tuple[Array, Array]:
+    """Where values were rounded, and each series' half tick. A series of zeros has no tick."""
+    size = lax.stop_gradient(jnp.abs(value))
+    tick = jnp.min(size, -1, where=size > 0, initial=jnp.inf, keepdims=True)
+    return (value == 0) & (tick < jnp.inf), jnp.where(tick < jnp.inf, tick / 2, 1)
 
 
 def _standard(df: Any) -> dist.Distribution:

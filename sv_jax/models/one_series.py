@@ -10,8 +10,9 @@ from jax import lax
 from jaxtyping import Array
 
 from sv_jax.errors import InputError
+from sv_jax.models.blocks import block
 from sv_jax.models.mean import design, parse_mean
-from sv_jax.models.volatility import observation_law, parameter
+from sv_jax.models.volatility import parameter
 from sv_jax.priors import ModelPriors, Priors, resolve
 
 
@@ -52,15 +53,13 @@ def univariate(
         return regression(None if y is None else values, matrix, resolved)
 
     beta = _coefficients(resolved, 1 + lags + regressors.shape[1])
-    shocks = observation_law("", beta[0] + regressors @ beta[1 + lags :], length, resolved)
+    shocks = block("", "shocks", beta[0] + regressors @ beta[1 + lags :], None, length, resolved)
 
     def feed_back(past: Array, shock: Array) -> tuple[Array, Array]:
         value = shock + beta[1 : 1 + lags] @ past
         return jnp.append(value, past[:-1]), value
 
-    return numpyro.deterministic(
-        "y", lax.scan(feed_back, jnp.zeros(lags), numpyro.sample("shocks", shocks))[1]
-    )
+    return numpyro.deterministic("y", lax.scan(feed_back, jnp.zeros(lags), shocks)[1])
 
 
 def regression(
@@ -68,9 +67,7 @@ def regression(
 ) -> Array:
     """The same program, on a finished design matrix and resolved priors."""
     mean = X @ _coefficients(priors, X.shape[1]) if X.shape[1] else 0.0
-    return numpyro.sample(
-        "y", observation_law("", mean, len(X), priors, most_zeros=most_zeros), obs=y
-    )
+    return block("", "y", mean, y, len(X), priors, most_zeros=most_zeros)
 
 
 def _coefficients(priors: ModelPriors, count: int) -> Array:

@@ -49,6 +49,15 @@ def path_from(params: Params, innovations: Array) -> Array:
     )
 
 
+def innovations_from(params: Params, h: Array) -> tuple[Array, Array]:
+    """The inverse of `path_from`, and the logarithm of its Jacobian."""
+    first = jnp.broadcast_to(jnp.sqrt(first_variance(params)), h.shape[:-1])
+    x = h - params.mu[..., None]
+    steps = (x[..., 1:] - params.phi[..., None] * x[..., :-1]) / params.sigma[..., None]
+    log_stretch = jnp.sum(jnp.log(first) + steps.shape[-1] * jnp.log(params.sigma))
+    return jnp.concatenate([x[..., :1] / first[..., None], steps], -1), -log_stretch
+
+
 def path(prefix: str, params: Params, n: int, constant: Any = False) -> tuple[Array, Array]:
     """The sites of the log variances and of their innovations."""
     innovations = numpyro.sample(prefix + "innovations", dist.Normal().expand((n,)).to_event(1))
@@ -68,30 +77,29 @@ def _mixing_variances(prefix: str, nu: Array, n: int) -> Array:
     return numpyro.deterministic(prefix + "tau", (1 - 2 / nu) * jnp.exp(-scores / jnp.sqrt(half)))
 
 
+def scores_from(nu: Array, tau: Array) -> Array:
+    """The value of the site `tau_scores` that makes these mixing variances."""
+    return -jnp.sqrt(nu / 2) * jnp.log(tau / (1 - 2 / nu))
+
+
 def observation_law(
     prefix: str,
     mean: Any,
-    n: int,
-    priors: ModelPriors,
-    scale: Any = 1.0,
-    most_zeros: int | None = None,
-    constant: Any = False,
-) -> Observation:
-    """Sample a block's latent sites, and give the law of its observations."""
-    params = parameters(prefix, priors)
-    h, innovations = path(prefix, params, n, constant)
-    deviation = scale * jnp.exp(h / 2)
+    scale: Any,
+    params: Params,
+    h: Array,
+    innovations: Array,
+    most_zeros: int | None,
+) -> tuple[Observation, Array | None]:
+    """The law of the observations given the path, and tau if that law needs it sampled."""
+    n, deviation, tau = h.shape[-1], scale * jnp.exp(h / 2), None
     nu = None if params.nu is None else params.nu[..., None]
     if params.rho is None:
-        return Observation(
-            mean, deviation if nu is None else deviation * jnp.sqrt(1 - 2 / nu), nu, most_zeros
-        )
+        spread = deviation if nu is None else deviation * jnp.sqrt(1 - 2 / nu)
+        return Observation(mean, spread, nu, most_zeros), None
     if nu is not None:
-        deviation *= jnp.sqrt(_mixing_variances(prefix, nu, n))
+        tau = _mixing_variances(prefix, nu, n)
+        deviation *= jnp.sqrt(tau)
     rho = jnp.where(jnp.arange(n) < n - 1, params.rho[..., None], 0)  # the last step is not taken
-    return Observation(
-        mean + deviation * rho * jnp.roll(innovations, -1, -1),
-        deviation * jnp.sqrt(1 - rho**2),
-        None,
-        most_zeros,
-    )
+    centre = mean + deviation * rho * jnp.roll(innovations, -1, -1)
+    return Observation(centre, deviation * jnp.sqrt(1 - rho**2), None, most_zeros), tau

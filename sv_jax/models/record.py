@@ -1,0 +1,98 @@
+"""What a block tells a sampler about itself, through a message that other handlers ignore."""
+
+from typing import Any, NamedTuple
+
+import numpyro.distributions as dist
+from jaxtyping import Array
+from numpyro.primitives import Messenger, apply_stack
+
+from sv_jax.kernels.state import Params
+from sv_jax.priors import ModelPriors
+
+MESSAGE = "sv_block"
+MARK = "sv_block_site"
+
+
+class Statement(NamedTuple):
+    """A site's law (its value, if deterministic) as written, and its message after all handlers."""
+
+    written: Any
+    message: dict[str, Any]
+
+    def alteration(self) -> str | None:
+        """What handlers did to the site, other than naming it, giving it a value or a plate."""
+        message = self.message
+        if message.get("stop"):
+            return "is hidden or intervened on"
+        if not isinstance(self.written, dist.Distribution):
+            return None if message["value"] is self.written else "is substituted"
+        if message.get("scale") is not None:
+            return "is scaled"
+        law = message.get("fn")
+        while law is not self.written and isinstance(law, dist.ExpandedDistribution):
+            law = law.base_dist
+        return None if law is self.written else "is masked or reparametrised"
+
+
+class Block(NamedTuple):
+    """One run of a block. A bare path has nothing after `h`.
+
+    Attributes:
+        sites: Its statements by role: "y" for the data, and for the rest the name less the prefix.
+        tau: The mixing variances, if the block samples them.
+        law: The `Observation` of the data, given all the block's other sites.
+        constant: Whether any path stays at its level.
+    """
+
+    sites: dict[str, Statement]
+    params: Params
+    priors: ModelPriors
+    h: Array
+    tau: Any = None
+    mean: Any = None
+    scale: Any = None
+    law: Any = None
+    constant: bool = False
+
+    @property
+    def names(self) -> dict[str, str]:
+        """Each role's name in the trace, where a scope may have changed it."""
+        return {role: statement.message["name"] for role, statement in self.sites.items()}
+
+    @property
+    def name(self) -> str:
+        return self.names["h" if self.law is None else "y"]
+
+    @property
+    def value(self) -> Array:
+        return self.sites["y"].message["value"]
+
+
+class Recorder(Messenger):
+    """The innermost handler. It sees each site first, and keeps the message that the rest edit."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.statements: dict[str, Statement] = {}
+
+    def __enter__(self) -> "Recorder":
+        super().__enter__()
+        return self
+
+    def process_message(self, msg: dict[str, Any]) -> None:
+        if msg["type"] == "sample":
+            msg["infer"][MARK] = True
+            self.statements.setdefault(msg["name"], Statement(msg["fn"], msg))
+        elif msg["type"] == "deterministic":
+            self.statements.setdefault(msg["name"], Statement(msg["value"], msg))
+
+    def by_role(self, prefix: str, data: str | None = None) -> dict[str, Statement]:
+        return {
+            "y" if name == data else name.removeprefix(prefix): statement
+            for name, statement in self.statements.items()
+        }
+
+
+def announce(block: Block) -> None:
+    """The message has no name, so it stays out of traces."""
+    apply_stack({"type": MESSAGE, "value": block})
