@@ -14,10 +14,13 @@ Tree = TypeVar("Tree")
 def _fast(key: Key) -> Key:
     """The key for the Philox generator, which compiles to one vectorised loop.
 
-    On a CPU, JAX 0.10 runs its default generator as dozens of separate operations.
+    On a CPU, JAX 0.10 runs its default generator as dozens of separate operations. But it cannot
+    compile Philox for several devices, under `shard_map` or `pmap`.
     """
     data = jax.random.key_data(key)
-    return jax.random.wrap_key_data(data, impl="philox4x32") if data.shape == (2,) else key
+    if data.shape != (2,) or jax.sharding.get_abstract_mesh().manual_axes:
+        return key
+    return jax.random.wrap_key_data(data, impl="philox4x32")
 
 
 def uniform(key: Key, shape: tuple[int, ...], dtype: Any) -> Array:

@@ -142,8 +142,7 @@ def longest_scan(jaxpr):
 )
 def test_it_lowers_for_cuda_with_no_callback_and_no_loop_over_time(sampler, make, model, precision):
     module, jaxpr = lowered_for_cuda(sampler, *make(model, "accelerator", precision))
-    assert "callback" not in module
-    assert "lapack" not in module
+    assert not re.search(r"custom_call @\S*(callback|lapack)", module)
     assert longest_scan(jaxpr) < 50
 
 
