@@ -36,7 +36,8 @@ def fan(ax: Axes | None, past: pd.Series, quantiles: pd.DataFrame, label: str) -
         label="median",
     )
     ax.set(
-        title="Forecast" if past.name is None else f"Forecast of {literal(past.name)}", xlabel=label
+        title="Forecast" if past.name is None else f"Forecast of {literal(past.name, 60)}",
+        xlabel=label,
     )
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
     return ax

@@ -10,9 +10,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 
-def literal(text: Any) -> str:
-    """A label that matplotlib shows as it is, and does not read as mathematics."""
-    return str(text).replace("$", r"\$")
+def literal(text: Any, most: int = 90) -> str:
+    """A label that matplotlib shows as it is, and does not read as mathematics.
+
+    It is one line, and loses its middle beyond `most` characters, or it would crowd out the axes.
+    """
+    text = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    if len(text) > most:
+        text = f"{text[: most // 2]}\u2026{text[-(most // 2 - 1) :]}"
+    return text.replace("$", r"\$")
+
+
+def series_label(name: Any) -> str:
+    """A name as a tick, a legend or a small panel has room for."""
+    return literal(name, 24)
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = (5, 3.2)) -> Axes:

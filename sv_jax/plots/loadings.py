@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sv_jax.plots.layout import axes_or_new, grid, literal, style
+from sv_jax.plots.layout import axes_or_new, grid, literal, series_label, style
 from sv_jax.plots.panels import density, trace
 from sv_jax.shapes import NumPyArray
 
@@ -18,12 +18,12 @@ CLOUD = 400  # draws of each series
 def _parts(loadings: xr.DataArray) -> tuple[NumPyArray, list[str], list[str]]:
     """The pooled draws, and the labels of the series and the factors."""
     factors = [
-        literal(name if isinstance(name, str) else f"factor {name}")
+        series_label(name if isinstance(name, str) else f"factor {name}")
         for name in loadings["factor"].values
     ]
     return (
         loadings.values.reshape(-1, *loadings.shape[2:]),
-        [literal(name) for name in loadings["series"].values],
+        [series_label(name) for name in loadings["series"].values],
         factors,
     )
 
@@ -144,7 +144,7 @@ def panels(draws: dict[str, NumPyArray], together: int, title: str, *, traces: b
     figure, axes = grid(len(draws), title, together=together)
     for ax, (name, values) in zip(axes, draws.items(), strict=True):
         trace(ax, values, name) if traces else density(ax, values, name, legend=False)
-        ax.set_title(literal(name), fontsize="small")
+        ax.set_title(literal(name, 36), fontsize="small")
         ax.set_xlabel("")
     return figure
 

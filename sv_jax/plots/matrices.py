@@ -11,14 +11,14 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from sv_jax.plots.layout import literal
+from sv_jax.plots.layout import literal, series_label
 
 MOST_POINTS = 3000
 
 
 def correlation_matrices(draws: Mapping[str, xr.DataArray]) -> Figure:
     """A matrix for each title. A disc's area is the mean's size; its rings are 2 sd either way."""
-    labels = [literal(name) for name in next(iter(draws.values()))["series"].values]
+    labels = [series_label(name) for name in next(iter(draws.values()))["series"].values]
     size, colours = len(labels), plt.cm.ScalarMappable(Normalize(-1, 1), "RdBu_r")
     side = np.clip(0.24 * size + 1.5, 3.6, 12)
     figure, axes = plt.subplots(
@@ -79,7 +79,7 @@ def pairs(draws: pd.DataFrame, title: str) -> Figure:
             ax.text(
                 0.5,
                 0.95,
-                literal(draws.columns[row]),
+                series_label(draws.columns[row]),
                 ha="center",
                 va="top",
                 transform=ax.transAxes,

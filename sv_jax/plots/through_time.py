@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sv_jax.plots.layout import axes_or_new, grid, literal, style, time_axis
+from sv_jax.plots.layout import axes_or_new, grid, literal, series_label, style, time_axis
 
 
 def lines(ax: Axes | None, table: pd.DataFrame, title: str) -> Axes:
@@ -20,7 +20,7 @@ def lines(ax: Axes | None, table: pd.DataFrame, title: str) -> Axes:
     if 0 < len(drawn) <= 40:
         ax.legend(
             drawn,
-            map(literal, table.columns),
+            map(series_label, table.columns),
             loc="upper left",
             bbox_to_anchor=(1, 1),
             ncols=-(-len(drawn) // 15),
@@ -39,7 +39,7 @@ def bands(table: pd.DataFrame, title: str, limits: tuple[float, float] | None = 
         ends = np.clip([mean - 2 * sd, mean + 2 * sd], *(limits or (None, None)))
         ax.fill_between(time, *ends, color="C0", alpha=0.3, linewidth=0)
         ax.plot(time, mean.to_numpy(), color="C0", linewidth=0.8)
-        ax.set_title(literal(name), fontsize="medium")
+        ax.set_title(literal(name, 40), fontsize="medium")
         if limits:
             ax.set_ylim(limits)
     return figure

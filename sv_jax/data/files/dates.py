@@ -57,7 +57,7 @@ def complete(
     return index
 
 
-def assembled(year: object, month: object, day: object) -> pd.DatetimeIndex:
+def assembled(year: object, month: object, day: object = 1) -> pd.DatetimeIndex:
     """Dates from their fields, with NaT where there is no such day."""
     fields = pd.DataFrame({"year": year, "month": month, "day": day}, dtype=float)
     valid = (fields >= [1000, 1, 1]).all(axis=1) & (fields <= [9999, 12, 31]).all(axis=1)

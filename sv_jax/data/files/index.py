@@ -61,11 +61,11 @@ def find_index(
     if column is None and date_format:
         column = next((x for x in columns if names_dates(x.name)), columns[0])
     if column is None and (parts := _calendar_columns(columns)):
-        year, month, day = (*map(_values, parts), 1)[:3]
+        year, month, *day = map(_values, parts)
         names = [part.name for part in parts]
         month = 3 * month - 2 if folded(names[1]) == "quarter" else month
         report.add(f"dates from {listed(names)}", date_column=names)
-        return dates.complete(dates.assembled(year, month, day), parts[-1]).rename("date"), parts
+        return dates.complete(dates.assembled(year, month, *day), parts[-1]).rename("date"), parts
     column = column or _numeric_dates(columns)
     if column is None:
         return None, []

@@ -1,0 +1,147 @@
+"""Each command: read, check the folder, call the library, save, and only then report."""
+
+from argparse import Namespace
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+import sv_jax as sv
+from sv_jax.cli import inputs, reports
+from sv_jax.cli.cache import compilation_cache
+from sv_jax.cli.console import Console
+from sv_jax.cli.folder import Folder, folder_names
+from sv_jax.cli.inputs import given
+from sv_jax.cli.signals import Signals
+from sv_jax.data.files.report import counted, listed
+from sv_jax.errors import InputError, warn
+
+SAMPLING = ("model", "mean", "sampler", "draws", "warmup", "chains", "thin", "keep_paths", "seed")
+
+
+@dataclass
+class Task:
+    """A command's arguments and surroundings."""
+
+    arguments: Namespace
+    console: Console
+    signals: Signals
+    folder: Folder
+
+    def sample(self, what: str, function: Any, *data: Any, **options: Any) -> Any:
+        arguments = self.arguments
+        unit = ", as log returns in percent" if getattr(arguments, "prices", False) else ""
+        self.console.note(f"Fitting {what}{unit}...")
+        options = given(arguments, *SAMPLING) | options
+        with compilation_cache(arguments.cache, arguments.caching, self.console):
+            return function(*data, progress=not arguments.quiet, **options)
+
+    def save(self, fits: dict[str, Any]) -> None:
+        with self.signals.held():
+            for name, fit in fits.items():
+                self.folder.save(name, fit)
+
+
+def run(arguments: Namespace, console: Console, signals: Signals) -> None:
+    source: Any = None
+    if "file" in arguments:
+        source = inputs.table(arguments, console)
+    elif "saved" in arguments:
+        arguments.saved = inputs.saved_path(arguments.saved)
+        source = sv.load(arguments.saved)
+    out = arguments.out or arguments.saved.parent
+    folder = Folder(out, plots=arguments.plots, source=getattr(arguments, "file", None))
+    report = COMMANDS[arguments.command](Task(arguments, console, signals, folder), source)
+    files = [str(path) for path in folder.written]
+    if arguments.json:
+        more = {"files": files, "warnings": console.warnings, "interrupted": bool(signals.status)}
+        console.result(report.to_json(**more))
+    else:
+        console.result(report.text)
+    names = [path.name for path in folder.written if path.parent == out]
+    rest = f" and {counted(len(files) - len(names), 'file')} in series" * (len(files) > len(names))
+    console.note(f"Wrote {', '.join(names)}{rest} to {out}")
+
+
+def demo(task: Task, _: None) -> reports.Report:
+    y = sv.log_returns(sv.datasets.exrates()["USD"], percent=True, demean=True)
+    result = task.sample("daily returns of the euro in US dollars (source: ECB)", sv.fit, y)
+    task.save({"fit.nc": result})
+    return reports.of_fit(result, task.folder, "demo")
+
+
+def fit(task: Task, frame: pd.DataFrame) -> reports.Report:
+    arguments = task.arguments
+    if frame.shape[1] > 1:
+        return _fit_many(task, frame)
+    if arguments.checkpoint:
+        raise InputError(
+            "--checkpoint is for several columns. One column's fit is saved when it is "
+            "interrupted, and sv.resume goes on from there."
+        )
+    result = task.sample(listed([*frame]), sv.fit, inputs.returns(frame.iloc[:, 0], arguments))
+    task.save({"fit.nc": result})
+    report = reports.of_fit(result, task.folder)
+    if arguments.steps or arguments.levels or arguments.cumulative:
+        report += reports.of_forecast(result, task.folder, arguments)
+    return report
+
+
+def _fit_many(task: Task, frame: pd.DataFrame) -> reports.Report:
+    returns, failures = inputs.returns_apart(frame, task.arguments)
+    if failures:
+        name, why = next(iter(failures.items()))
+        warn(f"No returns can be made of {listed([*failures])}. In {listed([name])}, {why}")
+    task.folder.subfolder("series")
+    what = f"{counted(returns.shape[1], 'column')}, each on its own"
+    batch = task.sample(what, sv.fit_many, returns, **given(task.arguments, "checkpoint"))
+    places = {name: f"series/{safe}" for name, safe in folder_names(frame.columns).items()}
+    task.save({f"{places[name]}/fit.nc": one for name, one in batch.items()})
+    return reports.of_batch(batch, failures, places, task.folder, task.arguments)
+
+
+def factor(task: Task, frame: pd.DataFrame) -> reports.Report:
+    result = task.sample(
+        f"the factor model to {counted(frame.shape[1], 'column')}",
+        sv.fit_factor,
+        inputs.returns(frame, task.arguments),
+        **given(task.arguments, "factors", "restrict"),
+    )
+    task.save({"fit.nc": result})
+    return reports.of_factor_fit(result, task.folder)
+
+
+def forecast(task: Task, saved: Any) -> reports.Report:
+    return reports.of_forecast(saved, task.folder, task.arguments)
+
+
+def rolling(task: Task, frame: pd.DataFrame) -> reports.Report:
+    arguments = task.arguments
+    if arguments.factors is None and frame.shape[1] > 1:
+        raise InputError(
+            f"The file has the columns {listed([*frame])}. Choose one with --column, or give "
+            "--factors to model them together."
+        )
+    levels = reports.levels(arguments)
+    backtest = task.sample(
+        f"windows of {listed([*frame])}",
+        sv.rolling,
+        inputs.returns(frame.iloc[:, 0] if arguments.factors is None else frame, arguments),
+        quantiles=sorted({0.05, 0.5, 0.95, *(round(1 - level, 10) for level in levels)}),
+        **given(arguments, "window", "expanding", "refit_every", "horizons", "factors"),
+    )
+    with task.signals.held():
+        task.folder.table("rolling", backtest.table)
+    return reports.of_backtest(backtest, task.folder, levels)
+
+
+def resume(task: Task, saved: Any) -> reports.Report:
+    result = task.sample(f"{task.arguments.saved} further", sv.resume, saved)
+    task.save({task.arguments.saved.name: result})
+    report: Any = reports.of_fit if isinstance(result, sv.Fit) else reports.of_factor_fit
+    return report(result, task.folder)
+
+
+COMMANDS: dict[str, Any] = {
+    command.__name__: command for command in (demo, fit, factor, forecast, rolling, resume)
+}

@@ -1,0 +1,65 @@
+"""Results on standard output; notes, warnings and errors on standard error."""
+
+import os
+import re
+import sys
+from typing import Any, TextIO
+
+# The library's messages name keywords and functions. Here they must name flags and commands.
+_WORDING = {
+    r"\bdayfirst=True\b": "--dayfirst",
+    r"\bdayfirst=False\b": "--monthfirst",
+    r"\bdayfirst=": "--dayfirst, --monthfirst",
+    r"\bdate_column=False\b": "--no-dates",
+    r"\bcolumns=": "--column",
+    r"\b(date_format|separator|decimal|encoding|header|lines|missing|sheet)=(?=[ .,]|$)": r"--\1",
+    r"\b(date_format|decimal|draws|warmup|window|keep_paths|sampler)=(?=\S)": r"--\1 ",
+    r"\b(Raise|Lower) (draws|warmup|refit_every)\b": r"\1 --\2",
+    r"(?<=--date)_|(?<=--keep)_|(?<=--refit)_": "-",
+    r"\bsv\.resume\b": "`sv-jax resume`",
+    r"\bsv\.log_returns\b(\(\w*\))?": "--prices (log_returns)",
+    r"\bmean='ar1'": "--mean ar1",
+    r"sv\.load opens what .*": "Give a file that `sv-jax fit` or `sv-jax factor` wrote.",
+    r"(?<= in )\.(failures|doubts)\b": "series.csv",
+}
+
+
+def reworded(message: str) -> str:
+    for pattern, replacement in _WORDING.items():
+        message = re.sub(pattern, replacement, message)
+    return " ".join(message.splitlines())
+
+
+def _write(text: str, stream: TextIO) -> None:
+    """Text from a file must not steer the terminal, or fail in its encoding."""
+    text = re.sub(r"[\0-\x09\x0b-\x1f\x7f-\x9f]", lambda found: ascii(found[0])[1:-1], text)
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    except BrokenPipeError:  # as after `| head`; the files are still wanted
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+class Console:
+    def __init__(self) -> None:
+        self.quiet = False
+        self.warnings: list[str] = []
+
+    def result(self, text: str) -> None:
+        _write(text, sys.stdout)
+
+    def note(self, text: str) -> None:
+        if not self.quiet:
+            _write(text, sys.stderr)
+
+    def error(self, message: str) -> None:
+        _write(f"sv-jax: {reworded(message)}", sys.stderr)
+
+    def show_warning(self, message: Any, *_: Any, **__: Any) -> None:
+        """In place of `warnings.showwarning`: one line, once, and without the source code."""
+        text = reworded(str(message))
+        if re.match(r"Glyph \d+ .*missing from", text):
+            text = "The figures' font lacks some characters of the names."
+        if text not in self.warnings:
+            self.warnings.append(text)
+            _write(f"sv-jax: warning: {text}", sys.stderr)

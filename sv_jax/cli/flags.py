@@ -1,0 +1,127 @@
+"""Flags that several commands share. One that is not given leaves the library's default."""
+
+import re
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Callable
+from pathlib import Path
+
+MODELS = ("sv", "svt", "svl", "svtl")
+OUT = Path("sv-jax-out")
+LEVELS = (0.95, 0.99)
+
+
+def whole(least: int) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        if not re.fullmatch(r"\d{1,18}", text) or int(text) < least:
+            raise ArgumentTypeError(f"must be a whole number of at least {least}; got {text!r}")
+        return int(text)
+
+    return convert
+
+
+def _level(text: str) -> float:
+    if not re.fullmatch(r"0?\.\d{1,9}", text) or not float(text):
+        raise ArgumentTypeError(f"must lie between 0 and 1, such as 0.99; got {text!r}")
+    return float(text)
+
+
+def _span(text: str) -> tuple[int | None, ...]:
+    if not re.fullmatch(r"\d*:\d*", text):
+        raise ArgumentTypeError(f"must be like 5:1200 or 5: ; got {text!r}")
+    return tuple(int(end) if end else None for end in text.split(":"))
+
+
+def _lines(text: str) -> list[int]:
+    return [whole(1)(part.strip()) for part in text.split(",")]
+
+
+def _paths(text: str) -> int | str:
+    return text if text == "all" else whole(0)(text)
+
+
+def data(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="CSV, text, Excel or Parquet; - for stdin")
+    add = parser.add_argument_group("data").add_argument
+    add(
+        "--column",
+        action="append",
+        dest="columns",
+        metavar="NAME",
+        help="a column to use, in any letter case; repeat it for several (default: all)",
+    )
+    add("--prices", action="store_true", help="the file holds prices: use log returns in percent")
+    add("--demean", action="store_true", help="with --prices, subtract the returns' mean")
+    add("--start", metavar="DATE", help="the first date to use, such as 2020 or 2020-03-16")
+    add("--end", metavar="DATE", help="the last date to use")
+
+
+def reading(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the file (each is inferred if not given)").add_argument
+    add("--dayfirst", action="store_const", const=True, help="01/02/2024 is 1 February")
+    add("--monthfirst", action="store_const", const=False, dest="dayfirst", help="it is 2 January")
+    add("--date-column", metavar="NAME", help="the column of dates")
+    add("--no-dates", action="store_const", const=False, dest="date_column", help="ignore dates")
+    add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y, excel or unix-ms")
+    add("--separator", metavar="CHAR", help="such as ';', tab or space")
+    add("--decimal", choices=(".", ","), metavar="CHAR", help="'.' or ','")
+    add("--encoding", metavar="NAME", help="such as cp1250")
+    add("--header", type=_lines, metavar="LINE", help="the line of the names, or lines: 1,2")
+    add("--no-header", action="store_const", const=False, dest="header", help="there are no names")
+    add("--lines", type=_span, metavar="FIRST:LAST", help="read only these lines")
+    add("--missing", action="append", metavar="TEXT", help="a further mark for a missing value")
+    add("--sheet", metavar="NAME", help="a workbook's sheet, by name or number")
+
+
+def model(parser: ArgumentParser, *, factor: bool = False) -> Callable[..., object]:
+    """Add the model's flags, and give the means to add more to their group."""
+    add = parser.add_argument_group("model").add_argument
+    leverage, lags = ("", "") if factor else (", svl leverage, svtl both", ", ar1, ar2, ...")
+    add(
+        "--model",
+        type=str.lower,
+        choices=MODELS[: 2 if factor else None],
+        help=f"svt adds t errors{leverage} (default: sv)",
+    )
+    add("--mean", type=str.lower, metavar="M", help=f"zero, constant{lags} (default: zero)")
+    return add
+
+
+def sampling(parser: ArgumentParser, *, sampler: bool = True) -> None:
+    add = parser.add_argument_group("sampling (the defaults suit most data)").add_argument
+    add("--draws", type=whole(1), metavar="N", help="draws kept per chain")
+    add("--warmup", type=whole(0), metavar="N", help="sweeps discarded first")
+    add("--chains", type=whole(1), metavar="N", help="independent chains")
+    add("--thin", type=whole(1), metavar="N", help="sweeps per kept draw")
+    add("--keep-paths", type=_paths, metavar="N", help="whole paths kept per chain, or all")
+    add("--seed", type=int, metavar="N", help="the same seed gives the same draws (default: 0)")
+    if sampler:
+        add("--sampler", choices=("auto", "asis", "nuts"), help="all are exact (default: auto)")
+
+
+def level(add: Callable[..., object]) -> None:
+    add(
+        "--level",
+        action="append",
+        dest="levels",
+        type=_level,
+        metavar="P",
+        help="of the value at risk; may be repeated (default: 0.95 and 0.99)",
+    )
+
+
+def forecasting(parser: ArgumentParser, steps: str) -> None:
+    add = parser.add_argument_group("forecast").add_argument
+    add("--steps", type=whole(1), metavar="N", help=f"steps ahead (default: {steps})")
+    level(add)
+    add("--cumulative", action="store_true", help="of the return summed up to each step")
+
+
+def output(parser: ArgumentParser, default: Path | None = OUT) -> None:
+    add = parser.add_argument_group("output").add_argument
+    where = default or "that of SAVED"
+    add("--out", type=Path, default=default, metavar="DIR", help=f"the folder (default: {where})")
+    add("--json", action="store_true", help="print JSON in place of tables")
+    add("--no-plots", action="store_false", dest="plots", help="draw no figures")
+    add("--quiet", action="store_true", help="show no progress, only warnings and errors")
+    add("--cache", type=Path, metavar="DIR", help="where to keep compiled programs")
+    add("--no-cache", action="store_false", dest="caching", help="keep none")

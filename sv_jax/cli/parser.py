@@ -1,0 +1,136 @@
+"""The commands, their flags and their help."""
+
+from argparse import ArgumentParser, RawDescriptionHelpFormatter
+from pathlib import Path
+from typing import Any, NoReturn
+
+import sv_jax
+from sv_jax.cli import flags
+from sv_jax.errors import InputError
+
+# Each command's purpose, and its examples.
+COMMANDS = {
+    "demo": ("fit real exchange rates, print the summary and draw it", ["demo --out demo"]),
+    "fit": (
+        "fit one column of a file, or many columns each on its own",
+        [
+            "fit prices.csv --column USD --prices --model svt --out usd",
+            "fit prices.csv --prices --steps 10 --checkpoint progress --out all",
+        ],
+    ),
+    "factor": (
+        "fit the covariances of many columns, with the factor model",
+        ["factor prices.csv --prices --factors 2 --out panel"],
+    ),
+    "forecast": (
+        "forecast returns, volatility and risk from a saved fit",
+        ["forecast usd/fit.nc --steps 10 --level 0.99 --json"],
+    ),
+    "rolling": (
+        "backtest forecasts over a moving window",
+        ["rolling prices.csv --column USD --prices --window 1000 --refit-every 50"],
+    ),
+    "resume": ("add draws to a saved or interrupted fit", ["resume usd/fit.nc --draws 2000"]),
+}
+STATUS = "exit status: 0 done, 2 an error in the input, 130 stopped by Ctrl-C"
+
+
+class _Parser(ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # Abbreviations would break scripts whenever a flag is added.
+        super().__init__(formatter_class=RawDescriptionHelpFormatter, allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _examples(examples: list[str]) -> str:
+    return "examples:\n" + "".join(f"  sv-jax {example}\n" for example in examples)
+
+
+def make_parser() -> ArgumentParser:
+    parser = _Parser(
+        prog="sv-jax",
+        description="Bayesian stochastic volatility. Each command has a --help of its own.",
+        epilog=f"{_examples([examples[0] for _, examples in COMMANDS.values()])}\n{STATUS}",
+    )
+    parser.add_argument("--version", action="version", version=f"sv-jax {sv_jax.__version__}")
+    commands = parser.add_subparsers(required=True, dest="command", metavar="COMMAND")
+
+    def command(name: str, usage: str) -> ArgumentParser:
+        purpose, examples = COMMANDS[name]
+        return commands.add_parser(
+            name,
+            help=purpose,
+            usage=f"%(prog)s {usage}[options]",
+            description=f"{purpose[0].upper()}{purpose[1:]}.\n\n{_examples(examples)}",
+            epilog=STATUS,
+        )
+
+    flags.output(command("demo", ""))
+    _fit(command("fit", "FILE "))
+    _factor(command("factor", "FILE --factors K "))
+    _forecast(command("forecast", "SAVED "))
+    _rolling(command("rolling", "FILE --window N "))
+    _resume(command("resume", "SAVED --draws N "))
+    return parser
+
+
+def _fit(parser: ArgumentParser) -> None:
+    flags.data(parser)
+    flags.model(parser)
+    flags.forecasting(parser, "none for one column, 1 for many")
+    flags.sampling(parser)
+    parser.add_argument(
+        "--checkpoint",
+        type=Path,
+        metavar="DIR",
+        help="for many columns: keep finished ones here, and skip them when run again",
+    )
+    flags.output(parser)
+    flags.reading(parser)
+
+
+def _factor(parser: ArgumentParser) -> None:
+    flags.data(parser)
+    add = flags.model(parser, factor=True)
+    add("--factors", type=flags.whole(0), metavar="K", help="latent factors (default: 1)")
+    add("--restrict", choices=("none", "upper", "auto"), help="loadings to fix at zero")
+    flags.sampling(parser, sampler=False)
+    flags.output(parser)
+    flags.reading(parser)
+
+
+def _rolling(parser: ArgumentParser) -> None:
+    flags.data(parser)
+    count = {"type": flags.whole(1), "metavar": "N"}
+    add: Any = parser.add_argument_group("backtest").add_argument
+    add("--window", required=True, help="observations in a window", **count)
+    add("--expanding", action="store_true", help="keep every earlier observation")
+    add("--refit-every", help="origins per refit, with tracking between (default: 1)", **count)
+    add("--horizon", action="append", dest="horizons", help="may be repeated (default: 1)", **count)
+    flags.level(add)
+    add = flags.model(parser)
+    add("--factors", type=flags.whole(0), metavar="K", help="use the factor model, on many columns")
+    flags.sampling(parser)
+    flags.output(parser)
+    flags.reading(parser)
+
+
+def _saved(parser: ArgumentParser) -> None:
+    parser.add_argument("saved", type=Path, metavar="SAVED", help="a saved fit, or its folder")
+
+
+def _forecast(parser: ArgumentParser) -> None:
+    _saved(parser)
+    flags.forecasting(parser, "1")
+    parser.add_argument("--seed", type=int, metavar="N", help="of the simulation (default: 0)")
+    flags.output(parser, None)
+
+
+def _resume(parser: ArgumentParser) -> None:
+    _saved(parser)
+    parser.add_argument(
+        "--draws", type=flags.whole(1), required=True, metavar="N", help="further draws per chain"
+    )
+    flags.output(parser, None)
