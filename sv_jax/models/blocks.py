@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
+import numpyro.distributions as dist
 from jaxtyping import Array
 
 from sv_jax.errors import InputError
@@ -127,14 +128,14 @@ def _length(name: str, n: Any) -> int:
 
 def _check_series(name: str, recorder: Recorder, arrays: dict[str, Any]) -> None:
     """Refuse an axis that no plate declares: its series would silently share one path."""
-    messages = [statement.message for statement in recorder.statements.values()]
-    sizes = {frame.dim: frame.size for frame in messages[-1]["cond_indep_stack"]}
+    *sites, path_site = recorder.statements.values()
+    sizes = {frame.dim: frame.size for frame in path_site.message["cond_indep_stack"]}
     series = tuple(sizes.get(dim, 1) for dim in range(min(sizes, default=0), 0))
     shapes = {argument: jnp.shape(x)[:-1] for argument, x in arrays.items() if x is not None}
-    for message in messages:
+    for written, message in sites:
         if message["type"] == "sample":
             shapes[f"the prior or mask of {message['name']!r}"] = message["fn"].batch_shape
-        elif not message["name"].endswith("h"):
+        elif not isinstance(written, dist.Distribution):
             shapes[repr(message["name"])] = jnp.shape(message["value"])
     for what, shape in shapes.items():
         aligned = zip(shape[::-1], series[::-1], strict=False)

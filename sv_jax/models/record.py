@@ -10,7 +10,7 @@ from sv_jax.kernels.state import Params
 from sv_jax.priors import ModelPriors
 
 MESSAGE = "sv_block"
-MARK = "sv_block_site"
+MARK = "sv_path"  # on a block's innovations, for when control flow swallows its message
 
 
 class Statement(NamedTuple):
@@ -28,10 +28,15 @@ class Statement(NamedTuple):
             return None if message["value"] is self.written else "is substituted"
         if message.get("scale") is not None:
             return "is scaled"
-        law = message.get("fn")
-        while law is not self.written and isinstance(law, dist.ExpandedDistribution):
-            law = law.base_dist
-        return None if law is self.written else "is masked or reparametrised"
+        same = _core(message.get("fn")) is _core(self.written)
+        return None if same else "is masked or reparametrised"
+
+
+def _core(law: Any) -> Any:
+    """A law without the wrappers that a plate puts around it."""
+    return (
+        _core(law.base_dist) if type(law) in (dist.ExpandedDistribution, dist.Independent) else law
+    )
 
 
 class Block(NamedTuple):
@@ -81,7 +86,8 @@ class Recorder(Messenger):
 
     def process_message(self, msg: dict[str, Any]) -> None:
         if msg["type"] == "sample":
-            msg["infer"][MARK] = True
+            if msg["name"].endswith("innovations"):
+                msg["infer"][MARK] = True
             self.statements.setdefault(msg["name"], Statement(msg["fn"], msg))
         elif msg["type"] == "deterministic":
             self.statements.setdefault(msg["name"], Statement(msg["value"], msg))
