@@ -2,20 +2,16 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
-import numpyro.distributions as dist
 
 from sv_jax.data.panel import PanelData
-from sv_jax.factor_priors import FactorPriors, NormalGamma, path_priors
-from sv_jax.inference.driver import as_arrays
-from sv_jax.kernels.factor.state import Panel, PanelPriors, Shrinkage
+from sv_jax.factor_priors import FactorPriors, NormalGamma
+from sv_jax.kernels.factor.priors import panel_priors
+from sv_jax.kernels.factor.state import Panel, PanelPriors
 from sv_jax.kernels.factor.sweep import INTERWEAVING
 from sv_jax.numerics.tridiagonal import Solver
-from sv_jax.priors import ModelPriors
 from sv_jax.results.run import Settings
 from sv_jax.shapes import NumPyArray
-from sv_jax.support import Bounded
 
 
 class FactorProblem(NamedTuple):
@@ -74,40 +70,3 @@ def factor_problem(
         np.int32(INTERWEAVING.index(interweaving)),
         kinds.ravel().astype(np.int32),
     )
-
-
-def panel_priors(priors: FactorPriors, series: int, count: int, observed: bool) -> PanelPriors:
-    own, factor = as_arrays(path_priors(priors, observed))
-    shrinkage, loadings, beta = None, priors.loadings, priors.beta
-    if isinstance(loadings, NormalGamma) and count:
-        shrinkage = as_arrays(
-            Shrinkage._make([loadings.a, loadings.c, loadings.d, loadings.by == "row"])
-        )
-    moments = (
-        (beta.loc, beta.scale)
-        if isinstance(beta, dist.Normal)
-        else (0 if beta is None else beta, 0)
-    )
-    loc, scale = (np.broadcast_to(np.asarray(x, float), series) for x in moments)
-    stacks = _stacks(own._replace(nu=None), series, factor, count)
-    return PanelPriors._make([stacks, None if own.nu is None else own, shrinkage, loc, scale])
-
-
-def _stacks(
-    own: ModelPriors, series: int, factor: ModelPriors, count: int
-) -> tuple[ModelPriors, ...]:
-    """One stack for all paths if their priors have one form, which halves the compile time."""
-
-    def stack(*members: ModelPriors) -> ModelPriors:
-        return jax.tree.map(lambda *leaves: np.stack(leaves), *members)
-
-    alike = factor
-    if (
-        isinstance(own.mu, Bounded)
-        and type(own.mu.base) is dist.Normal
-        and not isinstance(factor.mu, Bounded)
-    ):
-        alike = factor._replace(mu=jax.tree.map(np.zeros_like, own.mu))  # no spread about zero
-    if not count or len({jax.tree.structure(alike), jax.tree.structure(own)}) == 1:
-        return (stack(*[own] * series, *[alike] * count),)
-    return stack(*[own] * series), stack(*[factor] * count)

@@ -1,5 +1,17 @@
 """Transitions in pure JAX. Each public one is a `blackjax.base.SamplingAlgorithm`."""
 
-from sv_jax.kernels.algorithms import asis, auto
+from sv_jax.kernels.algorithms import asis, auto, volatility
+from sv_jax.kernels.factor_algorithms import factor_loadings, factor_sweep, latent_factors
+from sv_jax.kernels.single_steps import awol_path, interweave, mixture_indicators
 
-__all__ = ["asis", "auto"]
+__all__ = [
+    "asis",
+    "auto",
+    "awol_path",
+    "factor_loadings",
+    "factor_sweep",
+    "interweave",
+    "latent_factors",
+    "mixture_indicators",
+    "volatility",
+]

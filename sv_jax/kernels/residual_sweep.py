@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from sv_jax.kernels import auto_sweep, coordinates, mixing, tuning
+from sv_jax.kernels import auto_sweep, coordinates, mixing, target, tuning
 from sv_jax.kernels.state import Params, Position, padded_series, residuals_at
 from sv_jax.kernels.tuning import Info, Tuning
 from sv_jax.numerics.random import choose, uniform
@@ -96,6 +96,16 @@ def step(
             tau_key, 1 / mixing.inverse_tau(position, residuals), kept, position, series.observed
         )
     return Latent(position.params, position.h, tau), tuned, info
+
+
+def residual_law(latent: Latent) -> tuple[Path, Path]:
+    """Given a state with tau, the residuals are independent normals: their means and variances."""
+    params, h, tau = latent
+    variance = jnp.exp(h) * (1 if tau is None else tau)
+    if params.rho is None:
+        return jnp.zeros_like(h), variance
+    rho = jnp.full_like(h, params.rho).at[-1].set(0)  # the last step is not taken
+    return jnp.sqrt(variance) * rho * target.innovations(params, h), variance * (1 - rho**2)
 
 
 def _complete(key: Key, tau: Path, kept: Array, position: Position, observed: Array) -> Path:

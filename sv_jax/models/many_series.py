@@ -11,6 +11,7 @@ from jaxtyping import Array
 
 from sv_jax.errors import InputError
 from sv_jax.factor_priors import FactorPriors, NormalGamma, path_priors, with_factor_defaults
+from sv_jax.kernels.factor.priors import free_loadings
 from sv_jax.models.blocks import as_floats, block
 from sv_jax.models.volatility import parameter
 
@@ -109,7 +110,7 @@ def _factor_block(
     given = _by_series(name, factors) if np.ndim(factors) else None
     own, common = path_priors(priors, given is not None)
     if count:
-        loadings = _loadings(prefix, priors.loadings, _free(restrict, (series, count)))
+        loadings = _loadings(prefix, priors.loadings, free_loadings(restrict, (series, count)))
         with numpyro.plate(prefix + "factor", count):
             f = block(prefix + "factor_", prefix + "f", 0.0, given, n, common, constant=constant[1])
         mean = mean + loadings @ f
@@ -139,17 +140,6 @@ def _count(factors: Any) -> int:
 def _by_series(name: str, table: Any) -> Array:
     with jax.ensure_compile_time_eval():  # so that the zeros of fixed data can be counted
         return as_floats(name, "data", table).T
-
-
-def _free(restrict: Any, shape: tuple[int, int]) -> np.ndarray:
-    if isinstance(restrict, str) and restrict in ("none", "upper"):
-        return ~np.triu(np.full(shape, restrict == "upper"), 1)
-    if np.shape(restrict) != shape:
-        raise InputError(
-            f"restrict must be 'none', 'upper' or a boolean matrix of shape {shape}. "
-            "sv.factor.find_restrictions makes one."
-        )
-    return ~np.asarray(restrict, bool)
 
 
 def _loadings(prefix: str, prior: Any, free: np.ndarray) -> Array:
