@@ -28,7 +28,7 @@ def assert_standard_normal(values):
 
 def likelihood(program, values, *arguments):
     """The density of each site at these values."""
-    seeded = handlers.seed(program, 0)
+    seeded, values = handlers.seed(program, 0), jax.tree.map(jax.numpy.asarray, values)
     return jax.jit(lambda: compute_log_probs(seeded, arguments, {}, values)[0])()
 
 
