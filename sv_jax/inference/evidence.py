@@ -205,3 +205,8 @@ def _require_fit(fit: Any, what: str) -> None:
             f"{what} must be a Fit of one series; got {type(fit).__name__}. Compare factor models "
             "by their log scores in sv.rolling."
         )
+    if fit.approximate:
+        raise InputError(
+            f"{what} is a Laplace approximation, and the marginal likelihood needs exact draws. "
+            "Give it to sv.fit as init=, and use that fit."
+        )

@@ -88,6 +88,7 @@ def begin(fit: Fit, seed: tuple[int, ...]) -> Track:
         weights,
         history,
         count if fit._moving() != ["h_last"] else None,
+        fit.approximate,
     )
 
 
@@ -137,7 +138,9 @@ def carry(
         start.history.index.append(labels) if len(start.history) else labels,
         HISTORY,
     )
-    return Track(start.model, data, particles, weights, history, start._first_ess)
+    return Track(
+        start.model, data, particles, weights, history, start._first_ess, start.approximate
+    )
 
 
 def _log_mass_at_zero(law: Mixture, past: NumPyArray) -> NumPyArray:

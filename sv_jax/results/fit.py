@@ -48,7 +48,7 @@ class Fit:
     Attributes:
         model: The model's name.
         priors: The priors used, defaults included.
-        sampler: The sampler's name.
+        sampler: The sampler's name, or "laplace".
     """
 
     def __init__(
@@ -76,6 +76,7 @@ class Fit:
         return xr.Dataset(
             {name: (("chain", "draw", "coef")[: draws[name].ndim], draws[name]) for name in names},
             coords,
+            {"approximate": 1} if self.approximate else None,
         )
 
     @cached_property
@@ -213,16 +214,21 @@ class Fit:
         notes = "".join(f", {count} {what}" for what, count in counts.items() if count)
         span = " to ".join(describe_row(data.index[end]) for end in (0, -1))
         name = "" if data.name is None else f"{data.name}, "
+        settings, table = self._run.settings, self.summary()
+        run = f"{self.sampler}, {settings}"
+        if self.approximate:
+            run = f"approximate (Laplace), {settings.chains * settings.draws} independent draws"
+            table = table.drop(columns=self._diagnostics.columns)  # they would vouch for nothing
         return "\n".join(
             [
                 f"Model:  {TITLES[self.model]} ({self.model}); mean: "
                 f"{', '.join(data.coefficients) or 'zero'}",
                 f"Data:   {name}{len(y)} observations{notes}, {span}",
-                f"Run:    {self.sampler}, {self._run.settings}",
+                f"Run:    {run}",
                 "Priors:",
                 *prior_lines(self.priors),
                 "",
-                diagnostics.format_table(self.summary()),
+                diagnostics.format_table(table),
             ]
         )
 

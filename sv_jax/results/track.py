@@ -51,6 +51,7 @@ class Track:
         model: The model's name.
         history: A row for each new observation: the filtered mean `volatility`, the one-step
             `log_density` and `pit`, and `ess`, the effective number of draws that remain.
+        approximate: Whether it began with a fit from `sv.fit_laplace`.
     """
 
     def __init__(
@@ -61,8 +62,9 @@ class Track:
         weights: Weights,
         history: pd.DataFrame,
         first_ess: float | None,
+        approximate: bool = False,
     ) -> None:
-        self.model, self.history = model, history
+        self.model, self.history, self.approximate = model, history, approximate
         self._data, self._particles, self._weights = data, particles, weights
         self._first_ess = first_ess  # the number of draws; None if no parameter is free
 
@@ -83,7 +85,8 @@ class Track:
 
     def __repr__(self) -> str:
         table = self.history.to_string(float_format="{:.4g}".format, max_rows=20)
+        kind = "approximate " * self.approximate
         return (
-            f"The {self.model!r} posterior, carried through {len(self.history)} new "
+            f"The {kind}{self.model!r} posterior, carried through {len(self.history)} new "
             f"observations:\n{table}"
         )

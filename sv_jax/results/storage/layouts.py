@@ -155,6 +155,7 @@ def _track(track: Track, losses: list[str]) -> Contents:
         "kind": "track",
         "model": track.model,
         "history_index": encode_index(track.history.index, losses),
+        "approximate": track.approximate,
         "first_ess": track._first_ess,
     }
     variables = {
@@ -178,4 +179,5 @@ def _read_track(description: Json, arrays: Arrays) -> Track:
         Weights(arrays["weight"], arrays["ancestor"]),
         pd.DataFrame(group(arrays, "history"), decode_index(description["history_index"])),
         description["first_ess"],
+        description.get("approximate", False),
     )
