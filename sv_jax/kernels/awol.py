@@ -44,11 +44,11 @@ def draw_path(
         - form.band * previous(held)
         - following(form.band * held)
     )
-    factor, (solved,) = tridiagonal.factorize(
+    factor, (shift,), _ = tridiagonal.eliminate(
         form.diagonal, jnp.where(place <= 1, 0, form.band), right, solver=residuals.solver
     )
     noise = jnp.sqrt(factor.inverse_pivot) * normal_like(normal_key, h)
-    proposed = params.mu + tridiagonal.solve_upper(factor, solved * factor.inverse_pivot + noise)
+    proposed = params.mu + tridiagonal.solve_upper(factor, shift + noise)
     proposed = jnp.where(knot | ~residuals.active, h, proposed)
 
     gain = log_correction(params, proposed, residuals) - log_correction(params, h, residuals)

@@ -14,7 +14,7 @@ from sv_jax.kernels.state import Params, Residuals
 from sv_jax.kernels.target import first_variance
 from sv_jax.numerics import tridiagonal
 from sv_jax.numerics.logarithm import log
-from sv_jax.numerics.precision import total
+from sv_jax.numerics.precision import cast, total
 from sv_jax.numerics.tridiagonal import previous
 from sv_jax.shapes import Path, Scalar
 
@@ -97,28 +97,28 @@ def gaussian(
     """
     form = system(params, terms, residuals)
     if mu_prior is None:
-        factor, (right,) = tridiagonal.factorize(
+        factor, (shift,), _ = tridiagonal.eliminate(
             form.diagonal, form.band, form.right - form.border * params.mu, solver=residuals.solver
         )
-        tilt, mu_mean, mu_sd = jnp.zeros_like(right), params.mu, jnp.zeros_like(params.mu)
+        tilt, mu_mean, mu_sd = jnp.zeros_like(shift), params.mu, jnp.zeros_like(params.mu)
         log_volume = mu_sd
     else:
-        factor, (right, border) = tridiagonal.factorize(
+        factor, (shift, tilt), sums = tridiagonal.eliminate(
             form.diagonal, form.band, form.right, form.border, solver=residuals.solver
         )
-        tilt = border * factor.inverse_pivot
+        explained_right, explained_precision = cast(sums, tilt.dtype)
         # Rounding could make the Schur complement negative. Any positive value gives valid
         # coordinates.
         rounding = jnp.finfo(tilt.dtype).eps * form.mu_precision
-        precision = jnp.maximum(form.mu_precision - jnp.sum(tilt * border), rounding)
+        precision = jnp.maximum(form.mu_precision - explained_precision, rounding)
         narrowing = (1 + precision * mu_prior.scale**2) ** -0.5
         mu_sd = mu_prior.scale * narrowing
-        pull = form.mu_right - jnp.sum(tilt * right) - precision * mu_prior.loc
+        pull = form.mu_right - explained_right - precision * mu_prior.loc
         mu_mean = mu_prior.loc + mu_sd**2 * pull
         log_volume = jnp.log(jnp.where(mu_sd > 0, mu_sd, 1))
     log_volume += total(log(factor.inverse_pivot)) / 2
     scale = jnp.where(residuals.active, jnp.sqrt(factor.inverse_pivot), 0)
-    return Gaussian(factor, scale, right * factor.inverse_pivot, tilt, mu_mean, mu_sd, log_volume)
+    return Gaussian(factor, scale, shift, tilt, mu_mean, mu_sd, log_volume)
 
 
 def colour(law: Gaussian, white: White) -> tuple[Path, Scalar]:

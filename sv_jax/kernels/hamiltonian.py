@@ -44,10 +44,10 @@ def move(
     """Follow one trajectory, and accept its end by the exact density. Also gives the chance."""
     law = point.law
     momentum_key, other_key = jax.random.split(key)
-    normal = normal_like(momentum_key, jnp.append(white.path, white.level))
-    unit = uniform(other_key, (3,), normal.dtype)
+    unit = uniform(other_key, (4,), white.path.dtype)
     momentum = White(
-        jnp.where(law.scale > 0, normal[:-1], 0), jnp.where(law.mu_sd > 0, normal[-1], 0)
+        jnp.where(law.scale > 0, normal_like(momentum_key, white.path), 0),
+        jnp.where(law.mu_sd > 0, 2**0.5 * lax.erf_inv(2 * unit[3] - 1), 0),
     )
     step_size /= jnp.where(unit[2] < CAREFUL_SHARE, CAREFUL_FACTOR, 1)
     # Rounding the count at random makes acceptance a smooth function of the step size.

@@ -9,13 +9,14 @@ loop would be thousands of launches, so there each recursion is an associative s
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
 from sv_jax.shapes import Path, Scalar
+from sv_jax.numerics.precision import total
 
 
 @jax.tree_util.register_static
@@ -52,23 +53,36 @@ def factorize(
     diagonal: Path, band: Path, *rights: Path, solver: Solver | None = None
 ) -> tuple[Factor, tuple[Path, ...]]:
     """Factor P, and apply the inverse of L to each right-hand side."""
+    factor, solved, _ = eliminate(diagonal, band, *rights, solver=solver)
+    return factor, tuple(x / factor.inverse_pivot for x in solved)
+
+
+def eliminate(
+    diagonal: Path, band: Path, *rights: Path, solver: Solver | None = None
+) -> tuple[Factor, tuple[Path, ...], tuple[Scalar, ...]]:
+    """Factor P. For each right-hand side r, also give (L D)^-1 r, and r' P^-1 times the last one.
+
+    So `solve_upper` completes a solve. The loop waits on its division, and gets the rest for free.
+    """
     if in_log_depth(solver):
         inverse_pivot = 1 / _pivots(diagonal, band)
         factor = Factor(band * previous(inverse_pivot), inverse_pivot, solver)
         stacked = jnp.reshape(jnp.asarray(rights), (len(rights), band.size))
-        return factor, tuple(jax.vmap(lambda right: solve_lower(factor, right))(stacked))
+        solved = tuple(jax.vmap(lambda right: solve_lower(factor, right))(stacked))
+        scaled = tuple(x * inverse_pivot for x in solved)
+        return factor, scaled, tuple(total(x * solved[-1]) for x in scaled)
 
-    def eliminate(
-        above: tuple[Scalar, ...], row: tuple[Scalar, ...]
-    ) -> tuple[tuple[Scalar, ...], tuple[Scalar, ...]]:
-        lower = row[1] * above[0]
-        solved = (right - lower * last for right, last in zip(row[2:], above[1:], strict=True))
-        here = (1 / (row[0] - row[1] * lower), *solved)
-        return here, here
+    def step(carry: Any, row: tuple[Scalar, ...]) -> tuple[Any, tuple[Scalar, ...]]:
+        above, sums = carry
+        inverse_pivot = 1 / (row[0] - row[1] ** 2 * above[0])
+        solved = [right - row[1] * last for right, last in zip(row[2:], above[1:], strict=True)]
+        here = (inverse_pivot, *(x * inverse_pivot for x in solved))
+        sums = tuple(old + x * solved[-1] for old, x in zip(sums, here[1:], strict=True))
+        return (here, sums), here
 
-    start = (jnp.zeros((), diagonal.dtype),) * (1 + len(rights))
-    inverse_pivot, *solved = lax.scan(eliminate, start, (diagonal, band, *rights))[1]
-    return Factor(band * previous(inverse_pivot), inverse_pivot, solver), tuple(solved)
+    start = (jnp.zeros((), diagonal.dtype),) * (1 + len(rights)), (jnp.zeros(()),) * len(rights)
+    (_, sums), (inverse_pivot, *columns) = lax.scan(step, start, (diagonal, band, *rights))
+    return Factor(band * previous(inverse_pivot), inverse_pivot, solver), tuple(columns), sums
 
 
 def _pivots(diagonal: Path, band: Path) -> Path:
