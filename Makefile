@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST_ARGS ?=
-BENCHMARKS ?= univariate factor factor_size rolling garch
+BENCHMARKS ?= univariate first_fit long_series factor factor_size batch rolling gibbs laplace reader garch
 
 .PHONY: demo test test-slow lint bench
 

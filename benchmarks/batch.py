@@ -61,12 +61,12 @@ def ours(count: int, cores: int | None, options: dict[str, Any]) -> dict[str, An
     }
 
 
-def stochvol_rate(cores: int, keeptime: str) -> float:
+def stochvol_rate(cores: int) -> float:
     """One R process on each core, each with its share of the series."""
     frame = windows(SERIES)
     with ThreadPoolExecutor(cores) as pool:
         shares = [frame.iloc[:, core::cores] for core in range(cores)]
-        done = list(pool.map(lambda share: run_r("stochvol_many.R", share, keeptime), shares))
+        done = list(pool.map(lambda share: run_r("stochvol_many.R", share), shares))
     ess = sum(bulk_ess(draws).reshape(-1, 4).min(1).sum() for draws, _ in done)
     return ess / np.mean([seconds for _, seconds in done])
 
@@ -89,13 +89,9 @@ def main() -> None:
     growth = (two["seconds"] - compiling) / few["compiled s"]
     print(f"Compilation apart, ten times the series take {growth:.1f} times the time.")
     if version := r_version("stochvol"):
-        for keeptime in ("last", "all"):
-            rate = stochvol_rate(2, keeptime)
-            print(
-                f"stochvol {version} on two cores, keeptime={keeptime!r}: {rate:.1f} ESS/s; "
-                f"ratio {two['ESS/s'] / rate:.1f}",
-                flush=True,
-            )
+        rate = stochvol_rate(2)
+        print(f"stochvol {version} on two cores, with keeptime='last': {rate:.1f} ESS/s.")
+        print(f"Ratio: {two['ESS/s'] / rate:.1f}")
     else:
         print("R has no stochvol here, so there is no peer.")
 

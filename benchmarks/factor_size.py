@@ -1,14 +1,12 @@
 """How the factor model's time per sweep and its memory grow with the panel, on one core."""
 
 import warnings
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
 
 import sv_jax as sv
-from benchmarks.harness import peak_gigabytes, pin, print_rows, timed
+from benchmarks.harness import in_new_process, peak_gigabytes, pin, print_rows, timed
 from sv_jax.inference import factor
 
 FACTORS, SWEEPS = 5, 40
@@ -42,9 +40,8 @@ def measure(series: int, dates: int) -> dict[str, Any]:
 def main() -> None:
     pin()
     print(f"Factor model with {FACTORS} factors: the cost of a sweep early in warm-up.")
-    # A new process for each size, so that each has its own peak.
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        print_rows(list(pool.map(measure, (50, 500, 500), (2500, 250, 2500))))
+    sizes = (50, 2500), (500, 250), (500, 2500)
+    print_rows([in_new_process(measure, *size) for size in sizes])
 
 
 if __name__ == "__main__":

@@ -16,8 +16,6 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from sv_jax.results.diagnostics import arviz
-
 Result = TypeVar("Result")
 
 
@@ -42,6 +40,8 @@ def in_new_process(call: Callable[..., Result], *arguments: Any) -> Result:
 
 def bulk_ess(draws: np.ndarray) -> np.ndarray:
     """The bulk ESS of each column of one chain. Ours and the peers' draws both go through it."""
+    from sv_jax.results.diagnostics import arviz  # the reader's benchmark runs without JAX
+
     return np.array([float(arviz().ess(column[None], method="bulk")) for column in draws.T])
 
 

@@ -3,8 +3,6 @@
 Each file is read in a process of its own, so that its peak memory is not another's.
 """
 
-import argparse
-import multiprocessing
 import tempfile
 import time
 from collections.abc import Callable
@@ -12,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import peak_gigabytes, pin, print_rows
 
 import sv_jax as sv
+from benchmarks.harness import in_new_process, peak_gigabytes, pin, print_rows
 
 
 def prices(rows: int, columns: int, step: str) -> pd.DataFrame:
@@ -52,19 +50,15 @@ def measure(path: Path) -> tuple[float, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scale", type=float, default=1, help="multiply every length by this")
-    scale = parser.parse_args().scale
     pin()
     rows = []
-    fresh = multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1)
-    with fresh, tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table")
         for name, (write, length) in CASES.items():
             results = []
-            for count in (int(scale * length), 10 * int(scale * length)):
-                fresh.apply(write, (count, path))
-                results.append(fresh.apply(measure, (path,)))
+            for count in (length, 10 * length):
+                in_new_process(write, count, path)
+                results.append(in_new_process(measure, path))
             (seconds, megabytes), (long_seconds, long_megabytes) = results
             rows.append(
                 {

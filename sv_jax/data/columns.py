@@ -53,9 +53,9 @@ def tally(reasons: Mapping[Hashable, str], total: int, verdict: str) -> str:
 
 def _split(data: Any, X: Any) -> tuple[dict[Hashable, Any], Any]:
     """The columns and the regressors, oldest first. What concerns all columns is checked once."""
-    frame = tables._labelled(data, "frame")
+    frame = tables.as_labelled(data, "frame")
     _refuse_repeats(frame.columns)
-    frame = frame.set_axis(tables._dates(frame.index))
+    frame = frame.set_axis(tables.as_dates(frame.index))
     order = tables.time_order(frame.index, "frame")
     ordered = tables.in_time_order(frame, order)
     if X is not None:

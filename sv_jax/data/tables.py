@@ -33,7 +33,7 @@ def describe_column(what: str, column: Any, frame: pd.DataFrame) -> str:
 
 def as_frame(data: Any, what: str) -> pd.DataFrame:
     """A float64 copy, with NaN for what is missing. Text and infinities are refused."""
-    frame = _labelled(data, what)
+    frame = as_labelled(data, what)
     if frame.empty:
         raise InputError(f"{what} is empty. Check the filter or the date range that made it.")
     if frame.columns.has_duplicates:
@@ -44,10 +44,12 @@ def as_frame(data: Any, what: str) -> pd.DataFrame:
     columns = [
         _floats(column, describe_column(what, name, frame)) for name, column in frame.items()
     ]
-    return pd.DataFrame(np.column_stack(columns), index=_dates(frame.index), columns=frame.columns)
+    return pd.DataFrame(
+        np.column_stack(columns), index=as_dates(frame.index), columns=frame.columns
+    )
 
 
-def _labelled(data: Any, what: str) -> pd.DataFrame:
+def as_labelled(data: Any, what: str) -> pd.DataFrame:
     if is_labelled(data):
         return pd.DataFrame(data)
     if type(data).__module__.startswith("polars"):
@@ -100,7 +102,7 @@ def _floats(column: pd.Series, what: str) -> np.ndarray:
     return values
 
 
-def _dates(index: pd.Index) -> pd.Index:
+def as_dates(index: pd.Index) -> pd.Index:
     """Read `datetime.date` labels and ISO strings as the dates that they are."""
     if is_dated(index) or isinstance(index, pd.MultiIndex) or index.dtype.kind in "iuf":
         return index

@@ -27,9 +27,7 @@ from sv_jax.results.run import Arrays, Settings
 from sv_jax.results.track import Track, Weights
 
 Seed = tuple[int, ...]
-Score = tuple[
-    float, float, Mixture
-]  # what was observed, its log density, and the law it is held to
+Score = tuple[float, float, Mixture]  # a value, its log density, and the law it is held to
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,6 +26,7 @@ def draw_volatility(
     residuals: Residuals,
     priors: ModelPriors,
     tuning: Tuning,
+    tries: int = 2,
 ) -> tuple[Params, Path, Info]:
     """The path and its parameters, given the residuals. Nothing is cached between calls."""
     parameter_key, path_key = jax.random.split(key)
@@ -33,7 +34,7 @@ def draw_volatility(
     point = whitened.Point(params, h, conditional.law(params), conditional.log_density(params, h))
     white = whiten(point.law, h, params.mu)
     point, parameter_chance = whitened.move(
-        parameter_key, point, white, conditional, tuning.proposal
+        parameter_key, point, white, conditional, tuning.proposal, tries
     )
     point, path_chance = hamiltonian.move(path_key, point, white, conditional, tuning.step_size)
     return point.params, point.h, Info(path_chance, parameter_chance)

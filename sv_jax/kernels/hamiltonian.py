@@ -1,11 +1,9 @@
 """A new path and level, by split Hamiltonian Monte Carlo in the white coordinates.
 
 The standard normal part of the target is integrated exactly, as a rotation, and only the small
-remainder needs gradient kicks (Shahbaba, Lan, Johnson and Neal 2014). A quarter turn gives an
-almost independent path, usually after one to three kicks.
+remainder needs gradient kicks (Shahbaba, Lan, Johnson and Neal 2014). A quarter turn would give an
+almost independent path. A little more offsets the rejections, and usually takes two to four kicks.
 """
-
-import math
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +15,7 @@ from sv_jax.numerics.precision import total
 from sv_jax.numerics.random import acceptance, choose, normal_like, uniform
 from sv_jax.shapes import Count, Key, Path, Scalar
 
-TURN = math.pi / 2
+TURN = 1.9  # radians
 MOST_KICKS = 40
 # Some trajectories take finer steps, for corners of the posterior that warm-up did not see.
 CAREFUL_SHARE, CAREFUL_FACTOR = 0.1, 3

@@ -154,11 +154,10 @@ def _mode(params: Params, series: Series, guess: Path) -> tuple[Path, Scalar]:
     """Newton's method, halving any step that goes downhill. It also tells whether it converged."""
 
     def newton(at: Expansion, repair: Path | float) -> tuple[Path, Scalar]:
-        factor, (right,) = tridiagonal.factorize(
+        factor, (right,), _ = tridiagonal.eliminate(
             at.diagonal + repair, at.band, at.slope, solver=series.solver
         )
-        step = tridiagonal.solve_upper(factor, right * factor.inverse_pivot)
-        return step, jnp.all(factor.inverse_pivot > 0)
+        return tridiagonal.solve_upper(factor, right), jnp.all(factor.inverse_pivot > 0)
 
     def advance(search: _Search) -> _Search:
         h = search.h + search.step
@@ -195,7 +194,7 @@ def marginal(
         return at.value + _log_prior(params, priors), at.slope, at.diagonal, at.band
 
     (value, _, diagonal, band), pull_back = jax.vjp(parts, vector, mode)
-    factor, _ = tridiagonal.factorize(diagonal, band, solver=series.solver)
+    factor = tridiagonal.eliminate(diagonal, band, solver=series.solver)[0]
     lower = following(factor.lower)
     variance = tridiagonal.recur(lower**2, factor.inverse_pivot, reverse=True, solver=series.solver)
     # d log det P = trace(inverse(P) dP), which needs only the inverse's three middle bands.

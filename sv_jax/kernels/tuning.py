@@ -18,7 +18,7 @@ from sv_jax.kernels.whitened import Proposal, moved_names
 from sv_jax.priors import ModelPriors
 from sv_jax.shapes import Path, Scalar
 
-PATH_ACCEPTANCE = 0.8
+PATH_ACCEPTANCE = 0.85
 PARAMETER_ACCEPTANCE = 0.35
 FIRST_SPREAD = 0.3
 FIRST_STEP = 0.3

@@ -24,7 +24,6 @@ from sv_jax.shapes import Key, Matrix, Path, Scalar, Vector
 from sv_jax.support import Bounded
 
 DEGREES = 7
-TRIES = 2
 LOCAL_SHARE = 0.2
 
 
@@ -81,9 +80,9 @@ def moved_names(priors: ModelPriors) -> tuple[str, ...]:
 
 
 def move(
-    key: Key, point: Point, white: White, conditional: Conditional, proposal: Proposal
+    key: Key, point: Point, white: White, conditional: Conditional, proposal: Proposal, tries: int
 ) -> tuple[Point, Scalar]:
-    """Try new parameters a few times. Also gives the mean acceptance probability."""
+    """Try new parameters so many times. Also gives the mean acceptance probability."""
     priors = conditional.priors
     names = moved_names(priors)
     size, dtype = len(names), point.h.dtype
@@ -118,7 +117,7 @@ def move(
     standard = proposal.inverse_root @ (
         coordinates.to_rounded(point.params, priors, names)[0] - proposal.mean
     )
-    units = uniform(key, (TRIES, 2 + 2 * size + DEGREES), dtype)
+    units = uniform(key, (tries, 2 + 2 * size + DEGREES), dtype)
     (point, _, _), chances = lax.scan(
         attempt, (point, standard, log_weight(point, standard)), units
     )

@@ -15,8 +15,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from sv_jax.shapes import Path, Scalar
 from sv_jax.numerics.precision import total
+from sv_jax.shapes import Path, Scalar
 
 
 @jax.tree_util.register_static
@@ -47,14 +47,6 @@ def previous(x: Path) -> Path:
 def following(x: Path) -> Path:
     """x[t + 1], with zero at the end."""
     return jnp.pad(x[1:], (0, 1))
-
-
-def factorize(
-    diagonal: Path, band: Path, *rights: Path, solver: Solver | None = None
-) -> tuple[Factor, tuple[Path, ...]]:
-    """Factor P, and apply the inverse of L to each right-hand side."""
-    factor, solved, _ = eliminate(diagonal, band, *rights, solver=solver)
-    return factor, tuple(x / factor.inverse_pivot for x in solved)
 
 
 def eliminate(

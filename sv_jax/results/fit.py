@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+FEWEST_PATHS = 200  # below this, their quantiles are noisier than a normal's are biased
 TITLES = {
     "sv": "SV",
     "svt": "SV with t errors",
@@ -107,12 +108,12 @@ class Fit:
     def volatility(self, quantiles: Sequence[float] = diagnostics.QUANTILES) -> pd.DataFrame:
         """The mean, sd and quantiles of exp(h/2) at each time, given all the data.
 
-        The mean and sd use every draw, and the quantiles use the kept paths. If no path was kept,
-        the quantiles are those of a normal h with its posterior mean and sd.
+        The mean and sd use every draw, and the quantiles use the kept paths. If those are a
+        selection of fewer than 200, the quantiles are those of a normal h with its mean and sd.
         """
         levels, index = probabilities("quantiles", quantiles), self._data.index
-        paths = self._run.paths["h"]
-        if paths.size:
+        paths, settings = self._run.paths["h"], self._run.settings
+        if settings.chains * paths.shape[1] >= FEWEST_PATHS or paths.shape[1] == settings.draws:
             h = np.quantile(paths.reshape(-1, paths.shape[-1]), levels, axis=0)
         else:
             mean, sd = self._run.moments("h")

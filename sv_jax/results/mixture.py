@@ -8,7 +8,6 @@ from functools import cache
 
 import numpy as np
 from scipy import special
-from scipy.optimize import brentq
 
 from sv_jax.shapes import NumPyArray
 
@@ -45,6 +44,8 @@ class Mixture:
         return float(self.probabilities(value).mean())
 
     def quantile(self, level: float) -> float:
+        from scipy.optimize import brentq  # a slow import, which fitting does not need
+
         middle, width = (
             np.median(self.mean),
             np.median(self.sd) + np.subtract(*np.quantile(self.mean, [0.84, 0.16])) / 2,

@@ -11,10 +11,15 @@ from benchmarks.cases import univariate_cases
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference.json").read_text())
 
 
+def numbered(summary):
+    """With the coefficients named by position, as the reference has them."""
+    betas = [name for name in summary.index if name.startswith("beta")]
+    return summary.rename({name: f"beta[{i}]" for i, name in enumerate(betas)})
+
+
 def assert_matches(summary, case):
     """Medians lie within 6% of the reference's 90% width, and the widths agree within 18%."""
-    betas = [name for name in summary.index if name.startswith("beta")]
-    summary = summary.rename({name: f"beta[{i}]" for i, name in enumerate(betas)})
+    summary = numbered(summary)
     for name, expected in REFERENCE[case].items():
         row, width = summary.loc[name], expected["q95"] - expected["q05"]
         assert abs(row["50%"] - expected["median"]) < 0.06 * width, name

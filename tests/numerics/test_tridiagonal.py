@@ -19,14 +19,15 @@ def test_factor_and_solves_agree_with_dense_algebra(n, log_depth, rng):
     root = np.linalg.cholesky(matrix)
     lower = root / np.diag(root)
 
-    factor, (solved,) = tridiagonal.factorize(
-        diagonal, band, right, solver=tridiagonal.Solver(log_depth)
+    other = rng.normal(size=n)
+    factor, (scaled, _), sums = tridiagonal.eliminate(
+        diagonal, band, right, other, solver=tridiagonal.Solver(log_depth)
     )
+    solution = np.linalg.solve(matrix, right)
     np.testing.assert_allclose(factor.inverse_pivot, np.diag(root) ** -2)
-    np.testing.assert_allclose(solved, np.linalg.solve(lower, right))
-    np.testing.assert_allclose(tridiagonal.solve_lower(factor, right), solved)
-    np.testing.assert_allclose(tridiagonal.multiply_upper(factor, right), lower.T @ right)
+    np.testing.assert_allclose(tridiagonal.solve_upper(factor, scaled), solution)
+    np.testing.assert_allclose(sums, [solution @ other, np.linalg.solve(matrix, other) @ other])
     np.testing.assert_allclose(
-        tridiagonal.solve_upper(factor, solved * factor.inverse_pivot),
-        np.linalg.solve(matrix, right),
+        tridiagonal.solve_lower(factor, right), np.linalg.solve(lower, right)
     )
+    np.testing.assert_allclose(tridiagonal.multiply_upper(factor, right), lower.T @ right)

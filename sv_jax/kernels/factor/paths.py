@@ -31,6 +31,8 @@ from sv_jax.numerics.small import contract
 from sv_jax.priors import ModelPriors
 from sv_jax.shapes import Key, Path, Scalar, Vector
 
+TRIES = 1  # of new parameters; the covariances depend more on the paths
+
 Tunings = tuple[Tuning, ...]  # stacked, for each entry of `PanelPriors.paths`
 
 
@@ -99,8 +101,8 @@ def _draw_path(
         centre = Centre(log_scale - offset, precision * jnp.exp(offset), root_precision)
         inputs = row["params"], row["h"], None, residuals, priors, tuned._replace(centre=centre)
         if narrow is None:
-            return draw_volatility(key, *inputs)
-        return cast(draw_volatility(key, *cast(inputs, narrow.dtype)), row["h"].dtype)
+            return draw_volatility(key, *inputs, TRIES)
+        return cast(draw_volatility(key, *cast(inputs, narrow.dtype), TRIES), row["h"].dtype)
 
     def constant() -> tuple[Params, Path, Info]:
         mu = jnp.where(row["latent"], 0, _draw_level(key, row["params"], residuals, priors))

@@ -10,7 +10,7 @@ import h5netcdf
 import h5py
 import numpy as np
 
-import sv_jax
+from sv_jax import __version__
 from sv_jax.data import machine
 from sv_jax.data.atomic import replacing
 from sv_jax.errors import InputError
@@ -52,7 +52,7 @@ def write(path: Path, contents: Contents) -> None:
     with h5netcdf.File(buffer, "w") as file:
         file.attrs["format"] = np.bytes_(FORMAT)
         file.attrs["format_version"] = np.int32(VERSION)
-        file.attrs["written_by"] = np.bytes_(f"sv-jax {sv_jax.__version__}")
+        file.attrs["written_by"] = np.bytes_(f"sv-jax {__version__}")
         file.attrs["checksum"] = np.bytes_(_checksum(text))
         for name in ("kind", "model", "sampler"):
             if name in description:

@@ -31,8 +31,9 @@ def test_a_fit():
         "h_last": -1.0304626151,
     }
     assert fit.summary()["mean"][list(means)].to_dict() == pytest.approx(means)
-    volatility = fit.volatility([0.5])
-    assert volatility.iloc[-1].tolist() == pytest.approx([0.6034529422, 0.0854491431, 0.5922260400])
+    volatility = fit.volatility([])
+    assert volatility.iloc[-1].tolist() == pytest.approx([0.6034529422, 0.0854491431])
+    assert np.exp(fit.paths["h"][..., -1].median().item() / 2) == pytest.approx(0.5922260400)
     assert volatility.index.equals(TIMES[1:20])
     assert (str(volatility.index.tz), volatility.index.freqstr) == ("America/New_York", "30min")
     assert fit.residuals().iloc[0] == pytest.approx(0.9331791726)
