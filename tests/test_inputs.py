@@ -173,9 +173,9 @@ def test_useless_data_are_refused_before_any_compiling(run, returns, compilation
 
 
 def test_wrong_priors_and_models_are_refused_with_the_choices(run, priors, returns):
-    with pytest.raises(sv.InputError, match="phi.*scaled_beta"):
+    with pytest.raises(sv.InputError, match=r"phi.*scaled_beta"):
         run(returns, priors=priors(phi=dist.Normal()))
-    with pytest.raises(sv.InputError, match="nu.*svt"):
+    with pytest.raises(sv.InputError, match=r"nu.*svt"):
         run(returns, priors=priors(nu=5))
     with pytest.raises(sv.InputError, match="'sv', 'svt'"):
         run(returns, "garch")
