@@ -78,7 +78,7 @@ def test_a_change_of_scale_shifts_the_level(run, priors, returns, scale):
 
 def test_missing_ends_are_trimmed(run, returns):
     longer = returns.reindex(returns.index.union(pd.to_datetime(["2001-01-01", "2020-01-01"])))
-    pd.testing.assert_series_equal(volatility(run(longer)), volatility(run(returns)))
+    assert volatility(run(longer)).equals(volatility(run(returns)))
 
 
 def test_the_path_runs_through_a_gap(run, returns):

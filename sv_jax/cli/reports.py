@@ -110,14 +110,11 @@ def of_batch(
 ) -> Report:
     """`places` has each column's folder, and `failures` those that never reached the batch."""
     failures = failures | {str(name): why for name, why in batch.failures.items()}
+    status = dict.fromkeys(batch.doubts, "doubtful") | dict.fromkeys(failures, "failed")
     series = pd.DataFrame(
         {
             "series": name,
-            "status": "failed"
-            if name in failures
-            else "doubtful"
-            if name in batch.doubts
-            else "ok",
+            "status": status.get(name, "ok"),
             "folder": None if name in failures else place,
             "problem": reworded(failures.get(name) or batch.doubts.get(name, "")) or None,
         }

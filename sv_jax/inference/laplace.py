@@ -110,7 +110,7 @@ def _approximate(problem: Problem, start: Position, report: Callable[[], Any]) -
         value = float(at.log_density) if _finite(at) else np.nan
         if value > best:
             best, guess = value, at.mode
-        return value, at.gradient
+        return value, np.asarray(at.gradient)
 
     first = np.asarray(_to_vector(start.params, problem.priors))
     if np.isnan(density(first)[0]):
@@ -164,7 +164,7 @@ def _draw(law: _Law, problem: Problem, fixed: Params, settings: Settings) -> Run
         for name, x in _from_vectors(vectors, fixed, problem.priors)._asdict().items()
         if x is not None
     }
-    draws["h_last"] = (
+    draws["h_last"] = np.asarray(
         path.mean[last] + u @ law.tilts[:, last] + np.sqrt(path.variance[last]) * last_noise
     )
     beta = draws.get("beta", np.empty((*shape, 0)))

@@ -1,74 +1,29 @@
-"""`sv.rolling`: out-of-sample forecasts from a window that moves through the data.
-
-Refits go in blocks of a fixed number. The first of a block starts cold and the rest start from the
-one before, and every origin has its own seed. So results do not depend on who runs the blocks.
-"""
+"""`sv.rolling`: out-of-sample forecasts from a window that moves through the data."""
 
 import inspect
 from collections.abc import Sequence
-from contextlib import closing
-from dataclasses import dataclass, replace
-from itertools import count, takewhile
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sv_jax.data.arguments import one_of, probabilities, whole_number
-from sv_jax.data.machine import cores
 from sv_jax.data.observations import prepare
 from sv_jax.data.panel import prepare_panel
 from sv_jax.data.tables import describe_row
 from sv_jax.errors import InputError
 from sv_jax.factor_priors import with_factor_defaults
 from sv_jax.inference import executors
-from sv_jax.inference.driver import progress_bar
 from sv_jax.inference.factor import DRAWS, WARMUP
-from sv_jax.inference.settings import check_settings, padded_size
+from sv_jax.inference.refits import Block, Refit, run_refits
+from sv_jax.inference.settings import check_settings
 from sv_jax.inference.univariate import SAMPLERS
 from sv_jax.inference.windows import PanelWindows, SeriesWindows
 from sv_jax.kernels.factor.sweep import INTERWEAVING
 from sv_jax.priors import with_defaults
 from sv_jax.results.backtest import Backtest
 from sv_jax.results.diagnostics import quantile_labels, warn_of
-from sv_jax.results.run import Settings
 from sv_jax.shapes import NumPyArray
-
-BLOCK = 10
-ROLLING_R_HAT = 1.05  # over hundreds of short runs, chance alone would pass the usual limit
-WARM_SHARE = 0.4  # of the warm-up, for a refit that starts from the one before
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """Consecutive refits. An origin is given as the number of rows known at it."""
-
-    windows: Any
-    refits: range
-    window: int
-    expanding: bool
-    horizons: tuple[int, ...]
-    levels: NumPyArray
-    settings: Settings
-    init: Any
-    keep_fits: bool
-
-    def rows(self, known: int) -> slice:
-        return slice(0 if self.expanding else known - self.window, known)
-
-    def size(self, known: int) -> int:
-        """The padded length. It must not depend on how much data comes later."""
-        size = self.window * 3 // 2 if self.expanding else self.window
-        while self.expanding and size < known:
-            size *= 2
-        return padded_size(size)
-
-
-class Refit(NamedTuple):
-    rows: list[list[Any]]
-    summary: pd.DataFrame
-    fit: Any
-    problem: str | None
 
 
 def rolling(
@@ -159,11 +114,7 @@ def rolling(
         windows.check(
             whole.rows(known), f"the window that ends at {describe_row(windows.labels[known - 1])}"
         )
-    blocks = [
-        replace(whole, refits=refits[first : first + BLOCK])
-        for first in range(0, len(refits), BLOCK)
-    ]
-    done = _run_blocks(blocks, executor, progress)
+    done = run_refits(whole, executor, progress)
     if len(done) < len(refits):
         warn_of(f"Interrupted after {len(done)} of {len(refits)} refits. They are kept.")
     return _backtest(done, windows.labels, refits[: len(done)], levels)
@@ -201,58 +152,6 @@ def _panel(
         (DRAWS, WARMUP),
         len(data.constant),
     )
-
-
-def _run_blocks(blocks: list[Block], executor: Any, progress: bool) -> list[Refit]:
-    """The refits in order. After Ctrl-C, those up to the first block that had not ended."""
-    done: dict[int, list[Refit]] = {}
-    with (
-        progress_bar(progress, sum(len(block.refits) for block in blocks), "refits") as bar,
-        closing(executors.finished(executor, _run_block, blocks, cores())) as ended,
-    ):
-        try:
-            for number, future in ended:
-                done[number] = future.result()
-                bar.update(len(done[number]))
-        except KeyboardInterrupt:
-            if 0 not in done:
-                raise
-    return [refit for number in takewhile(done.__contains__, count()) for refit in done[number]]
-
-
-def _run_block(block: Block) -> list[Refit]:
-    windows, length = block.windows, len(block.windows.labels)
-    init, warmup, done = block.init, block.settings.warmup, []
-    for first in block.refits:
-        settings = replace(block.settings, warmup=warmup, seed=(*block.settings.seed, first))
-        fit = windows.fit(block.rows(first), block.size(first), settings, init)
-        init, warmup = fit, round(WARM_SHARE * block.settings.warmup)
-        state, problem, rows = (
-            windows.begin(fit, settings.seed),
-            fit._convergence_problem(ROLLING_R_HAT),
-            [],
-        )
-        for known in range(first, min(first + block.refits.step, length - block.horizons[0] + 1)):
-            seed = (*block.settings.seed, known)
-            if known > first:
-                state, degenerate = windows.carry(state, known - 1, seed)
-                problem = problem or (degenerate and f"{degenerate} Lower refit_every.")
-            scores = windows.scores(state, slice(known, known + block.horizons[-1]), seed)
-            for horizon, (observed, log_density, law) in enumerate(scores, 1):
-                if horizon in block.horizons:
-                    rows.append(
-                        [
-                            known - 1,
-                            known - 1 + horizon,
-                            horizon,
-                            observed,
-                            log_density,
-                            law.cdf(observed),
-                            *map(law.quantile, block.levels),
-                        ]
-                    )
-        done.append(Refit(rows, fit.summary(), fit if block.keep_fits else None, problem))
-    return done
 
 
 def _backtest(done: list[Refit], labels: pd.Index, refits: range, levels: NumPyArray) -> Backtest:

@@ -147,7 +147,7 @@ class _Search(NamedTuple):
     h: Path
     value: Scalar
     step: Path
-    count: Count
+    number: Count
 
 
 def _mode(params: Params, series: Series, guess: Path) -> tuple[Path, Scalar]:
@@ -170,16 +170,16 @@ def _mode(params: Params, series: Series, guess: Path) -> tuple[Path, Scalar]:
             jnp.where(uphill, h, search.h),
             jnp.where(uphill, at.value, search.value),
             jnp.where(uphill, step, search.step / 2),
-            search.count + 1,
+            search.number + 1,
         )
 
     def unfinished(search: _Search) -> Scalar:
         moving = jnp.max(jnp.abs(search.step)) > TOLERANCE
-        return (search.count == 0) | (moving & (search.count < MOST_STEPS))
+        return (search.number == 0) | (moving & (search.number < MOST_STEPS))
 
     first = _Search(guess, jnp.array(-jnp.inf, guess.dtype), jnp.zeros_like(guess), jnp.int32(0))
     found = lax.while_loop(unfinished, advance, first)
-    return found.h + found.step, found.count < MOST_STEPS
+    return found.h + found.step, found.number < MOST_STEPS
 
 
 def marginal(

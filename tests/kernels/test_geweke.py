@@ -170,6 +170,7 @@ def on_the_accelerator(sweep, precision):
     """The sweep with its recursions in logarithmic depth, and its state in this precision."""
 
     def narrowed(key, position, series, priors):
+        series = jax.tree.map(jnp.asarray, series)
         inputs = position, series._replace(solver=Solver(log_depth=True)), priors
         new = sweep(key, *cast(inputs, precision))
         assert new.h.dtype == precision
