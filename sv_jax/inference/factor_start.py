@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from sv_jax.data.arguments import generator
@@ -20,6 +21,8 @@ from sv_jax.priors import ModelPriors
 from sv_jax.results.factor_fit import FactorFit
 from sv_jax.results.run import Settings
 from sv_jax.shapes import NumPyArray
+
+NEIGHBOURS = 21
 
 
 def factor_starts(
@@ -74,15 +77,17 @@ def _first_loadings(data: PanelData) -> tuple[NumPyArray, NumPyArray]:
     if data.observed_factors is not None:
         centred = (data.frame - data.frame.mean()).fillna(0).to_numpy()
         return np.linalg.lstsq(data.observed_factors, centred)[0].T, data.squares
-    # Wild days would otherwise claim factors of their own.
-    reach = 4 * data.frame.std()
-    loadings, uniqueness = static_loadings(
-        (data.frame - data.frame.median()).clip(-reach, reach, axis=1), count
-    )
-    order = linear_sum_assignment(data.restricted.T @ loadings**2)[
-        1
-    ]  # the least lost to restrictions
+    loadings, uniqueness = static_loadings(_calmed(data.frame), count)
+    # The order of the factors in which the restrictions cost least.
+    _, order = linear_sum_assignment(data.restricted.T @ loadings**2)
     return size[:, None] * loadings[:, order], data.squares * uniqueness
+
+
+def _calmed(frame: pd.DataFrame) -> pd.DataFrame:
+    """Each value over the size of its neighbours. Wild spells would claim factors of their own."""
+    centred = frame - frame.median()
+    local = centred.abs().rolling(NEIGHBOURS, center=True, min_periods=1).mean()
+    return centred / (local + 1e-3 * centred.abs().mean())
 
 
 def _start(

@@ -153,7 +153,7 @@ def auto(key, position, series, priors):
             root=2 * tuned.proposal.root, inverse_root=tuned.proposal.inverse_root / 2
         ),
     )
-    return auto_sweep.step(key, position, series, priors, tuned)[0]
+    return auto_sweep.step(key, position, series, priors, cast(tuned, position.h.dtype))[0]
 
 
 def asis(key, position, series, priors):
