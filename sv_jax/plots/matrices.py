@@ -55,7 +55,7 @@ def correlation_matrices(draws: Mapping[str, xr.DataArray]) -> Figure:
         ax.set_xticks(range(size), labels, rotation=90, fontsize="small")
         ax.set_yticks(range(size), labels, fontsize="small")
     figure.colorbar(colours, ax=axes[0], shrink=0.7, label="posterior mean")
-    figure.suptitle("Correlations: discs are means, and rings are 2 sd either way", wrap=True)
+    figure.suptitle("Correlations: discs are means, rings ± 2 sd")
     return figure
 
 
