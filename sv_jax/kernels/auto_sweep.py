@@ -46,11 +46,14 @@ def step(
     """One sweep, at a given tuning."""
     keys = jax.random.split(key, 4)
     residuals = residuals_at(position, series)
+    # Only leverage and the coefficients need tau. Where they do, nu must answer for its scores.
+    needed = position.params.rho is not None or coordinates.free_names(priors, "beta")
+    w = position.w if needed else None
     params, h, info = draw_volatility(
-        keys[0], position.params, position.h, position.w, residuals, priors, tuning
+        keys[0], position.params, position.h, w, residuals, priors, tuning
     )
     position = position._replace(params=params, h=h)
-    if params.nu is not None and (params.rho is not None or coordinates.free_names(priors, "beta")):
+    if w is not None:
         position = mixing.draw_scores(keys[1], position, residuals)
     position = draw_rounded(keys[2], position, series)
     return draw_coefficients(keys[3], position, series, priors, RELAXATION), info

@@ -5,7 +5,6 @@ import jax.numpy as jnp
 
 from sv_jax.kernels import coordinates, tails, target
 from sv_jax.kernels.state import Position, Residuals
-from sv_jax.numerics.precision import total, wide
 from sv_jax.numerics.random import acceptance, normal_like, uniform_like
 from sv_jax.numerics.slice import slice_along
 from sv_jax.priors import ModelPriors
@@ -59,9 +58,6 @@ def draw_nu(key: Key, position: Position, residuals: Residuals, priors: ModelPri
     def log_density(x: Vector) -> Scalar:
         params = coordinates.from_line(x, position.params, priors, names)
         density = target.log_density(params, position.h, position.w, residuals)
-        if params.rho is None:
-            density += total(tails.score_log_kernel(position.w, params.nu), residuals.observed)
-            density += jnp.sum(residuals.observed) * tails.score_log_constant(wide(params.nu))
         return density + coordinates.log_prior_on_line(params, priors, names)
 
     start = coordinates.to_line(position.params, priors, names)

@@ -1,8 +1,8 @@
 """The exact density that every univariate kernel targets.
 
-It is the joint density of the residuals, the path, the parameters and, in the model with both t
-errors and leverage, the scores w. In the t model without leverage w is independent of the rest,
-and is left out.
+It is the joint density of the residuals, the path, the parameters and, with t errors, the scores w.
+Without leverage w depends on nu alone, and None integrates it out. A step that does so and moves
+nu leaves the old scores stale: only an exact draw may follow it, and not a Metropolis step.
 """
 
 import math
@@ -55,7 +55,7 @@ def log_terms(
     linked: Mask,
     noise: Any = None,
 ) -> Path:
-    """Each time's observation and its step to the next h, less what only the parameters enter."""
+    """Each time's observation and its step to the next h, less what neither of them enters."""
     eps = residual * jnp.exp(-h / 2)
     observation = -h / 2 + (
         -(eps**2) / 2 if params.nu is None else tails.t_log_kernel(eps**2, params.nu)
@@ -64,15 +64,13 @@ def log_terms(
         observation = noisy_log_kernel(residual, h, noise)
     step = -(eta**2) / 2
     if params.rho is not None:
-        if params.nu is not None:
-            observation += tails.score_log_kernel(w, params.nu)
         surprise = eta - params.rho * shocks(params, eps, w)
         # After a gap nothing is known of eta, so that step keeps its full variance.
         step = jnp.where(observed, surprise**2 * (-0.5 / (1 - params.rho**2)), step)
     return jnp.where(observed, observation, 0) + jnp.where(linked, step, 0)
 
 
-def _log_constants(params: Params, residuals: Residuals) -> Scalar:
+def _log_constants(params: Params, residuals: Residuals, scored: bool) -> Scalar:
     """What `log_terms` leaves out, summed over time."""
     params = wide(params)
     each = -LOG_ROOT_TWO_PI if params.nu is None else tails.t_log_constant(params.nu)
@@ -83,8 +81,8 @@ def _log_constants(params: Params, residuals: Residuals) -> Scalar:
             * jnp.log1p(-(params.rho**2))
             / 2
         )
-        if params.nu is not None:
-            each += tails.score_log_constant(params.nu)
+    if scored:
+        each += tails.score_log_constant(params.nu)
     return steps + jnp.sum(residuals.observed, dtype=float) * each
 
 
@@ -96,7 +94,8 @@ def log_start(params: Params, first: Scalar) -> Scalar:
 
 def log_density(params: Params, h: Path, w: Any, residuals: Residuals) -> Scalar:
     """log p(residuals, h, w | params)."""
-    if params.nu is not None and params.rho is not None:
+    scored = params.nu is not None and w is not None
+    if scored:
         w = jnp.where(residuals.observed, w, 0)  # an unused score must not put NaN in a gradient
     terms = log_terms(
         params,
@@ -108,4 +107,6 @@ def log_density(params: Params, h: Path, w: Any, residuals: Residuals) -> Scalar
         residuals.linked,
         residuals.noise,
     )
-    return log_start(params, h[0]) + total(terms) + _log_constants(params, residuals)
+    if scored:
+        terms += jnp.where(residuals.observed, tails.score_log_kernel(w, params.nu), 0)
+    return log_start(params, h[0]) + total(terms) + _log_constants(params, residuals, scored)

@@ -47,9 +47,8 @@ def test_target_equals_the_program(model, initial_variance, rng):
         h, w = (jnp.pad(x, (0, padding)) for x in kernel_coordinates(latent).reshape(2, n))
         series = padded_series(y, X, n + padding, np)
         params = Params(initial_variance=initial_variance, **jax.tree.map(jnp.asarray, values))
-        ours = target.log_density(
-            params, h, w, residuals_at(Position(params, h, w, series.y), series)
-        )
+        residuals = residuals_at(Position(params, h, w, series.y), series)
+        ours = target.log_density(params, h, w if model == "svtl" else None, residuals)
         ours += sum(
             getattr(resolved, name).log_prob(getattr(params, name)).sum() for name in values
         )
