@@ -23,6 +23,7 @@ from sv_jax.results.run import Settings
 from sv_jax.shapes import NumPyArray
 
 NEIGHBOURS = 21
+LEAST_SHARE = 0.25
 
 
 def factor_starts(
@@ -114,7 +115,9 @@ def _start(
 
     own, factor = as_arrays(path_priors(priors, panel.factors is not None))
 
-    def paths(values: NumPyArray, prefix: str, prior: ModelPriors) -> list[state.Position]:
+    def paths(
+        values: NumPyArray, prefix: str, prior: ModelPriors, shares: NumPyArray
+    ) -> list[state.Position]:
         names = [name for name in Params._fields[:4] if prefix + name in given]
         return [
             start_at(
@@ -122,21 +125,22 @@ def _start(
                 padded_series(value, np.empty((length, 0)), size, np),
                 prior,
                 rng,
+                shares[row],
             )
             for row, value in enumerate(values[:, :length])
         ]
 
-    # At first each series answers for its own turbulence. Otherwise a factor is apt to settle on
-    # one wild series, in a minor mode that chains do not leave.
-    centred = y[:series] - beta[:, None]
-    starts = paths(
-        np.where(observed, centred * np.sqrt(guess[1] / data.squares)[:, None], np.nan), "", own
-    )
+    # At first a series answers for its turbulence as far as the factors leave it unexplained. With
+    # less, a factor is apt to settle on one wild series; with more, to miss a common crisis. Chains
+    # take thousands of sweeps to leave such minor modes.
+    centred, uniqueness = y[:series] - beta[:, None], guess[1] / data.squares
+    errors = np.where(observed, centred * np.sqrt(uniqueness)[:, None], np.nan)
+    starts = paths(errors, "", own, np.clip(uniqueness, LEAST_SHARE, 1))
     f = panel.factors
     if f is None:
         weight = observed * np.exp([-start.h for start in starts])
         f = _factors(centred, weight, loadings, rng) * (np.arange(size) < length)
-    starts += paths(f if panel.factors is None else y[series:], "factor_", factor)
+    starts += paths(f if panel.factors is None else y[series:], "factor_", factor, np.ones(count))
     params = Params._make(
         [np.array([start.params[i] for start in starts]) for i in range(3)] + [None] * 4
     )

@@ -103,9 +103,9 @@ def allowed(guess: Any, prior: Prior, margin: Any = 0.1) -> Any:
 
 
 def start_at(
-    given: Values, series: Series, priors: ModelPriors, rng: np.random.Generator
+    given: Values, series: Series, priors: ModelPriors, rng: np.random.Generator, share: float = 1.0
 ) -> Position:
-    """Complete some start values with guesses from the data."""
+    """Complete some start values with guesses from the data. A lower `share` flattens the path."""
     size, length = len(series.y), int(series.length)
     y, X, observed = np.array(series.y), np.asarray(series.X), np.asarray(series.observed)
     zeros = np.asarray(series.zeros)[: int(series.zero_count)]
@@ -122,8 +122,8 @@ def start_at(
     level = np.log(max(np.quantile(square[observed], 0.75) / 1.32, 1e-4 * square[observed].mean()))
     guesses = {
         "mu": level + rng.uniform(-0.3, 0.3),
-        "phi": rng.uniform(0.85, 0.98),
-        "sigma": rng.uniform(0.15, 0.4),
+        "phi": share * rng.uniform(0.85, 0.98),
+        "sigma": share * rng.uniform(0.15, 0.4),
         "nu": rng.uniform(6, 20),
         "rho": rng.uniform(-0.3, 0.3),
         "initial_variance": 1.0,
