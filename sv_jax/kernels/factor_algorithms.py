@@ -151,7 +151,8 @@ def factor_sweep(
 
     `init` takes a dict with `loadings`, and any of `mu`, `phi`, `sigma`, `h`, `factor_phi`,
     `factor_sigma`, `factor_h`, `f`, `beta`, `nu`, `tau` and `log_tau2` (the loadings' log prior
-    variances). Use float64 where the factors explain a series almost fully.
+    variances). In float32 each series' own variance has a floor of 1e-4 times its sample variance,
+    so use float64 where the factors explain a series almost fully.
 
     Args:
         Y: A column for each series, with NaN in gaps.

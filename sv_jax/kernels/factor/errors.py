@@ -6,7 +6,7 @@ from jax import lax
 from jaxtyping import Array
 
 from sv_jax.kernels import mixing, rounding, state
-from sv_jax.kernels.factor.state import FLOOR, Panel, PanelPriors, Position, centred, own_variances
+from sv_jax.kernels.factor.state import Panel, PanelPriors, Position, centred, own_variances
 from sv_jax.numerics.logarithm import log
 from sv_jax.shapes import Key, Mask, Path, Scalar
 
@@ -40,9 +40,7 @@ def draw_rounded(key: Key, position: Position, panel: Panel) -> Position:
         row, time = jnp.divmod(cells, position.y.shape[1])
         own = jnp.minimum(row, series - 1)
         mean = position.beta[own] + jnp.sum(position.loadings[own] * position.f[:, time].T, 1)
-        variance = jnp.exp(position.h[row, time]) + jnp.where(
-            row < series, FLOOR * panel.square[own], 0
-        )
+        variance = jnp.exp(position.h[row, time]) + jnp.where(row < series, panel.floor[own], 0)
         if position.inverse_tau is not None:
             variance /= jnp.where(row < series, position.inverse_tau[own, time], 1)
         mean = jnp.where(row < series, mean, 0)

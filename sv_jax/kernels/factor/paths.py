@@ -21,7 +21,7 @@ from sv_jax.kernels import coordinates, target, tuning
 from sv_jax.kernels.auto_sweep import draw_volatility
 from sv_jax.kernels.expansion import Centre
 from sv_jax.kernels.factor import factors
-from sv_jax.kernels.factor.state import FLOOR, Panel, PanelPriors, Position, centred
+from sv_jax.kernels.factor.state import Panel, PanelPriors, Position, centred
 from sv_jax.kernels.state import Params, Residuals
 from sv_jax.kernels.tuning import Info, Tuning
 from sv_jax.numerics import small
@@ -136,7 +136,7 @@ def draw_paths(
             [panel.observed, jnp.broadcast_to(panel.active, position.f.shape)]
         ),
         "loadings": jnp.concatenate([position.loadings, jnp.eye(count, dtype=dtype)]),
-        "floor": jnp.pad(FLOOR * panel.square, (0, count)),
+        "floor": jnp.pad(panel.floor, (0, count)),
         "inverse_tau": None
         if position.nu is None
         else jnp.concatenate([position.inverse_tau, jnp.ones_like(position.f)]),

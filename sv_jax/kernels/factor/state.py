@@ -20,7 +20,7 @@ ByFactor = Float[Array, "factor time"]
 # Each series' own variance is exp(h) plus this share of its typical square. Where the factors
 # explain a series fully, the data let h fall without limit, and the factors' precision would
 # become singular in floating point.
-FLOOR = 1e-8
+FLOORS = {"float64": 1e-8, "float32": 1e-4}
 
 
 class Panel(NamedTuple):
@@ -56,6 +56,10 @@ class Panel(NamedTuple):
     @property
     def active(self) -> Mask:
         return jnp.arange(self.observed.shape[1]) < self.length
+
+    @property
+    def floor(self) -> Float[Array, " series"]:
+        return FLOORS[self.square.dtype.name] * self.square
 
 
 class Shrinkage(NamedTuple):
@@ -113,7 +117,7 @@ class Position(NamedTuple):
 
 def own_variances(position: Position, panel: Panel) -> BySeries:
     """The variance of each series' own error, before t errors scale it."""
-    return jnp.exp(position.h[: len(panel.free)]) + FLOOR * panel.square[:, None]
+    return jnp.exp(position.h[: len(panel.free)]) + panel.floor[:, None]
 
 
 def weights(position: Position, panel: Panel) -> BySeries:
