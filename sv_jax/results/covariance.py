@@ -61,9 +61,11 @@ class Covariances:
 
     def precision(self) -> xr.DataArray:
         """By the Woodbury identity, through an orthonormal basis so that it stays accurate."""
-        basis = _woodbury(self.common, 1 / self.own)[0][..., : len(self.series), :]
-        basis /= np.sqrt(self.own)[..., None]
-        return self._matrices("precision", -basis, basis, 1 / self.own)
+        # The identity subtracts from 1 / own, so a vanishing own variance would leave no digits.
+        own = np.maximum(self.own, 1e-9 * np.sum(self.common**2, -1))
+        basis = _woodbury(self.common, 1 / own)[0][..., : len(self.series), :]
+        basis /= np.sqrt(own)[..., None]
+        return self._matrices("precision", -basis, basis, 1 / own)
 
     def _matrices(
         self, name: str, left: NumPyArray, right: NumPyArray, diagonal: NumPyArray

@@ -62,7 +62,8 @@ def write(path: Path, contents: Contents) -> None:
         for name, variable in variables.items():
             _put(file, name, variable, contents.coordinates)
     with replacing(path) as temporary:
-        temporary.write_bytes(buffer.getbuffer())
+        # A view from `getbuffer`, caught in a traceback, crashes the collector of Python 3.12.
+        temporary.write_bytes(buffer.getvalue())
 
 
 def _put(file: Any, path: str, variable: Variable, coordinates: dict[str, Variable]) -> None:
