@@ -103,14 +103,17 @@ def test_a_series_that_one_factor_explains_almost_fully_still_mixes():
     assert diagnose(fit.posterior["beta"].values[..., 0])[0] > 200
 
 
-def test_chains_from_switched_starts_report_the_same_loadings(factor_fit, panel):
-    start = -factor_fit.posterior["loadings"].mean(("chain", "draw")).values[:, ::-1]
-    other = sv.fit_factor(
-        panel, 2, mean="constant", draws=500, warmup=300, chains=2, seed=1, init={"loadings": start}
-    )
-    first, second = (fit.posterior["loadings"].median("draw").values for fit in (factor_fit, other))
+def test_chains_from_switched_starts_report_the_same_loadings():
+    """The zeros among the loadings fix the rotation, which leaves only signs and order."""
+    loadings = [[2, 0], [1.6, 0], [1.2, 0.3], [0, 1], [0, 0.7]]
+    Y = sv.factor.simulate(120, loadings, mu=-3, phi=0.8, sigma=0.2)["y"]
+    options = {"mean": "constant", "draws": 500, "warmup": 300, "chains": 2}
+    one = sv.fit_factor(Y, 2, **options)
+    start = -one.posterior["loadings"].mean(("chain", "draw")).values[:, ::-1]
+    other = sv.fit_factor(Y, 2, **options, seed=1, init={"loadings": start})
+    first, second = (fit.posterior["loadings"].median("draw").values for fit in (one, other))
     assert np.abs(first - second).max() < 0.25 * np.abs(first).max()
-    factors = [fit.factors()["mean"] for fit in (factor_fit, other)]
+    factors = [fit.factors()["mean"] for fit in (one, other)]
     assert factors[0].corrwith(factors[1]).min() > 0.95
 
 
