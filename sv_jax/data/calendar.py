@@ -8,6 +8,8 @@ import pandas as pd
 from sv_jax.data import tables
 from sv_jax.errors import InputError
 
+WEEKDAYS = pd.offsets.BusinessDay()
+
 
 def future_dates(index: pd.Index, steps: int, dates: Any = None) -> pd.Index | None:
     """The given dates, checked; or those that the index's calendar implies, if it has one."""
@@ -21,9 +23,25 @@ def future_dates(index: pd.Index, steps: int, dates: Any = None) -> pd.Index | N
         return chosen
     if isinstance(index, pd.PeriodIndex):
         return pd.period_range(index[-1] + 1, periods=steps)
-    if not isinstance(index, pd.DatetimeIndex) or (frequency := _frequency(index)) is None:
+    if not isinstance(index, pd.DatetimeIndex):
         return None
-    return pd.date_range(index[-1], periods=steps + 1, freq=frequency)[1:]
+    times = tables.local_times(index)
+    if not times.normalize().is_unique:  # within a day, steps are of elapsed time
+        frequency = index.freq or pd.DatetimeIndex(index, freq="infer").freq
+        return frequency and pd.date_range(index[-1], periods=steps + 1, freq=frequency)[1:]
+    # Days are counted on the wall clock, at the usual time, which a change of clocks may skip.
+    days = times.normalize()
+    clocks = pd.Series(times - days).value_counts()
+    if 2 * clocks.iloc[0] < len(days) or not (frequency := index.freq or _frequency(days)):
+        return None
+    last = days[-1] + clocks.index[0]
+    return _in_zone(pd.date_range(last + frequency, periods=steps, freq=frequency), index)
+
+
+def _in_zone(times: pd.DatetimeIndex, like: pd.Index) -> pd.DatetimeIndex:
+    if times.tz is not None or getattr(like, "tz", None) is None:
+        return times
+    return times.tz_localize(like.tz, np.ones(len(times), bool), nonexistent="shift_forward")
 
 
 def _as_dates(dates: Any, like: pd.Index) -> pd.Index:
@@ -33,24 +51,25 @@ def _as_dates(dates: Any, like: pd.Index) -> pd.Index:
         raise InputError(f"dates must be a list or an index of dates: {error}") from error
     if isinstance(like, pd.PeriodIndex):
         return chosen.to_period(like.freq)
-    return (
-        chosen.tz_localize(like.tz) if chosen.tz is None and getattr(like, "tz", None) else chosen
-    )
+    return _in_zone(chosen, like)
 
 
-def _frequency(index: pd.DatetimeIndex) -> Any:
-    """A regular frequency; or weekdays, or days, for daily data with some days left out."""
-    if regular := index.freq or pd.DatetimeIndex(index, freq="infer").freq:
+def _frequency(days: pd.DatetimeIndex) -> Any:
+    """A regular frequency; or, for daily data with some days left out, the days of its week."""
+    if regular := pd.DatetimeIndex(days, freq="infer").freq:
         return regular
-    gaps = np.diff(index.tz_localize(None)) / np.timedelta64(1, "D")
-    if len(gaps) and np.all(gaps % 1 == 0) and np.median(gaps) == 1:
-        days = sorted(set(index.day_of_week))
-        return (
-            pd.offsets.CustomBusinessDay(weekmask=[day in days for day in range(7)])
-            if days[-1] > 4
-            else "B"
-        )
-    return None
+    if len(days) < 2 or np.median(np.diff(days)) != np.timedelta64(1, "D"):
+        return None
+    # Markets change their weeks, so the last year decides. A stray date makes no trading day.
+    days = days[days > days[-1] - pd.Timedelta(days=365)]
+    seen, possible = (
+        np.bincount(x.day_of_week, minlength=7) for x in (days, pd.date_range(days[0], days[-1]))
+    )
+    share = seen / np.maximum(possible, 1)
+    trading = share > share.max() / 2
+    return (
+        pd.offsets.CustomBusinessDay(weekmask=trading.tolist()) if trading[5:].any() else WEEKDAYS
+    )
 
 
 def require_after(index: pd.Index, new: pd.Index, what: str) -> None:

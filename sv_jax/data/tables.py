@@ -19,10 +19,15 @@ def is_dated(index: pd.Index) -> bool:
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 
+def local_times(index: pd.Index) -> pd.DatetimeIndex:
+    """Dates as the clock on the wall shows them, and periods at their starts."""
+    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
+
+
 def describe_row(label: Any) -> str:
     """A row's label as a message should show it."""
     if isinstance(label, pd.Timestamp):
-        return str(label.date()) if label == label.normalize() else str(label)
+        return str(label.date()) if label.time() == datetime.time() else str(label)
     return str(label) if isinstance(label, pd.Period) else f"row {label}"
 
 
