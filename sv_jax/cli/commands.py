@@ -36,6 +36,9 @@ class Task:
         with compilation_cache(arguments.cache, arguments.caching, self.console):
             return function(*data, progress=not arguments.quiet, **options)
 
+    def returns(self, values: Any) -> Any:
+        return inputs.returns(values, self.arguments, self.console, demean=self.arguments.demean)
+
     def save(self, fits: dict[str, Any]) -> None:
         with self.signals.held():
             for name, fit in fits.items():
@@ -79,7 +82,7 @@ def fit(task: Task, frame: pd.DataFrame) -> reports.Report:
             "--checkpoint is for several columns. One column's fit is saved when it is "
             "interrupted, and sv.resume goes on from there."
         )
-    result = task.sample(listed([*frame]), sv.fit, inputs.returns(frame.iloc[:, 0], arguments))
+    result = task.sample(listed([*frame]), sv.fit, task.returns(frame.iloc[:, 0]))
     task.save({"fit.nc": result})
     report = reports.of_fit(result, task.folder)
     if arguments.steps or arguments.levels or arguments.cumulative:
@@ -88,12 +91,12 @@ def fit(task: Task, frame: pd.DataFrame) -> reports.Report:
 
 
 def _fit_many(task: Task, frame: pd.DataFrame) -> reports.Report:
-    returns, failures = inputs.returns_apart(frame, task.arguments)
+    returns, failures = inputs.returns_apart(frame, task.arguments, task.console)
     if failures:
         name, why = next(iter(failures.items()))
         warn(f"No returns can be made of {listed([*failures])}. In {listed([name])}, {why}")
     task.folder.subfolder("series")
-    what = f"{counted(returns.shape[1], 'column')}, each on its own"
+    what = f"{counted(len(returns), 'column')}, each on its own"
     batch = task.sample(what, sv.fit_many, returns, **given(task.arguments, "checkpoint"))
     places = {name: f"series/{safe}" for name, safe in folder_names(frame.columns).items()}
     task.save({f"{places[name]}/fit.nc": one for name, one in batch.items()})
@@ -104,7 +107,7 @@ def factor(task: Task, frame: pd.DataFrame) -> reports.Report:
     result = task.sample(
         f"the factor model to {counted(frame.shape[1], 'column')}",
         sv.fit_factor,
-        inputs.returns(frame, task.arguments),
+        task.returns(frame),
         **given(task.arguments, "factors", "restrict"),
     )
     task.save({"fit.nc": result})
@@ -123,12 +126,13 @@ def rolling(task: Task, frame: pd.DataFrame) -> reports.Report:
             "--factors to model them together."
         )
     levels = reports.levels(arguments)
+    values = frame.iloc[:, 0] if arguments.factors is None else frame
     backtest = task.sample(
         f"windows of {listed([*frame])}",
         sv.rolling,
-        inputs.returns(frame.iloc[:, 0] if arguments.factors is None else frame, arguments),
+        inputs.returns(values, arguments, task.console, demean=False),  # each window has its mean
         quantiles=sorted({0.05, 0.5, 0.95, *(round(1 - level, 10) for level in levels)}),
-        **given(arguments, "window", "expanding", "refit_every", "horizons", "factors"),
+        **given(arguments, "window", "expanding", "refit_every", "horizons", "factors", "demean"),
     )
     with task.signals.held():
         task.folder.table("rolling", backtest.table)

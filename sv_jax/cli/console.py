@@ -18,7 +18,7 @@ _WORDING = {
     r"(?<=--date)_|(?<=--keep)_|(?<=--refit)_": "-",
     r"\bsv\.resume\b": "`sv-jax resume`",
     r"\bsv\.log_returns\b(\(\w*\))?": "--prices (log_returns)",
-    r"\bmean='ar1'": "--mean ar1",
+    r"\b(mean|gaps)='(ar1|constant|missing)'": r"--\1 \2",
     r"sv\.load opens what .*": "Give a file that `sv-jax fit` or `sv-jax factor` wrote.",
     r"(?<= in )\.(failures|doubts)\b": "series.csv",
 }

@@ -50,7 +50,13 @@ def data(parser: ArgumentParser) -> None:
         help="a column to use, in any letter case; repeat it for several (default: all)",
     )
     add("--prices", action="store_true", help="the file holds prices: use log returns in percent")
-    add("--demean", action="store_true", help="with --prices, subtract the returns' mean")
+    add("--demean", action="store_true", help="with --prices, subtract the mean of what is fitted")
+    add(
+        "--gaps",
+        choices=("span", "missing"),
+        help="with --prices, whether the return after a row with no price runs from the last "
+        "price, or is missing (default: span)",
+    )
     add("--start", metavar="DATE", help="the first date to use, such as 2020 or 2020-03-16")
     add("--end", metavar="DATE", help="the last date to use")
 

@@ -10,6 +10,8 @@ import pandas as pd
 import sv_jax as sv
 from sv_jax.cli.console import Console
 from sv_jax.data.files.report import counted, listed
+from sv_jax.data.returns import require_prices
+from sv_jax.data.tables import describe_row
 from sv_jax.errors import InputError
 
 READER = (
@@ -27,6 +29,8 @@ def table(arguments: Namespace, console: Console) -> pd.DataFrame:
     """The chosen columns and dates of the file."""
     if arguments.demean and not arguments.prices:
         raise InputError("--demean goes with --prices. For returns, use --mean constant.")
+    if arguments.gaps and not arguments.prices:
+        raise InputError("--gaps goes with --prices. A missing return is always left missing.")
     source = sys.stdin.buffer if arguments.file == "-" else arguments.file
     frame = sv.read_table(source, **given(arguments, *READER))
     description, frame.attrs = frame.attrs["description"], {}
@@ -54,23 +58,38 @@ def _between(frame: pd.DataFrame, start: str | None, end: str | None) -> pd.Data
     return chosen
 
 
-def returns(values: Any, arguments: Namespace) -> Any:
+def returns(values: Any, arguments: Namespace, console: Console, *, demean: bool) -> Any:
+    """Of one series, or of several that are modelled together."""
     if not arguments.prices:
         return values
-    return sv.log_returns(values, percent=True, demean=arguments.demean)
+    if arguments.gaps != "missing" and len(kept := values.dropna(how="all")) > 0:
+        if dropped := values.index.difference(kept.index).tolist():
+            rows = listed([*map(describe_row, dropped)], 3)
+            console.note(f"Left out {counted(len(dropped), 'row')} with no price: {rows}.")
+        values = kept
+    return sv.log_returns(values, percent=True, demean=demean, **given(arguments, "gaps"))
 
 
-def returns_apart(frame: pd.DataFrame, arguments: Namespace) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The returns of each column that has them, and the reasons of the others."""
-    found, failures = {}, {}
+def returns_apart(
+    frame: pd.DataFrame, arguments: Namespace, console: Console
+) -> tuple[dict[Any, pd.Series], dict[str, str]]:
+    """The returns of each column that has them, on its own dates, and the reasons of the others."""
+    if not arguments.prices:
+        return dict(frame.items()), {}
+    failures = {}
     for name, column in frame.items():
         try:
-            found[name] = returns(column, arguments)
+            require_prices(column.to_frame())
         except InputError as error:
             failures[name] = str(error)
-    if not found:
+    if len(failures) == frame.shape[1]:
         raise InputError(next(iter(failures.values())))
-    return pd.DataFrame(found), failures
+    found = returns(frame.drop(columns=[*failures]), arguments, console, demean=arguments.demean)
+    if arguments.gaps == "missing":
+        return dict(found.items()), failures
+    if found.isna().any(axis=None):
+        console.note("Each column is fitted on the rows on which it has a price.")
+    return {name: x.dropna() if x.notna().any() else x for name, x in found.items()}, failures
 
 
 def saved_path(path: Path) -> Path:

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from sv_jax.data import tables
-from sv_jax.errors import InputError, warn
+from sv_jax.data.doubts.returns import warn_if_suspect
+from sv_jax.errors import InputError
 from sv_jax.kernels.state import Series, padded_series
 from sv_jax.models.mean import design, parse_mean
 from sv_jax.shapes import NumPyArray
 
 FEWEST = 5  # observations, beyond one for each coefficient
-MANY_ZEROS = 0.1
 SIZES = (1e-100, 1e100)  # squares and their reciprocals must stay finite
 
 
@@ -105,8 +105,8 @@ def prepare(y: Any, mean: str = "zero", X: Any = None) -> Observations:
         tuple(names),
     )
     check_values(data.modelled[0], what, len(data.coefficients))
-    warn_if_suspect(data.modelled[0], what, expect_returns=not data.lags and X is None)
     check_design(data, what)
+    warn_if_suspect({what: column}, expect_returns=not data.lags and X is None)
     return data
 
 
@@ -124,24 +124,6 @@ def check_values(y: NumPyArray, what: str, coefficients: int) -> None:
         raise InputError(
             f"{what} reaches a size of {np.abs(y).max():g}, which is too extreme to compute with. "
             "Rescale it."
-        )
-
-
-def warn_if_suspect(y: NumPyArray, what: str, *, expect_returns: bool = True) -> None:
-    y = y[~np.isnan(y)]
-    if (zeros := np.count_nonzero(y == 0)) > max(MANY_ZEROS * len(y), 2):
-        warn(
-            f"{zeros} of the {len(y)} values of {what} are exactly zero. Each is taken as a "
-            f"return rounded to zero, of size below {np.abs(y[y != 0]).min() / 2:.3g}. If they "
-            "stand for days without trading, mark them as missing with NaN."
-        )
-    centred = y - y.mean()
-    wanders = centred[1:] @ centred[:-1] > 0.95 * (centred @ centred)
-    if expect_returns and len(y) >= 15 and (y.min() >= 0 or wanders):
-        sign = "is never negative" if y.min() >= 0 else "moves like a random walk"
-        warn(
-            f"{what} {sign}, so it looks like prices or squared returns. The model expects "
-            "returns: use sv.log_returns(prices), or mean='ar1' to model a level."
         )
 
 

@@ -8,9 +8,11 @@ import pandas as pd
 
 from sv_jax.data import tables
 from sv_jax.data.arguments import whole_number
-from sv_jax.data.observations import check_values, warn_if_suspect
+from sv_jax.data.doubts.returns import warn_if_suspect
+from sv_jax.data.observations import check_values
 from sv_jax.data.static_factors import ledermann_bound, restrictions
 from sv_jax.errors import InputError, warn
+from sv_jax.kernels.factor.state import FLOORS
 from sv_jax.shapes import NumPyArray
 
 
@@ -37,6 +39,11 @@ class PanelData:
         """Each series' variance, which serves as its unit of size."""
         return self.frame.var().to_numpy()
 
+    @property
+    def floor(self) -> NumPyArray:
+        """What the sampler adds to each series' own variance."""
+        return FLOORS["float64"] * self.squares
+
 
 def prepare_frame(Y: Any, factors: Any = 0) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """The series from their first value to their last, and any observed factors on those dates."""
@@ -45,8 +52,7 @@ def prepare_frame(Y: Any, factors: Any = 0) -> tuple[pd.DataFrame, pd.DataFrame 
         given.columns = [" ".join(map(str, parts)) for parts in given.columns]
     order = tables.time_order(given.index, "Y")
     frame = tables.in_time_order(given, order)
-    for name, column in frame.items():
-        _check_column(column, f"Y (column {name!r})")
+    _check_columns(frame, "Y")
     present = np.flatnonzero(frame.notna().any(axis=1))
     span = slice(present[0], present[-1] + 1)
     if np.ndim(factors) == 0:
@@ -56,8 +62,7 @@ def prepare_frame(Y: Any, factors: Any = 0) -> tuple[pd.DataFrame, pd.DataFrame 
     observed = tables.aligned(
         factors, "factors", given.index, wanted, tables.is_labelled(Y), order
     ).iloc[span]
-    for name, column in observed.items():
-        _check_column(column, f"factors (column {name!r})")
+    _check_columns(observed, "factors")
     values = observed.to_numpy()
     if np.linalg.matrix_rank(values / np.linalg.norm(values, axis=0), tol=1e-7) < values.shape[1]:
         raise InputError(
@@ -67,9 +72,11 @@ def prepare_frame(Y: Any, factors: Any = 0) -> tuple[pd.DataFrame, pd.DataFrame 
     return frame.iloc[span], observed
 
 
-def _check_column(column: pd.Series, what: str) -> None:
-    check_values(column.to_numpy(), what, 0)
-    warn_if_suspect(column.to_numpy(), what)
+def _check_columns(frame: pd.DataFrame, what: str) -> None:
+    columns = {f"{what} (column {name!r})": column for name, column in frame.items()}
+    for described, column in columns.items():
+        check_values(column.to_numpy(), described, 0)
+    warn_if_suspect(columns)
 
 
 def prepare_panel(

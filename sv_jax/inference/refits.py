@@ -31,6 +31,7 @@ class Block:
     refits: range
     window: int
     expanding: bool
+    demean: bool
     horizons: tuple[int, ...]
     levels: NumPyArray
     settings: Settings
@@ -77,10 +78,11 @@ def run_refits(whole: Block, executor: Any, progress: bool) -> list[Refit]:
 
 
 def _run_block(block: Block) -> list[Refit]:
-    windows, length = block.windows, len(block.windows.labels)
+    length = len(block.windows.labels)
     init, warmup, done = block.init, block.settings.warmup, []
     for first in block.refits:
         settings = replace(block.settings, warmup=warmup, seed=(*block.settings.seed, first))
+        windows = block.windows.centred(block.rows(first)) if block.demean else block.windows
         fit = windows.fit(block.rows(first), block.size(first), settings, init)
         init, warmup = fit, round(WARM_SHARE * block.settings.warmup)
         state, rows = windows.begin(fit, settings.seed), []

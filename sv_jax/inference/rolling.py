@@ -34,6 +34,7 @@ def rolling(
     expanding: bool = False,
     horizons: int | Sequence[int] = (1,),
     refit_every: int = 1,
+    demean: bool = False,
     quantiles: Sequence[float] = (0.01, 0.05, 0.5, 0.95),
     keep_fits: bool = False,
     executor: Any = None,
@@ -60,6 +61,7 @@ def rolling(
         expanding: Keep every earlier observation, in place of moving the window.
         horizons: The steps ahead to forecast.
         refit_every: Origins per refit. Between refits the posterior is tracked.
+        demean: Subtract each window's own mean before its fit, and add it back to the forecasts.
         quantiles: The predictive quantiles to tabulate.
         keep_fits: Keep each window's whole fit, and not just its summary.
         executor: A `concurrent.futures.Executor` or a Dask client. By default, threads.
@@ -109,7 +111,9 @@ def rolling(
     )
 
     refits = range(window, length - steps[0] + 1, refit_every)
-    whole = Block(windows, refits, window, expanding, steps, levels, settings, init, keep_fits)
+    whole = Block(
+        windows, refits, window, expanding, demean, steps, levels, settings, init, keep_fits
+    )
     for known in refits:
         windows.check(
             whole.rows(known), f"the window that ends at {describe_row(windows.labels[known - 1])}"

@@ -13,12 +13,15 @@ import pandas as pd
 from sv_jax.data import tables
 from sv_jax.data.arguments import generator, seed_words
 from sv_jax.data.calendar import future_dates
+from sv_jax.data.doubts.jumps import JUMPS_IN_ANY_UNIT
+from sv_jax.data.doubts.repeats import REPEATS
 from sv_jax.data.new_rows import later_rows, new_regressors
+from sv_jax.data.observations import Observations
 from sv_jax.errors import InputError
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.fit import Fit
 from sv_jax.results.mixture import Mixture
-from sv_jax.results.particles import repeats
+from sv_jax.results.particles import completed, repeats
 from sv_jax.results.track import HISTORY, Track, Weights
 from sv_jax.shapes import NumPyArray
 
@@ -37,6 +40,7 @@ def track(fit_or_track: Fit | Track, y_new: Any, X: Any = None, *, seed: Any = 0
         seed: An integer or a JAX key.
 
     Warns:
+        InputWarning: The new values repeat, or jump as at a split.
         ConvergenceWarning: Few draws still carry weight, so a refit is due.
     """
     if not isinstance(start := fit_or_track, Fit | Track):
@@ -52,8 +56,16 @@ def track(fit_or_track: Fit | Track, y_new: Any, X: Any = None, *, seed: Any = 0
         X, data.regressor_names, given, new.notna(), tables.is_labelled(y_new)
     )
     result = carry(start, new.to_numpy(), regressors, _labels(past, new.index), words)
+    _warn_if_suspect(result._data, len(new))
     warn_of(degeneracy(result.history["ess"].iloc[-len(new) :], start._first_ess))
     return result
+
+
+def _warn_if_suspect(data: Observations, new: int) -> None:
+    """Of what the new values bring: a doubt that the earlier ones raised has been told."""
+    values = pd.Series(data.values, data.labels, name=data.name)
+    for check in (REPEATS, JUMPS_IN_ANY_UNIT):
+        check.beyond(values.iloc[:-new]).warn([values])
 
 
 def _labels(past: pd.Index, given: pd.Index) -> pd.Index:
@@ -104,14 +116,15 @@ def carry(
     An observation's random numbers depend only on its place in the series.
     """
     data, particles, weights, rows = start._data, start._particles, start._weights, []
-    everything = np.append(data.values, values)
+    everything, known = np.append(data.values, values), np.vstack([data.regressors, regressors])
     for time, (value, row) in enumerate(zip(values, regressors, strict=True), len(data.values)):
         rng = generator(seed, 7, time)
         if weights.particle_ess() < len(weights.share) / 2:
             chosen, weights = weights.resampled(rng)
             particles = particles.take(chosen)
         particles = particles.advanced(rng)
-        law, log_density, pit = particles.law(np.nan_to_num(row)), np.nan, np.nan
+        law = particles.law(completed(row, known[:time], len(particles.h), rng))
+        log_density = pit = np.nan
         if np.isnan(value):
             particles = particles.simulated(law, rng)[0]
         elif np.isnan(everything[time - data.lags : time]).any():  # a missing lag, as in a fit
@@ -131,7 +144,7 @@ def carry(
         data,
         values=everything,
         labels=data.labels.append(labels),
-        regressors=np.vstack([data.regressors, regressors]),
+        regressors=known,
     )
     history = pd.DataFrame(
         np.vstack([start.history.to_numpy(), np.array(rows)]),

@@ -44,7 +44,7 @@ class Backtest:
     Attributes:
         table: A row for each origin and horizon: `origin`, `target`, `horizon`, `observed`,
             `log_density`, `pit` and the quantiles. For the factor model `log_density` is joint,
-            and the other columns are those of the equally weighted portfolio.
+            and the other columns are those of equal weights on the series observed at the target.
         parameters: Each refit's summary, indexed by its origin and the parameter.
         fits: Each refit by its origin, if they were kept.
     """
@@ -61,13 +61,15 @@ class Backtest:
 
         `kupiec_p` tests their rate, `independence_p` that one does not predict the next, and
         `christoffersen_p` both. Beyond one step, breaches may depend on each other by right.
+        `missing` counts the targets with no observation, which no test or score includes.
         """
         rate = 1 - probability("level", level)
-        groups = self.table.dropna(subset="pit").groupby("horizon")["pit"]
-        return pd.DataFrame.from_dict(
-            {horizon: coverage_tests(pit.to_numpy() < rate, rate) for horizon, pit in groups},
-            orient="index",
-        ).rename_axis("horizon")
+        rows = {
+            horizon: coverage_tests(pit.dropna().to_numpy() < rate, rate)
+            | {"missing": int(pit.isna().sum())}
+            for horizon, pit in self.table.groupby("horizon")["pit"]
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("horizon")
 
     def plot_pit(
         self, ax: Axes | None = None, *, horizon: int | None = None, bins: int = 10

@@ -35,10 +35,12 @@ class Covariances:
         loadings: NumPyArray,
         h: NumPyArray,
         factor_h: NumPyArray,
+        floor: NumPyArray | float,
         series: pd.Index,
         coords: dict[str, Any],
     ) -> "Covariances":
-        return cls(loadings * np.exp(factor_h / 2)[..., None, :], np.exp(h), series, coords)
+        """`floor` is what the sampler adds to each series' own variance."""
+        return cls(loadings * np.exp(factor_h / 2)[..., None, :], np.exp(h) + floor, series, coords)
 
     def among(self, series: Any) -> "Covariances":
         """The block of the chosen series; None is all."""
@@ -61,11 +63,9 @@ class Covariances:
 
     def precision(self) -> xr.DataArray:
         """By the Woodbury identity, through an orthonormal basis so that it stays accurate."""
-        # The identity subtracts from 1 / own, so a vanishing own variance would leave no digits.
-        own = np.maximum(self.own, 1e-9 * np.sum(self.common**2, -1))
-        basis = _woodbury(self.common, 1 / own)[0][..., : len(self.series), :]
-        basis /= np.sqrt(own)[..., None]
-        return self._matrices("precision", -basis, basis, 1 / own)
+        basis = _woodbury(self.common, 1 / self.own)[0][..., : len(self.series), :]
+        basis /= np.sqrt(self.own)[..., None]
+        return self._matrices("precision", -basis, basis, 1 / self.own)
 
     def _matrices(
         self, name: str, left: NumPyArray, right: NumPyArray, diagonal: NumPyArray

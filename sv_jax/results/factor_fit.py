@@ -162,6 +162,7 @@ class FactorFit(FactorFigures):
             steps,
             future_dates(index, steps, dates),
             seed_words(seed),
+            self._data.floor,
         )
 
     def summary(self, quantiles: Sequence[float] = diagnostics.QUANTILES) -> pd.DataFrame:
@@ -245,6 +246,7 @@ class FactorFit(FactorFigures):
                 draws["loadings"],
                 draws["h_last"],
                 draws["factor_h_last"],
+                self._data.floor,
                 self._series,
                 self._coords(),
             )
@@ -253,6 +255,7 @@ class FactorFit(FactorFigures):
             loadings,
             paths["h"][..., time],
             paths["factor_h"][..., time],
+            self._data.floor,
             self._series,
             self._coords(self._run.path_draws),
         )

@@ -38,7 +38,9 @@ class FactorForecast:
         steps: int,
         dates: pd.Index | None,
         seed: tuple[int, ...],
+        floor: NumPyArray | float = 0.0,
     ) -> None:
+        self._floor = floor
         self._posterior, self._series, self._factors, self._past = draws, series, factors, past
         self._steps, self._dates, self._seed = pd.RangeIndex(1, steps + 1, name="step"), dates, seed
         if (needed := 8 * steps * draws["h_last"].size * (len(factors) + 4)) > machine.room():
@@ -89,11 +91,13 @@ class FactorForecast:
         Missing values are integrated out. The rows may stop short of the last step.
         """
         values = values_by_step(Y_new, "Y_new", self._past, len(self._steps), self._series)
+        # With every step filled, a row's score does not depend on how many rows follow it.
+        rows = np.pad(values, ((0, len(self._steps) - len(values)), (0, 0)), constant_values=np.nan)
         rng, count, means = generator(self._seed, 5), self._h[..., 0, 0].size, []
         for _ in range(-(-SAMPLES // count)):
-            densities = self._log_densities(values, *self._log_variances(rng, len(values)), rng)
+            densities = self._log_densities(rows, *self._log_variances(rng, len(rows)), rng)
             means.append(logsumexp(densities, axis=(0, 1)) - np.log(count))
-        scores = logsumexp(means, axis=0) - np.log(len(means))
+        scores = logsumexp(means, axis=0)[: len(values)] - np.log(len(means))
         return pd.Series(
             np.where(np.isnan(values).all(1), np.nan, scores),
             self._steps[: len(values)],
@@ -156,22 +160,34 @@ class FactorForecast:
         return futures[0], futures[1]
 
     def _log_densities(
-        self, values: NumPyArray, h: NumPyArray, factor_h: NumPyArray, rng: np.random.Generator
+        self,
+        values: NumPyArray,
+        h: NumPyArray,
+        factor_h: NumPyArray,
+        rng: np.random.Generator,
+        factors: NumPyArray | None = None,
     ) -> NumPyArray:
-        """Each row's density under each draw, given future log variances."""
-        parts = Covariances.of(
-            self._posterior["loadings"][:, :, None], h, factor_h, self._series, {}
-        )
+        """Each row's density under each draw, given future log variances; with any `factors`."""
+        loadings = self._posterior["loadings"][:, :, None]
+        parts = Covariances.of(loadings, h, factor_h, self._floor, self._series, {})
         error = values - self._posterior["beta"][:, :, None]
-        return normal_log_density(error, parts.common, parts.own * self._mixing(rng, error.shape))
+        if factors is None:
+            own = parts.own * self._mixing(rng, error.shape)
+            return normal_log_density(error, parts.common, own)
+        nu = self._posterior["nu"][:, :, None] if "nu" in self._posterior else None
+        errors = Mixture((loadings @ factors[..., None])[..., 0], np.sqrt(parts.own), nu)
+        common = Mixture(np.zeros(()), np.exp(factor_h / 2)).log_densities(factors)
+        return np.nansum(errors.log_densities(error), -1) + common.sum(-1)
 
-    def _equal_portfolio(self) -> list[Mixture]:
-        """At each step, the law of the mean of the series."""
+    def _portfolios(self, weights: NumPyArray) -> list[Mixture]:
+        """The law of a weighted sum of the series, at each step that has a row of weights."""
         parts = self._covariances()
         own = parts.own * self._mixing(generator(self._seed, 6), parts.own.shape)
-        variance = np.sum(parts.common.mean(-2) ** 2, -1) + own.mean(-1) / len(self._series)
-        mean = self._posterior["beta"].mean(-1).ravel()
-        return [Mixture(mean, np.sqrt(x).ravel()) for x in np.moveaxis(variance, -1, 0)]
+        laws = []
+        for step, row in enumerate(weights):
+            variance = np.sum((row @ parts.common[:, :, step]) ** 2, -1) + own[:, :, step] @ row**2
+            laws.append(Mixture((self._posterior["beta"] @ row).ravel(), np.sqrt(variance).ravel()))
+        return laws
 
     def _mixing(self, rng: np.random.Generator, shape: tuple[int, ...]) -> NumPyArray | float:
         if "nu" not in self._posterior:
@@ -186,9 +202,8 @@ class FactorForecast:
             "draw": np.arange(draws),
             "step": self._steps.to_numpy(),
         }
-        return Covariances.of(
-            self._posterior["loadings"][:, :, None], self._h, self._factor_h, self._series, coords
-        )
+        loadings = self._posterior["loadings"][:, :, None]
+        return Covariances.of(loadings, self._h, self._factor_h, self._floor, self._series, coords)
 
     def _dated(self, array: Any) -> Any:
         return array if self._dates is None else array.assign_coords(date=("step", self._dates))

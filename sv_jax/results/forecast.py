@@ -18,7 +18,7 @@ from sv_jax.data.observations import Observations
 from sv_jax.errors import InputError
 from sv_jax.results.diagnostics import QUANTILES, quantile_labels
 from sv_jax.results.mixture import Mixture
-from sv_jax.results.particles import Particles
+from sv_jax.results.particles import Particles, completed
 from sv_jax.shapes import NumPyArray
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ class Forecast:
         self._y = np.empty((len(regressors), len(particles.h)))
         for step, row in enumerate(regressors):
             particles = particles.advanced(rng)
-            self._laws.append(particles.law(row))
+            self._laws.append(particles.law(completed(row, data.regressors, len(particles.h), rng)))
             particles, self._y[step] = particles.simulated(self._laws[-1], rng)
 
     @cached_property

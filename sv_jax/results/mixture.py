@@ -20,11 +20,11 @@ class Mixture:
     sd: NumPyArray
     nu: NumPyArray | None = None
 
-    def _standardised(self, value: float) -> tuple[NumPyArray, NumPyArray]:
+    def _standardised(self, value: NumPyArray | float) -> tuple[NumPyArray, NumPyArray]:
         scale = self.sd if self.nu is None else self.sd * np.sqrt(1 - 2 / self.nu)
         return (value - self.mean) / scale, scale
 
-    def log_densities(self, value: float) -> NumPyArray:
+    def log_densities(self, value: NumPyArray | float) -> NumPyArray:
         """Each component's log density."""
         x, scale = self._standardised(value)
         if (nu := self.nu) is None:

@@ -42,8 +42,9 @@ class Particles(NamedTuple):
         return Particles._make(None if field is None else field[rows] for field in self)
 
     def law(self, regressors: NumPyArray) -> Mixture:
-        """The law of the value that belongs to `h`."""
-        mean = self.constant + np.sum(self.lag_weights * self.lags, 1) + self.slopes @ regressors
+        """The law of the value that belongs to `h`, given one row of regressors or one each."""
+        mean = self.constant + np.sum(self.lag_weights * self.lags, 1)
+        mean += np.vecdot(self.slopes, regressors)
         return Mixture(mean, np.exp(self.h / 2), self.nu)
 
     def advanced(self, rng: np.random.Generator) -> "Particles":
@@ -74,6 +75,18 @@ class Particles(NamedTuple):
         return self._replace(lags=lags)
 
 
+def completed(
+    row: NumPyArray, past: NumPyArray, count: int, rng: np.random.Generator
+) -> NumPyArray:
+    """Regressors that are missing take their values on a random earlier date, for each particle.
+
+    A lag that was not observed depends on them, and so inherits their spread.
+    """
+    if not np.isnan(row).any():
+        return row
+    return np.where(np.isnan(row), rng.choice(past[~np.isnan(past).any(axis=1)], count), row)
+
+
 def repeats(count: int) -> NumPyArray:
     """Rows that go through so many draws in order, as often as it takes to have enough."""
     return np.tile(np.arange(count), -(-FEWEST // count))
@@ -98,11 +111,10 @@ def particles_of(draws: Arrays, data: Observations, rng: np.random.Generator) ->
     while first > 0 and np.isnan(data.values[first : first + lags]).any():
         first -= 1
     for value, regressors in zip(data.values[first:], data.regressors[first:], strict=True):
-        missing = np.isnan(value)
-        particles = (
-            particles.simulated(particles.law(np.nan_to_num(regressors)), rng)[0]
-            if missing
-            else particles.pushed(value)
-        )
+        if np.isnan(value):
+            law = particles.law(completed(regressors, data.regressors, len(rows), rng))
+            particles = particles.simulated(law, rng)[0]
+        else:
+            particles = particles.pushed(value)
     seen = not np.isnan(data.modelled[0][-1])
     return particles._replace(z=flat["z_last"] if seen else rng.standard_normal(len(rows)))
