@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from sv_jax.data.arguments import probabilities
 from sv_jax.errors import ConvergenceWarning, warn
@@ -29,12 +28,6 @@ def arviz() -> ModuleType:
         import arviz
 
     return arviz
-
-
-def to_arviz(groups: Mapping[str, xr.Dataset]) -> Any:
-    """An `InferenceData` for ArviZ 0.x, and a `DataTree` from 1.0 on."""
-    tree = xr.DataTree.from_dict({name: group.copy(deep=True) for name, group in groups.items()})
-    return arviz().from_datatree(tree) if hasattr(arviz(), "from_datatree") else tree
 
 
 def quantile_labels(levels: NumPyArray) -> list[str]:

@@ -12,17 +12,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sv_jax.data.arguments import seed_words, whole_number
+from sv_jax.data.arguments import generator, seed_words, whole_number
 from sv_jax.data.calendar import future_dates, locate
 from sv_jax.data.panel import PanelData, positions
 from sv_jax.data.tables import describe_row
 from sv_jax.errors import InputError
 from sv_jax.factor_priors import FactorPriors
-from sv_jax.results import diagnostics
+from sv_jax.results import diagnostics, export
 from sv_jax.results.covariance import Covariances
 from sv_jax.results.factor_figures import FactorFigures
 from sv_jax.results.factor_forecast import FactorForecast
 from sv_jax.results.fit import time_coordinate
+from sv_jax.results.pointwise import of_panel
 from sv_jax.results.prior_text import prior_lines
 from sv_jax.results.run import Arrays, Run
 
@@ -126,7 +127,8 @@ class FactorFit(FactorFigures):
         total = squares = np.zeros(paths["h"].shape[2:])
         for draw in np.ndindex(loadings.shape[:2]):
             factor_variance = np.exp(paths["factor_h"][draw])
-            variance = loadings[draw] ** 2 @ factor_variance + np.exp(paths["h"][draw])
+            own = np.exp(paths["h"][draw]) + self._data.floor[:, None]
+            variance = loadings[draw] ** 2 @ factor_variance + own
             correlation = (
                 (loadings[draw] * loadings[draw][row])
                 @ factor_variance
@@ -183,14 +185,25 @@ class FactorFit(FactorFigures):
 
         save(self, path)
 
-    def to_arviz(self) -> Any:
-        """The posterior and the data, as the object that the installed ArviZ expects."""
+    def to_arviz(self, *, pointwise: bool = False, seed: Any = 0) -> Any:
+        """The posterior and the data, as the object that the installed ArviZ expects.
+
+        Args:
+            pointwise: Add each date's joint `log_likelihood` and a `posterior_predictive` replica.
+                Both are given the log variances, with latent factors integrated out, so only the
+                draws with kept paths remain.
+            seed: An integer or a JAX key, for the replicas.
+        """
         frame = self._data.frame
         observed = xr.Dataset(
             {"y": (("time", "series"), frame.to_numpy())},
             {"time": time_coordinate(frame.index), "series": self._series},
         )
-        return diagnostics.to_arviz({"posterior": self.posterior, "observed_data": observed})
+        groups = {"posterior": self.posterior, "observed_data": observed}
+        if pointwise:
+            terms = of_panel(self._data, self._run, generator(seed_words(seed), 10))
+            groups = export.with_terms(groups, self._run, terms)
+        return export.to_arviz(groups)
 
     def __repr__(self) -> str:
         frame, medians = self._data.frame, self.posterior.median(("chain", "draw"))

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtri
 
 from sv_jax.data.arguments import generator, one_of, probabilities, probability, seed_words
 from sv_jax.data.observations import Observations
@@ -18,18 +17,20 @@ from sv_jax.data.tables import describe_row
 from sv_jax.kernels.coordinates import free_names
 from sv_jax.kernels.state import Params
 from sv_jax.priors import ModelPriors, Priors, resolve
-from sv_jax.results import diagnostics
+from sv_jax.results import diagnostics, export
 from sv_jax.results.forecast import Forecast, make_forecast
 from sv_jax.results.particles import Particles, particles_of
+from sv_jax.results.pointwise import of_series
 from sv_jax.results.prior_density import marginal_density
 from sv_jax.results.prior_text import prior_lines
 from sv_jax.results.run import Arrays, Run
+from sv_jax.results.skewed import log_variance_quantiles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-FEWEST_PATHS = 200  # below this, their quantiles are noisier than a normal's are biased
+FEWEST_PATHS = 200  # below this, their quantiles are noisier than a matched law's are biased
 TITLES = {
     "sv": "SV",
     "svt": "SV with t errors",
@@ -109,15 +110,14 @@ class Fit:
         """The mean, sd and quantiles of exp(h/2) at each time, given all the data.
 
         The mean and sd use every draw, and the quantiles use the kept paths. If those are a
-        selection of fewer than 200, the quantiles are those of a normal h with its mean and sd.
+        selection of fewer than 200, the quantiles come from the mean, sd and skewness of h.
         """
         levels, index = probabilities("quantiles", quantiles), self._data.index
         paths, settings = self._run.paths["h"], self._run.settings
         if settings.chains * paths.shape[1] >= FEWEST_PATHS or paths.shape[1] == settings.draws:
             h = np.quantile(paths.reshape(-1, paths.shape[-1]), levels, axis=0)
         else:
-            mean, sd = self._run.moments("h")
-            h = mean + sd * ndtri(levels)[:, None]
+            h = log_variance_quantiles(self._run, levels)
         table = np.column_stack([*self._run.moments("volatility"), *np.exp(h / 2)])[: len(index)]
         return pd.DataFrame(table, index, ["mean", "sd", *diagnostics.quantile_labels(levels)])
 
@@ -148,8 +148,15 @@ class Fit:
 
         save(self, path)
 
-    def to_arviz(self) -> Any:
-        """The posterior and the data, as the object that the installed ArviZ expects."""
+    def to_arviz(self, *, pointwise: bool = False, seed: Any = 0) -> Any:
+        """The posterior and the data, as the object that the installed ArviZ expects.
+
+        Args:
+            pointwise: Add `h`, each date's `log_likelihood` and a `posterior_predictive` replica,
+                for `az.loo`, `az.compare` and the predictive plots. Both are given h, so only
+                the draws with a kept path remain. Dates with no value are left out.
+            seed: An integer or a JAX key, for the replicas.
+        """
         observed = xr.Dataset(
             {"y": ("time", self._data.modelled[0])}, {"time": time_coordinate(self._data.index)}
         )
@@ -157,7 +164,11 @@ class Fit:
         if "diverging" in self._run.draws:
             flags = self.posterior["mu"].copy(data=self._run.draws["diverging"] > 0)
             groups["sample_stats"] = flags.to_dataset(name="diverging")
-        return diagnostics.to_arviz(groups)
+        if pointwise:
+            terms = of_series(self._data, self._run, generator(seed_words(seed), 10))
+            groups = export.with_terms(groups, self._run, terms)
+            groups["posterior"]["h"] = self.paths["h"]
+        return export.to_arviz(groups)
 
     def plot(self, parameters: Sequence[str] | None = None) -> Figure:
         """The volatility above, and below it a trace and a density for each parameter.
