@@ -21,6 +21,7 @@ from sv_jax.data.arguments import generator, seed_words, whole_number
 from sv_jax.data.machine import cores
 from sv_jax.errors import InputError
 from sv_jax.inference.driver import as_arrays
+from sv_jax.inference.propriety import require_proper
 from sv_jax.inference.samplers import Problem
 from sv_jax.inference.settings import padded_size, zero_capacity
 from sv_jax.kernels import coordinates, evidence
@@ -32,6 +33,7 @@ from sv_jax.priors import ModelPriors
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.fit import Fit
 from sv_jax.results.mixture import log_mean_exp
+from sv_jax.results.storage.unstored import require_stored
 from sv_jax.shapes import Count, NumPyArray, Scalar, Vector
 
 DEGREES = 7
@@ -113,7 +115,7 @@ def log_marginal_likelihood(fit: Fit, *, samples: int = 400, seed: Any = 0) -> t
     """log p(y) under a fit's model and priors, and its Monte Carlo standard error.
 
     It is conditional on the regressors and on the values that start any lags. A rounded zero
-    counts with the probability of its interval.
+    counts with the probability of its interval. An improper prior is refused.
 
     Args:
         fit: A fit of one series.
@@ -123,7 +125,7 @@ def log_marginal_likelihood(fit: Fit, *, samples: int = 400, seed: Any = 0) -> t
     Warns:
         ConvergenceWarning: A few weights dominate, so the estimate is likely to be too low.
     """
-    _require_fit(fit, "fit")
+    _require_fit(fit, "this fit")
     samples, rng = whole_number("samples", samples, PILOT), generator(seed_words(seed), 8)
     size = padded_size(len(fit._data.index))
     problem = Problem(fit._data.series(size), as_arrays(fit._resolved_priors))
@@ -210,3 +212,5 @@ def _require_fit(fit: Any, what: str) -> None:
             f"{what} is a Laplace approximation, and the marginal likelihood needs exact draws. "
             "Give it to sv.fit as init=, and use that fit."
         )
+    require_stored(fit.priors)
+    require_proper(fit, what)
