@@ -98,6 +98,7 @@ def block(
     sites = recorder.by_role(prefix, name)
     if not sites["y"].message.get("is_observed"):
         law.most_zeros = 0  # nothing has rounded a latent value
+    law.by_time = sites["y"].may_keep_time()  # for numpyro.infer.log_likelihood
     announce(Block(sites, params, priors, h, tau, mean, scale, law, bool(np.any(constant))))
     return value
 

@@ -25,15 +25,18 @@ class Observation(dist.Distribution):
         scale: The scales.
         df: The degrees of freedom; None for normal values.
         most_zeros: A bound on the number of zeros, which saves work when the data are traced.
+
+    Attributes:
+        by_time: Whether `log_prob` leaves its sum over time to the caller.
     """
 
     support = dist.constraints.real_vector
     pytree_data_fields = ("loc", "scale", "df")
-    pytree_aux_fields = ("most_zeros",)
+    pytree_aux_fields = ("most_zeros", "by_time")
 
     def __init__(self, loc: Any, scale: Any, df: Any = None, most_zeros: int | None = None) -> None:
         self.loc, self.scale = jnp.broadcast_arrays(loc, scale)
-        self.df, self.most_zeros = df, most_zeros
+        self.df, self.most_zeros, self.by_time = df, most_zeros, False
         super().__init__(self.loc.shape[:-1], self.loc.shape[-1:], validate_args=False)
 
     @property
@@ -45,7 +48,8 @@ class Observation(dist.Distribution):
         return self.loc + self.scale * _standard(self.df).expand(shape).sample(key)
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
-        return self.pointwise(value).sum(-1)
+        terms = self.pointwise(value)
+        return terms if self.by_time else terms.sum(-1)
 
     def pointwise(self, value: Any) -> Array:
         """Each time's log density, or log probability if it was rounded."""

@@ -2,9 +2,11 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array
-from numpyro.primitives import Messenger, apply_stack
+from numpyro import handlers
+from numpyro.primitives import _PYRO_STACK, Messenger, apply_stack
 
 from sv_jax.kernels.state import Params
 from sv_jax.priors import ModelPriors
@@ -30,6 +32,23 @@ class Statement(NamedTuple):
             return "is scaled"
         same = _core(message.get("fn")) is _core(self.written)
         return None if same else "is masked or reparametrised"
+
+    def may_keep_time(self) -> bool:
+        """Whether this is data whose log density can keep its time axis, as one more to sum over.
+
+        It cannot where NumPyro lines that density up with plates: under a mask, a scale for each
+        series or enumeration; in a graph-based ELBO, which replays; or in a subsampling proxy,
+        which blocks.
+        """
+        message = self.message
+        lined_up = "dim_to_name" in message["infer"] or (
+            message["cond_indep_stack"]
+            and any(
+                isinstance(handler, handlers.block | handlers.replay) for handler in _PYRO_STACK
+            )
+        )
+        plain = message["fn"] is self.written and np.ndim(message["scale"]) == 0
+        return bool(message["is_observed"] and plain and not lined_up)
 
 
 def _core(law: Any) -> Any:

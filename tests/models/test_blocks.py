@@ -7,7 +7,7 @@ import numpyro
 import numpyro.distributions as dist
 import pytest
 from numpyro import handlers
-from numpyro.infer import SVI, Predictive, Trace_ELBO, autoguide
+from numpyro.infer import SVI, Predictive, Trace_ELBO, TraceGraph_ELBO, autoguide, log_likelihood
 from numpyro.infer.util import compute_log_probs
 from scipy import stats
 
@@ -40,6 +40,38 @@ def test_the_likelihood_has_a_scale_a_gap_and_a_rounded_zero():
     law = stats.t(nu, mean, scale * np.exp(values["r_h"] / 2) * np.sqrt(1 - 2 / nu))
     terms = np.where(Y == 0, np.log(law.cdf(0.15) - law.cdf(-0.15)), law.logpdf(Y))
     assert log_probs["r"] == pytest.approx(np.nansum(terms))
+
+
+def test_log_likelihood_has_a_term_for_each_date():
+    def program():
+        observe("one", obs=Y, priors=PRIORS, rounded=False)
+        with numpyro.plate("series", 2):
+            observe("two", obs=np.stack([Y, -2 * Y]), priors=PRIORS, rounded=False)
+
+    values = run(program)[0]
+    latent = {name: x[None] for name, x in values.items() if name[3:] not in ("", "_h")}
+    terms = log_likelihood(program, latent)
+    for name, shape in {"one": (1, N), "two": (1, 2, N)}.items():
+        expected = stats.norm.logpdf(values[name], 0, np.exp(values[f"{name}_h"] / 2))
+        assert terms[name].shape == shape
+        np.testing.assert_allclose(terms[name][0], np.nan_to_num(expected), rtol=1e-4, atol=1e-5)
+
+
+def test_time_is_summed_where_numpyro_lines_densities_up_with_a_plate():
+    def program():
+        with numpyro.plate("series", 2):
+            observe("y", obs=np.stack([Y, -2 * Y]), priors=PRIORS)
+
+    guide = handlers.block(handlers.seed(program, 1), hide=["y"])
+    graph, plain = (
+        jax.jit(lambda key, elbo=elbo: elbo.loss(key, {}, program, guide))(jax.random.key(0))
+        for elbo in (TraceGraph_ELBO(), numpyro.infer.Trace_ELBO())
+    )
+    assert float(graph) == pytest.approx(float(plain), rel=1e-4)
+    weights = np.array([1.0, 3.0])
+    for wrapped in (handlers.scale(program, weights), handlers.replay(program, {})):
+        site = handlers.trace(handlers.seed(wrapped, 0)).get_trace()["y"]
+        assert site["fn"].log_prob(site["value"]).shape == (2,)
 
 
 @pytest.mark.parametrize(
