@@ -136,16 +136,18 @@ class VolatilityState(NamedTuple):
 
 
 def volatility(
-    model: str = "sv", *, priors: Priors | None = None, warmup: int = 500
+    model: str = "sv", *, residuals: Any = None, priors: Priors | None = None, warmup: int = 500
 ) -> SamplingAlgorithm:
-    """The `auto` sweep for a Gibbs sampler of your own: `step(key, state, residuals)`.
+    """The `auto` sweep on given residuals, for a Gibbs sampler of your own.
 
-    The residuals may change at every step, and have NaN in gaps. A zero is taken as exact. Draw
-    everything else given `state.mean` and `state.variance`, which allow for leverage and t errors.
-    `init` takes a dict with the free parameters and a whole path `h`.
+    `step(key, state)` uses the residuals given here, so BlackJAX can drive it. Where they change
+    at every step, pass them as a third argument: `step(key, state, residuals)`. Draw everything
+    else given `state.mean` and `state.variance`, which allow for leverage and t errors. `init`
+    takes a dict with the free parameters and a whole path `h`.
 
     Args:
         model: "sv", "svt", "svl" or "svtl". With t errors the position also holds `tau`.
+        residuals: Those of a step that is given none. NaN is a gap, and a zero is exact.
         priors: Those that differ from the defaults.
         warmup: The number of steps that tune, which must be discarded.
     """
@@ -166,8 +168,13 @@ def volatility(
         return state_at(Latent(params, h, tau), tuning.init(params, h, resolved), first)
 
     def step(
-        rng_key: Key, state: VolatilityState, residuals: Any
+        rng_key: Key, state: VolatilityState, residuals: Any = residuals
     ) -> tuple[VolatilityState, tuning.Info]:
+        if residuals is None:
+            raise InputError(
+                "This kernel has no residuals. Give fixed ones to sv.kernels.volatility(..., "
+                "residuals=), or each step its own: step(key, state, residuals)."
+            )
         values, residuals = state.position, jnp.asarray(residuals, float)
         if residuals.shape != values["h"].shape:
             raise InputError(

@@ -2,6 +2,7 @@ import jax
 import numpy as np
 import pytest
 from blackjax.base import SamplingAlgorithm
+from blackjax.util import run_inference_algorithm
 
 import sv_jax as sv
 from tests.compare import assert_same_mean
@@ -24,6 +25,21 @@ def test_runs_in_float32_under_jit_vmap_and_scan_and_agrees_with_fit(kernel, ret
         draws = jax.jit(jax.vmap(chain))(jax.random.split(jax.random.key(0), 2))
     assert draws.dtype == np.float32
     assert_same_mean(np.asarray(draws), plain_fit.posterior["sigma"].values)
+
+
+def test_blackjax_drives_the_volatility_kernel_on_fixed_residuals(returns, plain_fit):
+    start, key = {"mu": 0.0, "phi": 0.9, "sigma": 0.2, "h": np.zeros(120)}, jax.random.key(0)
+    _, sigma = run_inference_algorithm(
+        key,
+        sv.kernels.volatility(residuals=returns.to_numpy()),
+        5000,
+        initial_position=start,
+        transform=lambda state, _: state.position["sigma"],
+    )
+    assert_same_mean(np.asarray(sigma)[None, 500:], plain_fit.posterior["sigma"].values)
+    bare = sv.kernels.volatility()
+    with pytest.raises(sv.InputError, match=r"no residuals.*step\(key, state, residuals\)"):
+        bare.step(key, bare.init(start))
 
 
 def test_an_incomplete_position_is_refused(returns):
