@@ -83,7 +83,7 @@ class FactorSampler:
             "factors": position.f[order] * signs[:, None],
         }
         common = position.loadings**2 @ jnp.exp(position.h[series:])
-        variance = common + jnp.exp(path["h"])
+        variance = common + jnp.exp(path["h"]) + panel.floor[:, None]
         summed = path | {"volatility": jnp.sqrt(variance), "communality": common / variance}
         return draw, path, summed | {f"{name}_squared": x**2 for name, x in summed.items()}
 

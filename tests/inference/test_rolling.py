@@ -179,3 +179,51 @@ def test_tracking_warns_when_a_refit_is_due(plain_fit):
 def test_bad_requests_are_refused(plain_fit, returns, call, cause):
     with pytest.raises(sv.InputError, match=cause):
         call(plain_fit, returns)
+
+
+def test_each_window_is_centred_on_its_own_mean(returns):
+    options = {"window": 116, "refit_every": 2, "demean": True, "keep_fits": True, **QUICK}
+    result, raised = (sv.rolling(y, **options) for y in (returns, returns + 2))
+    window = returns[2:118]
+    seen = result.fits[window.index[-1]].to_arviz().observed_data["y"]
+    np.testing.assert_allclose(seen, window - window.mean())
+    np.testing.assert_array_equal(result.table["observed"], returns[116:])
+    np.testing.assert_allclose(raised.table["5%"], result.table["5%"] + 2, atol=1e-4)
+    np.testing.assert_allclose(raised.table["pit"], result.table["pit"], atol=1e-4)
+
+
+def test_a_date_beyond_a_gap_in_both_y_and_its_regressors_is_scored(returns):
+    y, X = returns.copy(), sv.log_returns(sv.datasets.exrates()[["JPY"]], percent=True)
+    gap, after = y.index[117:119]
+    y[gap] = X.loc[gap] = np.nan
+    result = sv.rolling(y, "svtl", window=116, mean="ar1", X=X, horizons=(1, 2), **QUICK)
+    table = result.table.set_index(["target", "horizon"])
+    assert np.isfinite(table.loc[after].drop(columns="origin")).all(axis=None)
+    assert table["pit"].isna().equals(table["observed"].isna())
+    assert result.coverage(0.9)["missing"].tolist() == [1, 1]
+
+
+def test_the_portfolio_holds_the_series_that_are_observed(panel):
+    gappy = panel.copy()
+    gappy.iloc[116, [0, 1, 2, 4]] = gappy.iloc[118] = np.nan
+    options = {"window": 116, "factors": 2, "mean": "constant", "draws": 1000, "warmup": 200}
+    result = sv.rolling(gappy, refit_every=4, keep_fits=True, **options)
+    table, yen = result.table, gappy.iloc[116, 3]
+    np.testing.assert_allclose(table["observed"], gappy[116:].mean(axis=1))
+    assert table["pit"].isna().tolist() == [False, False, True, False]
+    assert result.coverage(0.9).loc[1, ["forecasts", "missing"]].tolist() == [3, 1]
+    futures = result.fits[panel.index[115]].forecast(1).draws["y"].sel(series="JPY")
+    for value, level in [(yen, table.loc[0, "pit"]), (table.loc[0, "5%"], 0.05)]:
+        assert stats.binomtest(int(np.sum(futures < value)), futures.size, level).pvalue > 1e-4
+
+
+def test_observed_factors_move_the_forecast_between_refits(panel):
+    """One day's series are all missing, so only its factor can tell that a storm has come."""
+    series, calm = panel.drop(columns="USD"), panel[["USD"]].copy()
+    series.iloc[116] = np.nan
+    stormy = calm.copy()
+    calm.iloc[116], stormy.iloc[116] = 0.01, 4.0
+    options = {"window": 116, "refit_every": 4, "draws": 1000, "warmup": 200}
+    low, high = (sv.rolling(series, factors=x, **options).table["1%"] for x in (calm, stormy))
+    assert low[0] == high[0]
+    assert high[1] < 1.05 * low[1] < 0

@@ -1,6 +1,7 @@
 """What a factor fit reports, against dense algebra on its own draws."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,8 @@ def test_covariances_and_summaries_through_time_agree(factor_fit, panel):
     date = panel.index[10]
     paths, loadings = factor_fit.paths.sel(time=date), factor_fit.posterior["loadings"].values
     common = np.einsum("cdij,cdj,cdkj->cdik", loadings, np.exp(paths["factor_h"]), loadings)
-    dense = common + np.exp(paths["h"].values)[..., None] * np.eye(5)
+    own = np.exp(paths["h"].values) + 1e-8 * panel.var().to_numpy()  # with the sampler's floor
+    dense = common + own[..., None] * np.eye(5)
     sd = np.sqrt(np.einsum("cdii->cdi", dense))
     correlation = dense / sd[..., None] / sd[..., None, :]
     assert factor_fit.covariance().dims == (*DRAWS, "series", "other")
@@ -143,3 +145,12 @@ def test_every_figure_draws(factor_fit, panel):
 def test_bad_requests_are_refused(factor_fit, panel, call, cause):
     with pytest.raises(sv.InputError, match=cause):
         call(factor_fit, panel)
+
+
+def test_a_vanished_own_variance_leaves_precision_the_inverse_of_covariance(factor_fit):
+    draws = factor_fit._run.draws
+    h_last = np.where(np.arange(5) == 3, -60, draws["h_last"])
+    run = replace(factor_fit._run, draws=draws | {"h_last": h_last, "mu": h_last})
+    forecast = sv.FactorFit(factor_fit._data, "sv", factor_fit.priors, "deep", run).forecast(1)
+    product = forecast.precision().values @ forecast.covariance().values
+    np.testing.assert_allclose(product, np.broadcast_to(np.eye(5), product.shape), atol=1e-3)

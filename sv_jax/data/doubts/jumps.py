@@ -14,7 +14,7 @@ from sv_jax.data.tables import describe_row, is_dated, local_times
 from sv_jax.shapes import NumPyArray
 
 SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
-PLAINEST = np.log([2, 3, 4, 5, 10, 100])
+PLAINEST = np.log([2, 3, 4, 5, 7, 10, 20, 100])
 THREE_FOR_TWO, BEYOND_ANY_CRASH = np.log([1.5, 50])
 SMALLEST = 0.2
 BEFORE, AFTER = 20, 5
@@ -58,7 +58,7 @@ def _is_not_a_return(returns: NumPyArray, row: int, ordinary: float) -> bool:
 def _worded(index: pd.Index, returns: NumPyArray, rows: Iterator[int]) -> list[str]:
     return [
         f"at {describe_row(index[row])} ({'up' if returns[row] > 0 else 'down'} by a factor of "
-        f"{float(f'{np.exp(abs(returns[row])):.3g}'):g})"
+        f"{float(f'{np.exp(abs(returns[row])):.2g}'):g})"
         for row in rows
     ]
 
@@ -79,7 +79,8 @@ def _in_any_returns(column: pd.Series) -> list[str]:
     usual = np.median(np.abs(y))
     if not (0.001 < usual < 0.05 or 0.1 < usual < 5):
         return []
-    y = y / 100 if usual > 0.1 else y
+    # Small values may be the percent of a pegged rate, whose breaks would pass for many ratios.
+    y, ratios = (y / 100, np.union1d(SPLITS, PLAINEST)) if usual > 0.1 else (y, PLAINEST)
 
     def near(ratios: NumPyArray) -> Rule:
         def rule(returns: NumPyArray, row: int, ordinary: float) -> bool:
@@ -90,10 +91,11 @@ def _in_any_returns(column: pd.Series) -> list[str]:
 
         return rule
 
-    if found := _worded(index, y, _jumps(y, near(PLAINEST))):
+    if found := _worded(index, y, _jumps(y, near(ratios))):
         return found
-    logs = np.log1p(np.where(y > -1, y, 0))  # if they are simple returns
-    return _worded(index, logs, _jumps(logs, near(PLAINEST[-1:])))
+    # If they are simple returns. Three for one looks like two for one in logs, so it was tried.
+    logs = np.log1p(np.where(y > -1, y, 0))
+    return _worded(index, logs, _jumps(logs, near(ratios[ratios != PLAINEST[1]])))
 
 
 _MESSAGE = (

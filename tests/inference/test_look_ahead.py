@@ -1,0 +1,71 @@
+"""Changing or removing the data after an origin leaves that origin's forecast identical."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sv_jax as sv
+
+pytestmark = pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
+QUICK = {"draws": 60, "warmup": 40, "horizons": (1, 3), "refit_every": 4}
+FORECAST = ["origin", "horizon", "1%", "5%", "50%", "95%"]
+KNOWN = 110  # between two refits
+REGRESSOR = sv.log_returns(sv.datasets.exrates()[["CHF"]], percent=True)
+
+
+def other_future(data):
+    """Another level, scale, tick and length, with a zero and a gap."""
+    changed = data.copy()
+    changed.iloc[KNOWN:] = 3 * data.to_numpy()[: KNOWN - 1 : -1] + 1
+    changed.iloc[KNOWN + 1], changed.iloc[KNOWN + 2], changed.iloc[KNOWN + 4] = 1e-9, 0, np.nan
+    return changed.iloc[:-2]
+
+
+def assert_blind(run, data):
+    origin = data.index[KNOWN - 1]
+    first, second, cut = (run(x) for x in (data, other_future(data), data.iloc[: KNOWN + 1]))
+    for table in (second, cut):
+        known = table[table["origin"] <= origin].set_index(["origin", "horizon"])
+        same = first.set_index(["origin", "horizon"]).loc[known.index]
+        assert (origin, 1) in known.index
+        assert known[FORECAST[2:]].equals(same[FORECAST[2:]])
+        scored = known["target"] <= origin
+        assert known[scored].equals(same[scored])
+    later = [table[table["origin"] == data.index[KNOWN]]["1%"].iloc[0] for table in (first, second)]
+    assert later[0] != later[1]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"demean": True},
+        {"demean": True, "expanding": True},
+        {"model": "svtl", "mean": "ar1", "X": REGRESSOR},
+    ],
+    ids=["demeaned", "expanding", "lags and leverage"],
+)
+def test_a_backtest_of_one_series(returns, options):
+    assert_blind(lambda y: sv.rolling(y, window=100, **options, **QUICK).table, returns)
+
+
+@pytest.mark.parametrize("options", [{"demean": True}, {"restrict": "auto"}], ids=str)
+def test_a_backtest_of_the_factor_model(panel, options):
+    options = {"window": 104, "factors": 2, "mean": "constant", **options, **QUICK}
+    assert_blind(lambda Y: sv.rolling(Y, **options).table, panel)
+
+
+def test_a_backtest_with_observed_factors(panel):
+    def run(table):
+        series, factors = table.drop(columns="USD"), table[["USD"]].fillna(0.3)
+        return sv.rolling(series, window=104, factors=factors, **QUICK).table
+
+    assert_blind(run, panel)
+
+
+def test_tracking(full_fit):
+    new = sv.log_returns(sv.datasets.exrates()[["USD", "JPY"]], percent=True)["2008-12-17":][:8]
+    new.iloc[2] = np.nan
+    changed = pd.concat([new[:5], 1 - 2 * new[5:7]])
+    first, second = (sv.track(full_fit, x["USD"], x[["JPY"]]).history for x in (new, changed))
+    assert first[:5].equals(second[:5])
+    assert first["volatility"].iloc[5] != second["volatility"].iloc[5]
