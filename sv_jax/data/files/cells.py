@@ -4,8 +4,8 @@ A column has few distinct shapes once every digit is a 1, so each pattern is tri
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ def _kind_of_shape(shape: str) -> int:
     shape = spellings.plain(shape).strip()
     if not shape:
         return EMPTY
-    if spellings.folded(shape) in spellings.MISSING:
+    if spellings.folded(shape) in spellings.MISSING or spellings.ERROR_MARK.fullmatch(shape):
         return MISSING
     if any(pattern.fullmatch(shape) for pattern in spellings.NUMBERS.values()):
         return NUMBER
@@ -91,6 +91,7 @@ class Column:
         kinds: Each cell's kind.
         lines: Each cell's line.
         headings: Every cell above it in a header of several rows.
+        across: Each cell's column in the file, where the series is one of the file's rows.
     """
 
     name: str
@@ -99,18 +100,35 @@ class Column:
     kinds: np.ndarray
     lines: np.ndarray
     headings: tuple[str, ...] = ()
+    across: np.ndarray | None = None
 
     @property
     def label(self) -> str:
         return self.name or f"column {self.position}"
 
-    @property
+    @cached_property
     def kind(self) -> int:
         return usual_kind(self.kinds)
+
+    def take(self, rows: np.ndarray) -> "Column":
+        across = None if self.across is None else self.across[rows]
+        cells, kinds, lines = self.cells[rows], self.kinds[rows], self.lines[rows]
+        return replace(self, cells=cells, kinds=kinds, lines=lines, across=across)
 
     def fault(self, row: Any, complaint: str) -> InputError:
         """The error for one cell."""
         cell = self.cells[row]
         held = "is empty" if self.kinds[row] == EMPTY else f"holds {quoted(cell)}"
         name = quoted(self.name) if self.name else self.position
-        return InputError(f"Line {self.lines[row]}, column {name}, {held}, {complaint}")
+        place = name if self.across is None else f"{self.across[row]} ({name})"
+        return InputError(f"Line {self.lines[row]}, column {place}, {held}, {complaint}")
+
+
+def is_row_numbers(column: Column) -> bool:
+    """Whether a first column counts the rows, as pandas and R write it."""
+    if column.position != 1 or len(column.kinds) < 2 or (column.kinds != NUMBER).any():
+        return False
+    start = str(column.cells[0]).strip()
+    return start in ("0", "1") and all(
+        str(cell).strip() == str(count) for count, cell in enumerate(column.cells, int(start))
+    )

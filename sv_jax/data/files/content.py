@@ -13,7 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from sv_jax.data.files import limits
+from sv_jax.data.files import codepages, limits
 from sv_jax.data.files.report import Report, listed, quoted
 from sv_jax.errors import InputError
 
@@ -154,5 +154,5 @@ def _encoding(data: bytes) -> str:
     try:
         data.decode()
     except UnicodeDecodeError:
-        return "cp1252"
+        return codepages.guess(data)
     return "utf-8"

@@ -70,6 +70,22 @@ def is_ordered(index: pd.Index) -> bool:
     return index.is_monotonic_increasing or index.is_monotonic_decreasing
 
 
+def monthly_share(index: pd.DatetimeIndex) -> float:
+    """The share of the steps between distinct dates that are one and the same number of months."""
+    days = index.dropna().unique().sort_values()
+    # A month's first trading day may be as late as the 4th.
+    if len(days) < 2 or np.ptp(days.day) > 3:
+        return 0
+    steps = np.diff(12 * days.year + days.month)
+    return float(np.bincount(steps)[1:].max(initial=0) / len(steps))
+
+
+def _is_even(index: pd.DatetimeIndex) -> bool:
+    """Whether there are enough dates to show a fixed step, of months or of days, and they do."""
+    days = index.unique().sort_values()
+    return len(days) >= 5 and (monthly_share(days) == 1 or len(set(np.diff(days))) == 1)
+
+
 def _full_year(year: pd.Series) -> pd.Series:
     return year.mask(year < 100, year + np.where(year < PIVOT, 2000, 1900))
 
@@ -106,8 +122,13 @@ def _days(
                         0, "where the year may be first or last. Give dayfirst= or date_format=."
                     )
         differ = np.asarray(readings[True] != readings[False])
+        undecided = not any(faults.values()) and differ.any()
+        even = [order for order, dates in readings.items() if undecided and _is_even(dates)]
+        if len(even) == 1:
+            dayfirst = even[0]
+            report.add("only one order of day and month spaces the dates evenly")
         # Nobody writes the month first with dots.
-        if not any(faults.values()) and differ.any() and not (fields["mark"] == ".").all():
+        elif undecided and not (fields["mark"] == ".").all():
             row = differ[codes].argmax()
             one, two = (
                 f"{x[codes[row]].day} {x[codes[row]].month_name()}" for x in readings.values()

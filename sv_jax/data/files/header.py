@@ -1,11 +1,12 @@
 """The names of the columns, from a header of any number of rows."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
 from sv_jax.data.files.cells import DATE, EMPTY, MISSING, NUMBER, TEXT, TIME, Grid
-from sv_jax.data.files.spellings import folded, names_dates
+from sv_jax.data.files.spellings import folded, names_dates, surely_names_dates
 
 MOST_ROWS = 30
 _COMPACT_DATE = re.compile(r" *(19|20)\d\d[01]\d[0-3]\d *")
@@ -54,6 +55,10 @@ def names(
     compact = [place for place in values if _COMPACT_DATE.fullmatch(grid.cells[rows[0], place])]
     key = int([*np.flatnonzero(roles == DATE), *compact, *values][0])  # what labels the rows
     values = values[values != key] if len(values) > 1 else values
+    starts = _block_starts(table, roles, compact)
+    if len(starts) > 1:
+        values = np.setdiff1d(values, starts) if set(values) - set(starts) else values
+        table = {row: _over_series(table[row], starts, values) for row in above}
     counts = {row: sum(bool(table[row][place]) for place in values) for row in above}
     candidates = [row for row in above if counts[row] or join]
     if not candidates:
@@ -86,8 +91,39 @@ def names(
             own = [table[row][place] for row in (*chosen, *below[:1])]
             joined[place] = next(filter(None, own[::-1]), "")
         named_by = sorted({*chosen, *below[:1], *(worded if below else ())})
+    if len(starts) > 1:
+        for place in starts:
+            own = [table[row][place] for row in above if names_dates(table[row][place])]
+            joined[place] = own[-1] if own else joined[place]
+        named_by = sorted({*named_by, *full})
     headings = [tuple(spread[row][place] for row in candidates) for place in range(width)]
     return joined, headings, named_by
+
+
+def _block_starts(table: dict[int, list[str]], roles: np.ndarray, compact: list[int]) -> list[int]:
+    """The columns of dates that stand before a column of numbers, as each series' own do."""
+    dated = roles == DATE
+    dated[compact] = True
+    for labels in table.values():
+        dated |= (roles == NUMBER) & [surely_names_dates(label) for label in labels]
+    spans = pairwise([*np.flatnonzero(dated).tolist(), len(roles)])
+    return [start for start, stop in spans if NUMBER in roles[start + 1 : stop]]
+
+
+def _over_series(labels: list[str], starts: list[int], values: np.ndarray) -> list[str]:
+    """A row of names, in which a ticker above each column of dates has moved over its series."""
+    titles = [labels[start] for start in starts]
+    if not all(titles) or any(map(names_dates, titles)):
+        return labels
+    fields = [labels[place] for place in values]
+    if all(fields) and len(set(fields)) == len(fields):
+        return labels
+    moved = list(labels)
+    for start, stop in pairwise([*starts, len(labels)]):
+        moved[start] = ""
+        for place in values[(values > start) & (values < stop)]:
+            moved[place] = f"{labels[start]} {labels[place]}".strip()
+    return moved
 
 
 def _labels(

@@ -1,7 +1,6 @@
 """Where in a grid the table is: which rows are data, and which are titles and footnotes."""
 
 import re
-from collections.abc import Collection
 
 import numpy as np
 
@@ -14,10 +13,10 @@ from sv_jax.data.files.cells import (
     TEXT,
     Column,
     Grid,
-    kinds_of,
     usual_kind,
 )
-from sv_jax.data.files.report import Report, counted, listed
+from sv_jax.data.files.remarks import without_remarks
+from sv_jax.data.files.report import MOST_LISTED, Report, counted, listed
 from sv_jax.errors import InputError, warn
 
 NO_NUMBERS = (
@@ -25,22 +24,23 @@ NO_NUMBERS = (
     "separator= and decimal=."
 )
 _TOTAL = re.compile(r"total|sum|gesamt|mean|average", re.I)
-MOST_LISTED = 1000  # skipped lines; the report travels with the frame, so it must stay small
+_CODES = re.compile(r"\s*(transform(ation)?s?|factors|t?[ _-]?codes?):?\s*", re.I)  # as FRED-MD has
 
 
 def find_columns(
-    grid: Grid, header: bool | list[int] | None, missing: Collection[str], report: Report
-) -> tuple[list[Column], str]:
-    """The table's columns, and the text that stands above them."""
-    kinds = np.column_stack([kinds_of(cells, missing) for cells in grid.cells.T])
-    comments = np.zeros(len(kinds), bool)
-    worded = np.flatnonzero(kinds[:, 0] == TEXT)
-    comments[worded] = [bool(re.match(r"\s*#(?![A-Z/0]+[!?])", x)) for x in grid.cells[worded, 0]]
+    grid: Grid, kinds: np.ndarray, header: bool | list[int] | None, report: Report
+) -> tuple[list[Column], int]:
+    """The table's columns, and the first of its rows."""
+    grid, kinds = without_remarks(grid, kinds, report)
+    codes = _code_rows(grid, kinds)
     given = _given_header(grid, kinds, header)
-    allowed = ~comments
+    allowed = ~_comments(grid, kinds)
+    allowed[codes] = False
     allowed[: max(given, default=-1) + 1] = False
     rows, roles = _data_rows(grid, kinds, allowed, report)
-    above = given if given or header is False else headers.find_rows(kinds, roles, rows[0])
+    above = given
+    if not given and header is not False:
+        above = [row for row in headers.find_rows(kinds, roles, rows[0]) if row not in codes]
     rows = _without_repeats(grid, kinds, rows, above)
     used = (kinds[rows] != EMPTY).any(axis=0)
     names, headings, named_by = headers.names(grid, kinds, above, rows, roles, join=bool(given))
@@ -61,7 +61,27 @@ def find_columns(
         for place, name in enumerate(names)
         if name or used[place]
     ]
-    return columns, "\n".join(" ".join(row) for row in grid.cells[: min(rows[0], 50), :10])
+    return columns, rows[0]
+
+
+def _comments(grid: Grid, kinds: np.ndarray) -> np.ndarray:
+    comments = np.zeros(len(kinds), bool)
+    worded = np.flatnonzero(kinds[:, 0] == TEXT)
+    comments[worded] = [x.lstrip().startswith("#") for x in grid.cells[worded, 0]]
+    alone = np.flatnonzero((kinds[:, 0] == MISSING) & (kinds[:, 1:] == EMPTY).all(axis=1))
+    comments[alone] = [x.lstrip().startswith("##") for x in grid.cells[alone, 0]]
+    return comments
+
+
+def _code_rows(grid: Grid, kinds: np.ndarray) -> list[int]:
+    """Rows under the names that give each series a code, such as that of its transformation."""
+    return [
+        row
+        for row in range(1, min(len(kinds), headers.MOST_ROWS))
+        if _CODES.fullmatch(grid.cells[row, 0])
+        and TEXT in kinds[:row, 1:]
+        and all(re.fullmatch(r"\s*(\d([.,]0+)?)?\s*", cell) for cell in grid.cells[row, 1:])
+    ]
 
 
 def _given_header(grid: Grid, kinds: np.ndarray, header: bool | list[int] | None) -> list[int]:

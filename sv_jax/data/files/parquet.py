@@ -14,7 +14,7 @@ from sv_jax.errors import InputError
 
 
 def read_columns(data: bytes, missing: Collection[str]) -> list[Column]:
-    with reading("a Parquet file", "pyarrow", "parquet"):
+    with reading("a Parquet file", "pyarrow"):
         from pyarrow.parquet import read_metadata
 
         about = read_metadata(io.BytesIO(data))

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+MOST_LISTED = 1000  # lines or dates; the report travels with the frame, so it must stay small
+
 
 def quoted(text: Any) -> str:
     """Text from a file, made safe and short enough for a message."""

@@ -9,12 +9,31 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from sv_jax.data.files import content, delimited, layout, numbers, options, parquet, workbooks
-from sv_jax.data.files.cells import DATE, EMPTY, NUMBER, Column, kind_of
-from sv_jax.data.files.index import find_index, is_row_numbers
-from sv_jax.data.files.report import Report, counted, listed, quoted
+from sv_jax.data.files import (
+    content,
+    delimited,
+    joining,
+    layout,
+    numbers,
+    options,
+    parquet,
+    series,
+    transposed,
+    workbooks,
+)
+from sv_jax.data.files.cells import (
+    DATE,
+    EMPTY,
+    MISSING,
+    NUMBER,
+    Column,
+    is_row_numbers,
+    kind_of,
+    kinds_of,
+)
+from sv_jax.data.files.report import MOST_LISTED, Report, counted, listed
 from sv_jax.data.files.selection import select, with_distinct_names
-from sv_jax.data.files.spellings import folded
+from sv_jax.data.files.spellings import ERROR_MARK, folded
 from sv_jax.data.tables import describe_row
 from sv_jax.errors import InputError
 
@@ -22,8 +41,8 @@ from sv_jax.errors import InputError
 def read_table(
     path: str | os.PathLike[str] | IO[Any],
     *,
-    columns: str | Sequence[str] | None = None,
-    date_column: str | bool | None = None,
+    columns: str | int | Sequence[str | int] | None = None,
+    date_column: str | int | bool | None = None,
     date_format: str | None = None,
     dayfirst: bool | None = None,
     separator: str | None = None,
@@ -46,7 +65,7 @@ def read_table(
         dayfirst: Whether 01/02/2024 is in February. Needed only if no date in the file tells.
         separator: One character, "tab", or "space" for any run of spaces.
         decimal: "." or ",".
-        encoding: Such as "cp1250". UTF-8, UTF-16 and Windows-1252 are recognised.
+        encoding: Such as "cp1250". Unicode and the commonest code pages are recognised.
         header: The line or lines of the column names, or False if there are none.
         lines: The first and the last line to look at. Either may be None.
         missing: Further words or numbers that mark a missing value.
@@ -72,21 +91,27 @@ def read_table(
     name = str(path if isinstance(path, str | os.PathLike) else getattr(path, "name", "the file"))
     report = Report()
     try:
-        found, preamble = _columns(path, encoding, sheet, *form, set(map(folded, marks)), report)
+        words, dated = set(map(folded, marks)), date_column is not False
+        found, preamble = _columns(path, encoding, sheet, *form, words, dated, report)
         found = with_distinct_names(found, report)
-        index, dated = None, list[Column]()
-        if date_column is not False:
-            chosen = None if date_column in (None, True) else select(found, [date_column])[0]
-            index, dated = find_index(found, chosen, date_format, dayfirst, report)
-        rest = [column for column in found if column not in dated]
+        datings = None
+        if dated:
+            inferred = date_column is None or date_column is True  # by identity, as 1 == True
+            chosen = None if inferred else select(found, [date_column])[0]
+            datings = series.dated(found, chosen, date_format, dayfirst, report)
+        rest = found if datings is None else list(datings)
+        if datings is not None and "series_from" in report.values:
+            rest = with_distinct_names(rest, report)
+            datings = dict(zip(rest, datings.values(), strict=True))
         kept = select(rest, wanted) if wanted else _numeric(rest, report)
         values = _values(kept, rest, decimal, report)
         _blank_codes(values, marks if missing is not None else _declared_codes(preamble), report)
-        frame = pd.DataFrame(values, index, [column.label for column in kept], copy=False)
-        frame = _undated(frame, report) if index is None else _in_order(frame, dated[0], report)
+        frame = (
+            _undated(values, report) if datings is None else joining.join(values, datings, report)
+        )
     except InputError as error:
         raise InputError(f"Cannot read {name}. {error}") from error.__cause__
-    span = "" if index is None else f", {' to '.join(map(describe_row, frame.index[[0, -1]]))}"
+    span = "" if datings is None else f", {' to '.join(map(describe_row, frame.index[[0, -1]]))}"
     frame.attrs = {
         "inferred": report.values,
         "description": f"Read {counted(len(frame), 'row')} and {counted(len(kept), 'column')} "
@@ -103,6 +128,7 @@ def _columns(
     header: bool | list[int] | None,
     span: tuple[int, int | None],
     missing: set[str],
+    dated: bool,
     report: Report,
 ) -> tuple[list[Column], str]:
     data, kind = content.unpack(content.read_bytes(path), report)
@@ -117,7 +143,10 @@ def _columns(
     else:
         grid = workbooks.read_grid(data, kind, sheet, span, report)
     del data
-    return layout.find_columns(grid, header, missing, report)
+    kinds = np.column_stack([kinds_of(cells, missing) for cells in grid.cells.T])
+    across = transposed.find_columns(grid, kinds, header, report) if dated else None
+    found, start = across or layout.find_columns(grid, kinds, header, report)
+    return found, "\n".join(" ".join(row) for row in grid.cells[: min(start, 50), :10])
 
 
 def _numeric(columns: list[Column], report: Report) -> list[Column]:
@@ -138,14 +167,12 @@ def _numeric(columns: list[Column], report: Report) -> list[Column]:
 
 def _values(
     kept: list[Column], others: list[Column], decimal: str | None, report: Report
-) -> np.ndarray:
+) -> dict[Column, np.ndarray]:
     marks: dict[Column, str | None] = dict.fromkeys(kept, decimal)
     if decimal is None:
         witnesses = dict.fromkeys([*kept, *(x for x in others if x.kind == NUMBER)])
         marks = numbers.decimal_marks(list(witnesses), report.values.get("separator"))
-    values = np.empty((len(kept[0].kinds), len(kept)), order="F")
-    for place, column in enumerate(kept):
-        values[:, place] = numbers.to_floats(column, marks[column])
+    values = {column: numbers.to_floats(column, marks[column]) for column in kept}
     used = sorted({marks[column] or "." for column in kept})
     words = " and ".join(f"decimal {numbers.MARKS[mark]}" for mark in used)
     report.add(words if report.values["format"] == "text" else "", decimal="".join(used))
@@ -155,6 +182,9 @@ def _values(
         if "%" in str(column.cells[(column.kinds == NUMBER).argmax()])
     ]
     report.add_list("percent_columns", "kept in percent", percent)
+    absent = {cell.strip() for x in kept for cell in set(x.cells[x.kinds == MISSING])}
+    errors = sorted(filter(ERROR_MARK.fullmatch, absent))[:MOST_LISTED]
+    report.add_list("error_marks", "error marks taken as missing", errors)
     return values
 
 
@@ -164,19 +194,21 @@ def _declared_codes(preamble: str) -> list[str]:
     return re.findall(r"-9{2,}(?:\.9+)?(?!\.?\d)", found[0]) if found else []
 
 
-def _blank_codes(values: np.ndarray, marks: list[str], report: Report) -> None:
+def _blank_codes(values: dict[Column, np.ndarray], marks: list[str], report: Report) -> None:
     codes = []
     for mark in marks:
         with suppress(ValueError):
             codes.append(float(mark))
-    if codes := [code for code in codes if (values == code).any()]:
-        values[np.isin(values, codes)] = np.nan
+    if codes := [code for code in codes if any(code in own for own in values.values())]:
+        for own in values.values():
+            own[np.isin(own, codes)] = np.nan
     report.add_list("missing_codes", "taken as missing", codes)
-    count = int(np.isnan(values).sum())
+    count = sum(int(np.isnan(own).sum()) for own in values.values())
     report.add(counted(count, "missing value") if count else "", missing_values=count)
 
 
-def _undated(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+def _undated(values: dict[Column, np.ndarray], report: Report) -> pd.DataFrame:
+    frame = pd.DataFrame({column.label: own for column, own in values.items()})
     if frame.shape[1] > max(2, len(frame)) and all(kind_of(name) == DATE for name in frame):
         raise InputError(
             f"Its dates run across the top ({listed(list(frame), 2)}). Transpose it, so that "
@@ -184,20 +216,3 @@ def _undated(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
         )
     report.add("no dates, so the rows keep their order", date_column=None, order="as in the file")
     return frame
-
-
-def _in_order(frame: pd.DataFrame, dates: Column, report: Report) -> pd.DataFrame:
-    index = frame.index
-    if index.has_duplicates:
-        row = index.duplicated().argmax()
-        raise InputError(
-            f"Lines {dates.lines[(index == index[row]).argmax()]} and {dates.lines[row]} have the "
-            f"same date, {describe_row(index[row])}, in column {quoted(dates.label)}. Keep one "
-            "row for each date and one column for each series, or give date_column=False."
-        )
-    if index.is_monotonic_increasing:
-        report.add(order="oldest first")
-        return frame
-    order = "newest first" if index.is_monotonic_decreasing else "out of order"
-    report.add(f"the rows were {order}, and have been sorted oldest first", order=order)
-    return frame.sort_index()

@@ -25,12 +25,10 @@ ENOUGH_ROWS = 10  # with numbers, for a sheet to be taken as data and not as not
 
 
 @contextmanager
-def reading(what: str, package: str, extra: str) -> Iterator[None]:
+def reading(what: str, package: str) -> Iterator[None]:
     """Around a call to an optional reader, which may raise anything for a damaged file."""
     if find_spec(package) is None:
-        raise InputError(
-            f"Reading {what} needs {package}. Install it with: pip install 'sv-jax[{extra}]'"
-        )
+        raise InputError(f"Reading {what} needs {package}. Install it with: pip install {package}")
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module=package)  # of styles, which do not matter
@@ -48,7 +46,7 @@ def read_grid(
     data: bytes, kind: str, sheet: str | int | None, span: tuple[int, int | None], report: Report
 ) -> Grid:
     """The chosen sheet, or the first that holds a table."""
-    with reading("an Excel workbook", ENGINES[kind], "excel"):
+    with reading("an Excel workbook", ENGINES[kind]):
         sheets = _new_sheets(data) if kind == "xlsx" else _old_sheets(data)
         names = list(sheets)
         best: tuple[int, str, list[list[str]]] = (-1, "", [])

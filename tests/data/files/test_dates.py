@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -25,6 +26,10 @@ DAYS = [
     ("3. März 2000", "Fr, 24. Mrz 2000"),
     ("3 mars 2000", "24 de marzo de 2000"),
     ("2000年3月3日", "2000年3月24日"),
+    ("2000- 03- 03", "2000 / 03 / 24"),
+    ("2000 年 3 月 3 日", "2000년 3월 24일 (금)"),
+    ("2000.1694", "2000.2268"),
+    ("952041600000", "953856000000000"),
     ("20000303", "20000324"),
     ("20000303.0", "20000324.0"),
     ("36588", "36609"),
@@ -118,3 +123,104 @@ def test_shuffled_rows_are_sorted_with_their_values(read):
     table = read(dated("2000-01-05", "2000-01-03", "2000-01-04"))
     assert table["x"].tolist() == [1.5, 2.5, 0.5]
     assert "out of order" in table.attrs["description"]
+
+
+def test_months_by_name_beside_years(read):
+    index = read("Year,Month,x\n1999,Dec,1.5\n2000,Jan,2.5\n").index
+    assert list(index) == list(pd.to_datetime(["1999-12-01", "2000-01-01"]))
+
+
+MONTHS = pd.date_range("2000-08", periods=18, freq="MS")
+QUARTERS = pd.date_range("2000-04", periods=9, freq="QS")
+WEEKDAYS = pd.bdate_range("2000-12-18", periods=20)
+PERIODS = {
+    "2000.08": (MONTHS, lambda x: f"{x:%Y.%m}"),
+    "2000,08": (MONTHS, lambda x: f"{x:%Y,%m}"),
+    "2000.1 for October": (MONTHS, lambda x: f"{x:%Y.%m}".rstrip("0")),
+    "2000.1 for January": (MONTHS, lambda x: f"{x.year}.{x.month}"),
+    "200008": (MONTHS, lambda x: f"{x:%Y%m}"),
+    "2000.583": (MONTHS, lambda x: round(x.year + (x.month - 1) / 12, 3)),
+    "2000.58": (MONTHS, lambda x: round(x.year + (x.month - 1) / 12, 2)),
+    "mid-month": (MONTHS, lambda x: round(x.year + (x.month - 0.5) / 12, 2)),
+    "2000.25": (QUARTERS, lambda x: f"{x.year + (x.month - 1) / 12:g}"),
+    "2000.2 for a quarter": (QUARTERS, lambda x: f"{x.year}.{x.quarter}"),
+    "days": (WEEKDAYS, lambda x: round(x.year + (x.dayofyear - 1) / (365 + x.is_leap_year), 5)),
+}
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("name", ["Date", "Period", "X1", ""])
+@pytest.mark.parametrize("spelling", PERIODS)
+def test_periods_as_numbers_are_dates_under_any_name(spelling, name, order, read):
+    index, write = PERIODS[spelling]
+    table = read(dated(*map(write, index[::order]), name=name))
+    assert list(table.index) == list(index)
+    assert table["x"].tolist() == list(np.arange(len(index))[::order] + 0.5)
+
+
+@pytest.mark.parametrize(
+    "prices",
+    [
+        (2000 + np.random.default_rng(1).normal(size=50).cumsum()).round(2),
+        2000 + np.random.default_rng(2).choice([-0.25, 0.25], 200).cumsum(),
+        2000 + np.random.default_rng(3).integers(1, 13, 50) / 100,
+        (2000 + np.random.default_rng(4).random(50).cumsum() / 100).round(4),
+        (2000 + np.arange(1, 41) / 100).round(2),
+        (2000 * 1.001 ** np.arange(40)).round(2),
+        200_001 + 7 * np.arange(40),
+    ],
+    ids=range(7),
+)
+def test_prices_that_resemble_years_stay_a_series(prices, read):
+    assert read(dated(*prices, name="XAU"))["XAU"].tolist() == list(prices)
+
+
+def test_a_year_and_one_digit_is_asked_about(read):
+    text = dated("2000.1", "2000.2", "2000.3")
+    with pytest.raises(sv.InputError, match=r"'Date'.*'yyyy.m' or 'yyyy.q'.*date_format="):
+        read(text)
+    assert list(read(text, date_format="yyyy.q").index.month) == [1, 4, 7]
+
+
+def test_a_mistyped_month_is_refused(read):
+    with pytest.raises(sv.InputError, match=r"Line 20, column 'X1', holds '2002.13'"):
+        read(dated(*MONTHS.strftime("%Y.%m"), "2002.13", name="X1"))
+
+
+@pytest.mark.parametrize("spelling", ["%m/%d/%Y", "%d/%m/%Y", "%m/%d/%y", "%m.%d.%Y"])
+@pytest.mark.parametrize(
+    "index", [MONTHS, QUARTERS, pd.date_range("2000", periods=30, freq="BMS")], ids=range(3)
+)
+def test_the_only_evenly_spaced_reading_is_taken(index, spelling, read):
+    assert list(read(dated(*index.strftime(spelling))).index) == list(index)
+
+
+def test_days_that_are_even_in_neither_reading_are_asked_about(read):
+    with pytest.raises(sv.InputError, match="dayfirst"):
+        read(dated(*pd.bdate_range("2000-01-03", "2000-01-12").strftime("%m/%d/%Y")))
+
+
+@pytest.mark.parametrize("name", ["open_time", "t", ""])
+def test_unix_times_may_change_their_unit(name, read):
+    index = pd.date_range("2024-12-25", periods=14)
+    cells = [x.value // (10**6 if x.year == 2024 else 10**3) for x in index]
+    table = read(dated(*cells, name=name))
+    assert list(table.index) == list(index)
+    assert "unit changes" in table.attrs["description"]
+
+
+@pytest.mark.parametrize(
+    "spelling", ["%Y:%j", "%Y-W%W-%w", "%d_%m_%Y", "%d sty %y", "D%Y%m%d", "113/%m/%d", "%m/%d"]
+)
+def test_what_looks_like_dates_and_cannot_be_read_is_refused(spelling, read):
+    cells = pd.date_range("2024-01-15", periods=4)[::-1].strftime(spelling)
+    with pytest.raises(sv.InputError, match=f"column 'k', holds '{cells[0]}'.*date_format="):
+        read(dated(*cells, name="k"))
+    assert read(dated(*cells, name="k"), date_column=False)["x"].tolist() == [0.5, 1.5, 2.5, 3.5]
+
+
+def test_numbers_named_as_dates_that_cannot_be_read_are_refused(read):
+    text = dated("240116", "240115")
+    with pytest.raises(sv.InputError, match=r"column 'Date', holds '240116'.*date_format="):
+        read(text)
+    assert read(text, date_format="%y%m%d")["x"].tolist() == [1.5, 0.5]

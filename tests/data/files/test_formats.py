@@ -53,6 +53,38 @@ def test_encodings_and_line_ends(encoding, end, read):
     pd.testing.assert_frame_equal(read(TEXT.replace("\n", end).encode(encoding)), TABLE)
 
 
+@pytest.mark.parametrize(
+    ("encoding", "names", "day"),
+    [
+        ("gbk", "日期,收盘价", "{}年{}月{}日"),
+        ("gbk", "交易日,上证综指,深证成指", "{}-{}-{}"),
+        ("gbk", "Date,USD", "{}年{:02}月{:02}日 星期五"),
+        ("big5", "日期,收盤價", "{}年{}月{}日"),
+        ("big5", "Date,台積電,鴻海", "{}/{}/{}"),
+        ("big5", "Date,USD", "{}年{}月{}日"),
+        ("shift_jis", "日付,終値", "{}年{}月{}日(金)"),
+        ("shift_jis", "Date,トヨタ自動車", "{}/{}/{}"),
+        ("euc_kr", "날짜,종가", "{}년 {}월 {}일"),
+        ("euc_kr", "Date,USD", "{}년 {}월 {}일"),
+        ("cp1251", "Дата,Курс", "{2}.{1}.{0} \u0433."),
+        ("cp1251", "Date,Газпром,Лукойл", "{2} января {0}"),
+        ("cp1252", "Datum,Änderung,Größe,Eröffnung", "{2}.{1}.{0}"),
+        ("cp1252", "Data,Cotação,Último", "{}-{}-{}"),
+        ("cp1252", "Date,Clôture (€),Créée,£m", "{}-{}-{}"),
+    ],
+)
+def test_a_code_page_is_recognised(encoding, names, day, read):
+    lines = [day.format(x.year, x.month, x.day) + ",1.5" * names.count(",") for x in DATES]
+    table = read("\n".join([names, *lines]).encode(encoding))
+    assert [table.index.name, *table] == names.split(",")
+    assert list(table.index) == list(DATES)
+
+
+def test_a_code_page_that_cannot_be_told_gives_a_warning(read):
+    with pytest.warns(sv.InputWarning, match="cp949 text, but may be gb18030.*encoding="):
+        assert list(read("삼성\n1.5\n".encode("euc_kr"))) == ["삼성"]
+
+
 def test_an_encoding_can_be_given(read):
     assert list(read("Złoty\n1.5\n".encode("cp1250"), encoding="cp1250")) == ["Złoty"]
 
@@ -107,9 +139,10 @@ def test_a_workbook_is_read_from_the_first_sheet_with_a_table(read):
         read(data, sheet="Prices")
 
 
-def test_a_formula_error_in_a_workbook_is_refused(read):
-    with pytest.raises(sv.InputError, match="Line 3, column 'x', holds '#DIV/0!'"):
-        read(workbook(A=[["x"], [1.5], ["#DIV/0!"], [2.5]]))
+def test_a_formula_error_in_a_workbook_is_missing_and_reported(read):
+    table = read(workbook(A=[["x"], [1.5], ["#DIV/0!"], [2.5]]))
+    np.testing.assert_array_equal(table["x"], [1.5, np.nan, 2.5])
+    assert "error marks taken as missing: '#DIV/0!'" in table.attrs["description"]
 
 
 def test_an_old_workbook_is_read(read):
@@ -146,10 +179,11 @@ def test_parquet_keeps_its_time_zone(read):
     assert str(read(TABLE.tz_localize("Asia/Tokyo").to_parquet()).index.tz) == "Asia/Tokyo"
 
 
-def test_a_missing_extra_is_named(read, monkeypatch):
+def test_a_missing_package_is_named(read, monkeypatch):
     monkeypatch.setattr(workbooks, "find_spec", lambda name: None)
-    for extra, data in {"excel": workbook(A=[[1]]), "parquet": TABLE.to_parquet()}.items():
-        with pytest.raises(sv.InputError, match=rf"pip install 'sv-jax\[{extra}\]'"):
+    files = {"openpyxl": workbook(A=[[1]]), "xlrd": b"\xd0\xcf\x11\xe0", "pyarrow": b"PAR1\x15"}
+    for package, data in files.items():
+        with pytest.raises(sv.InputError, match=f"pip install {package}$"):
             read(data)
 
 

@@ -101,6 +101,45 @@ LAYOUTS = {
     "Nasdaq.com": ("Date,Close/Last\n" + rows("{d:%m/%d/%Y},${v}", -1), ["Close/Last"]),
     "MetaTrader 4": (rows("{d:%Y.%m.%d},00:00,{v},25"), ["column 3", "column 4"]),
     "MetaTrader 5": ("<DATE>\t<TIME>\t<OPEN>\n" + rows("{d:%Y.%m.%d}\t00:00:00\t{v}"), ["OPEN"]),
+    "remarks": (
+        "Date,USD,,,\n2024-01-12,1.0942,,Source: ECB,\n2024-01-15,1.095,,mean,1.09\n"
+        "2024-01-16,1.0882,,,\n",
+        ["USD"],
+    ),
+    "remarks in rows of their own length": (
+        "Date,USD\n2024-01-12,1.0942,,as of,2024-02-01\n2024-01-15,1.095\n2024-01-16,1.0882,,,3\n",
+        ["USD"],
+    ),
+    "remarks with no gap": (
+        "Date,USD\n2024-01-12,1.0942,revised\n2024-01-15,1.095\n2024-01-16,1.0882,max,1.1\n",
+        ["USD"],
+    ),
+    "remarks from the header to below the table": (
+        "Date,USD,,mean,1.09\n2024-01-12,1.0942,,max,1.1\n2024-01-15,1.095,,,\n"
+        "2024-01-16,1.0882,,,\n,,,min,1.08\n",
+        ["USD"],
+    ),
+    "remarks on the left": (
+        ",,,Date,USD\nmean,1.09,,2024-01-12,1.0942\n,,,2024-01-15,1.095\n,,,2024-01-16,1.0882\n",
+        ["USD"],
+    ),
+    "a sparse series after a gap": (
+        "Date,USD,,JPY\n2024-01-12,1.0942,,\n2024-01-15,1.095,,160\n2024-01-16,1.0882,,\n",
+        ["USD", "JPY"],
+    ),
+    "FRED-MD": ("sasdate,A,B\nTransform:,5,2\n" + rows("{d:%m/%d/%Y},{v},2") + ",,\n", ["A", "B"]),
+    "FRED-QD, saved again": (
+        "When,A,B\nfactors,0.0,1.0\ntransform,5.0,2.0\n" + rows("{d:%Y%m%d},{v},2"),
+        ["A", "B"],
+    ),
+    "a date that is a detail": (
+        "Date,Price,Settlement,Yield\n" + rows("{d:%F},{v},2024-02-1{n},4"),
+        ["Price", "Yield"],
+    ),
+    "futures by expiry": (
+        "Date,2024-03,2024-06,2024-09,2024-12\n" + rows("{d:%F},{v},2,3,4"),
+        ["2024-03", "2024-06", "2024-09", "2024-12"],
+    ),
     "crypto exchange": ("open_time,close\n" + rows("{t},{v}"), ["close"]),
 }
 
@@ -193,7 +232,7 @@ def test_a_short_row_is_reported(read):
     [
         ("Date,USD\n2024-01-11,1.1x\n" + BODY, "Line 2, column 'USD', holds '1.1x'"),
         ("Date,USD\n" + BODY + "2024-01-17,closed\n", "Line 5, column 'USD', holds 'closed'"),
-        ('"Two\nlines"\nDate,USD\n' + BODY.replace("1.095", "#REF!"), "Line 5, column 'USD'"),
+        ('"Two\nlines"\nDate,USD\n' + BODY.replace("1.095", "oops"), "Line 5, column 'USD'"),
         ("Date,USD\n" + BODY.replace("1.095", "inf"), "Line 3, column 'USD', holds 'inf'"),
         ("Date,USD\n" + BODY.replace("1.095", "1e999"), "Line 3.*infinite"),
         ("Date,USD\n2024-01-1x,1.1\n" + BODY, "Line 2, column 'Date'.*not a date"),
@@ -202,12 +241,14 @@ def test_a_short_row_is_reported(read):
         ("Date,USD\n" + BODY + ",1.1\n", "Line 5, column 'Date', is empty"),
         ("Date,USD\n" + BODY + "2024-01-15,1.1\n", "Lines 3 and 5 have the same date, 2024-01-15"),
         ("Date,USD\n" + BODY + "2024-01-17,1,234.5\n", "Line 5 has 3 cells"),
+        ("Date,USD\n" + BODY + "2024-01-17,,,1.5\n", "Line 5 has 4 cells"),
+        ("Date,USD,Note\n" + rows("{d:%F},{v},ok") + "2024-01-17,1,234.5,ok\n", "Line 5 has 4"),
+        ("Date,USD\n" + BODY + "#REF!,1.1\n", "Line 5, column 'Date', holds '#REF!'"),
         ("Date,USD\n" + rows("{d:%F},{w}"), "Line 2 has 3 cells"),
         ("Date a b\n2024-01-12 1 2\n2024-01-15   2\n2024-01-16 1 2\n", "Line 3 has 2 cells"),
         ("a,b\n1.5,2\n2.5,3\noops,4\n", "Line 4, column 'a', holds 'oops'"),
         ('Date,USD\n2024-01-11,"1.1\n' + BODY, "quote opens near line 2"),
         ('Date,USD,Note\n2024-01-11,1.1,"a\n' + BODY + '2024-01-17,1.1,b"\n', "opens on line 2"),
-        ("Name,2024-01-12,2024-01-15,2024-01-16\nUSD,1.1,1.2,1.3\n", "Transpose"),
         ("Date,USD\n", "no rows of numbers"),
     ],
 )
@@ -245,6 +286,15 @@ def test_the_layout_can_be_given(read):
     assert undated["Close/Last"].to_dict() == dict(enumerate(VALUES[::-1]))
     second = read("Made,Valid,USD\n" + rows("2023-01-1{n},{d:%F},{v}"), date_column="valid")
     assert list(second.index) == list(DATES)
+
+
+def test_the_first_column_can_be_given_by_its_position(read):
+    table = read("Made,Date,USD\n" + rows("{d:%F},2023-01-1{n},{v}"), date_column=1)
+    assert list(table.index) == list(DATES)
+
+
+def test_remarks_are_reported(read):
+    assert read(LAYOUTS["remarks"][0]).attrs["inferred"]["remark_columns"] == [4, 5]
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,19 @@ def test_a_mark_for_missing_is_nan_wherever_it_stands(mark, read):
     assert table.attrs["inferred"]["missing_values"] == 3
 
 
+@pytest.mark.parametrize(
+    "mark",
+    [
+        *("#N/A N/A", "#N/A Field Not Applicable", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?"),
+        *("#WERT!", "#¡DIV/0!", "#ДЕЛ/0!", "#####", "Err:502", "$$ER: E100,NO DATA"),
+    ],
+)
+def test_an_error_mark_is_missing_and_reported(mark, read):
+    table = read(column(mark, "1.5", mark, mark))
+    np.testing.assert_array_equal(table["x"], [np.nan, 1.5, np.nan, np.nan])
+    assert table.attrs["inferred"]["error_marks"] == [mark]
+
+
 def test_further_marks_can_be_given(read):
     table = read(column("1.5", "Closed", "-999.0"), missing=["closed", -999])
     np.testing.assert_array_equal(table["x"], [1.5, np.nan, np.nan])

@@ -1,0 +1,61 @@
+"""The columns of a table to series that each know their dates."""
+
+from collections.abc import Sequence
+
+from sv_jax.data.files import blocks, stacked
+from sv_jax.data.files.cells import Column
+from sv_jax.data.files.index import find_index
+from sv_jax.data.files.joining import Dating
+from sv_jax.data.files.report import Report, listed
+from sv_jax.errors import InputError
+
+
+def dated(
+    columns: Sequence[Column],
+    chosen: Column | None,
+    date_format: str | None,
+    dayfirst: bool | None,
+    report: Report,
+) -> dict[Column, Dating] | None:
+    """Every column that is not a date or a ticker, with its dates. None if there are no dates."""
+    if not (parts := blocks.split(columns, chosen)):
+        return _of_block(columns, chosen, date_format, dayfirst, report)
+    found: dict[Column, dict[Column, Dating]] = {}
+    notes = Report()
+
+    def read(head: Column, order: bool | None) -> None:
+        rows = blocks.filled_rows(parts[head])
+        own = {column: column.take(rows) for column in parts[head]}
+        found[head] = _of_block(list(own.values()), own[head], date_format, order, notes) or {}
+
+    # A short series may not show whether the day comes first, where a longer one does.
+    failed = []
+    for head in parts:
+        try:
+            read(head, dayfirst)
+        except InputError:
+            failed.append(head)
+    for head in failed:
+        read(head, notes.values.get("dayfirst", dayfirst))
+    names = [head.label for head in parts]
+    report.add(**notes.values)
+    report.add(
+        f"each series has its own dates, from {listed(names)} as {notes.values['date_format']}",
+        date_column=names,
+    )
+    report.phrases += [x for x in dict.fromkeys(notes.phrases) if not x.startswith("dates from")]
+    return {column: dating for head in parts for column, dating in found[head].items()}
+
+
+def _of_block(
+    columns: Sequence[Column],
+    chosen: Column | None,
+    date_format: str | None,
+    dayfirst: bool | None,
+    report: Report,
+) -> dict[Column, Dating] | None:
+    index, used = find_index(columns, chosen, date_format, dayfirst, report)
+    if index is None:
+        return None
+    rest = [column for column in columns if column not in used]
+    return stacked.unstack(rest, Dating(index, used[0]), report)

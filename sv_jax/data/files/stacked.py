@@ -1,0 +1,108 @@
+"""Long format: a row for each date and ticker, taken apart into a column for each series."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sv_jax.data.files.cells import EMPTY, NUMBER, TEXT, Column, is_row_numbers
+from sv_jax.data.files.joining import Dating
+from sv_jax.data.files.report import Report, listed, quoted
+from sv_jax.data.files.spellings import folded, names_dates
+from sv_jax.errors import warn
+
+_TICKER = r"tickers?|tic|symbols?|permno|gvkey|isin|cusip|sedol|ric"
+_KEY_NAME = re.compile(
+    rf"(?<![a-z])(?:{_TICKER}|id|code|secid|name|series|variable|field|indicator|asset|stock|"
+    r"security|instrument|currency|pair|country|maturity|tenor)(?![a-z])|代码|代號|コード|종목"
+)
+
+
+def possible_keys(columns: Sequence[Column]) -> list[Column]:
+    """Columns that may name each row's series: words, or numbers under a name such as `id`."""
+    found = []
+    for column in columns:
+        name = folded(column.name)
+        named = _KEY_NAME.search(name)
+        if not named and (column.kind != TEXT or names_dates(name) or name == "quarter"):
+            continue
+        labels = pd.unique(_labels(column))
+        if column.kind != TEXT and any(re.search(r"\d[.,]\d{3}", x) for x in labels[:100]):
+            continue  # measurements, as under `stock`
+        if 1 < len(labels) <= len(column.kinds) / (1.2 if named else 2):
+            found.append(column)
+    return found
+
+
+def rows_by_label(keys: Sequence[Column]) -> dict[tuple[str, ...], np.ndarray]:
+    """The rows of each series, in the order in which the series first appear."""
+    codes, labels = pd.MultiIndex.from_arrays([_labels(key) for key in keys]).factorize()
+    rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    return dict(zip(labels, rows, strict=True))
+
+
+def unstack(columns: Sequence[Column], dating: Dating, report: Report) -> dict[Column, Dating]:
+    """Each series with its dates. A table that has a row for each date comes back as it is."""
+    keys = _keys(columns, dating.index)
+    if not keys:
+        _warn_of_a_splice(columns)
+        return dict.fromkeys(columns, dating)
+    for key in keys:
+        if (empty := key.kinds == EMPTY).any():
+            raise key.fault(empty.argmax(), "but every row needs the name of its series. Add it.")
+    others = [column for column in columns if column not in keys]
+    measured = [x for x in others if x.kind <= NUMBER and (x.name or not is_row_numbers(x))]
+    groups = rows_by_label(keys)
+    datings = {
+        labels: Dating(dating.index[rows], dating.column.take(rows))
+        for labels, rows in groups.items()
+    }
+    found = dict.fromkeys((column for column in others if column not in measured), dating)
+    for column in measured:
+        for labels, rows in groups.items():
+            name = " ".join((column.label, *labels) if len(measured) > 1 else labels)
+            headings = (*column.headings, column.label, *labels)
+            found[replace(column.take(rows), name=name, headings=headings)] = datings[labels]
+    names = [key.label for key in keys]
+    report.add(f"a series for each value of {listed(names)}", series_from=names)
+    return found
+
+
+def _labels(column: Column) -> np.ndarray:
+    codes, distinct = pd.factorize(column.cells, use_na_sentinel=False)
+    texts = [" ".join(str(cell).split()).removesuffix(".0") for cell in distinct]
+    return np.array(texts, dtype=object)[codes]
+
+
+def _keys(columns: Sequence[Column], index: pd.DatetimeIndex) -> list[Column]:
+    """The fewest columns that tell the rows of one date apart."""
+    if index.is_unique:
+        return []
+    chosen: list[Column] = []
+    cells = pd.factorize(index)[0]
+    candidates = {key: pd.factorize(_labels(key))[0] for key in possible_keys(columns)}
+    while True:
+        options = []
+        for key, codes in candidates.items():
+            finer = pd.factorize(cells * (codes.max() + 1) + codes)[0]
+            gain, named = finer.max() - cells.max(), bool(_KEY_NAME.search(folded(key.name)))
+            # A flag such as `revised` parts a few rows too, but those are one series in conflict.
+            if gain >= (1 if named and key.kind == TEXT else max(2, len(index) / 6)):
+                options.append(((key.kind == TEXT, gain, named, -codes.max()), key, finer))
+        if not options:
+            return sorted(chosen, key=lambda key: key.position)
+        _, key, cells = max(options, key=lambda option: option[0])
+        chosen.append(key)
+
+
+def _warn_of_a_splice(columns: Sequence[Column]) -> None:
+    for column in columns:
+        if re.fullmatch(_TICKER, folded(column.name)) and column.kind == TEXT:
+            labels = [label for label in pd.unique(_labels(column)) if label]
+            if len(labels) > 1:
+                warn(
+                    f"Column {quoted(column.name)} holds {listed(labels)}, which share no date, so "
+                    "they were read as one series. If they are not one, choose rows with lines=."
+                )
