@@ -8,9 +8,9 @@ import numpy as np
 
 from sv_jax.data.files import numeric_dates
 from sv_jax.data.files.cells import DATE, MISSING, NUMBER, TEXT, Column, is_row_numbers
-from sv_jax.data.files.index import looks_like_dates
-from sv_jax.data.files.report import quoted
-from sv_jax.data.files.spellings import DATE_NAME, folded, names_dates
+from sv_jax.data.files.index import find_index, looks_like_dates
+from sv_jax.data.files.report import Report, quoted
+from sv_jax.data.files.spellings import DATE_NAME, folded, is_mostly_digits, names_dates
 from sv_jax.errors import InputError
 
 # Dates that say something of a row, and do not date the columns next to them.
@@ -23,33 +23,28 @@ _DETAIL = re.compile(
 
 def split(columns: Sequence[Column], chosen: Column | None) -> dict[Column, list[Column]]:
     """Each column of dates, with the columns that it dates. Empty unless there are several."""
-    heads = _date_columns(columns)
-    if len(heads) < 2:
-        return {}
-    values = [x.position for x in columns if x.kind <= NUMBER and x not in heads]
-    if is_row_numbers(columns[0]):
-        values = values[1:]
-    if not values:
-        return {}
-    dates_last = values[0] < heads[0].position and values[-1] < heads[-1].position
     gaps = [b.position for a, b in pairwise(columns) if b.position > a.position + 1]
+    heads = _date_columns(columns, gaps)
+    values = [x for x in columns if x.kind <= NUMBER and x not in heads and not is_row_numbers(x)]
+    if len(heads) < 2 or not values:
+        return {}
+    places = np.array([column.position for column in values])
+    dates_last = places[0] < heads[0].position and places[-1] < heads[-1].position
     kept, starts = heads[:1], [0]
-    for head in heads[1:]:
+    for head, stop in zip(heads[1:], [*(x.position for x in heads[2:]), np.inf], strict=True):
         parted = [gap for gap in gaps if kept[-1].position < gap <= head.position]
         start = parted[-1] if parted else kept[-1].position + 1 if dates_last else head.position
-        following = next((x.position for x in heads if x.position > head.position), np.inf)
-        own = [x for x in columns if start <= x.position < following and x.position in values]
-        if own and any(starts[-1] <= place < start for place in values):
-            is_apart = bool(parted) and not _DETAIL.search(folded(head.name))
-            if is_apart or _dates_its_own(kept[0], head, own, chosen):
-                kept.append(head)
-                starts.append(start)
+        before, first, last = np.searchsorted(
+            places, [starts[-1], start, head.position if dates_last else stop]
+        )
+        own = values[first:last]
+        if own and before < first and _dates_its_own(kept[0], head, own, chosen, bool(parted)):
+            kept.append(head)
+            starts.append(start)
     if len(kept) < 2 or (chosen is not None and chosen not in kept):
         return {}
-    return {
-        head: [column for column in columns if start <= column.position < stop]
-        for head, (start, stop) in zip(kept, pairwise([*starts, np.inf]), strict=True)
-    }
+    ends = np.searchsorted([column.position for column in columns], [*starts, np.inf])
+    return {x: list(columns[a:b]) for x, (a, b) in zip(kept, pairwise(ends), strict=True)}
 
 
 def filled_rows(columns: Sequence[Column]) -> np.ndarray:
@@ -57,39 +52,53 @@ def filled_rows(columns: Sequence[Column]) -> np.ndarray:
     return np.flatnonzero(np.any([column.kinds > MISSING for column in columns], axis=0))
 
 
-def _date_columns(columns: Sequence[Column]) -> list[Column]:
+def _date_columns(columns: Sequence[Column], gaps: Sequence[int]) -> list[Column]:
     found: list[Column] = []
-    for before, column in pairwise([None, *columns]):
+    for column in columns:
         if column.kind == NUMBER:
             # Beside other dates, numbers need a name or a place of their own to count as dates.
-            leads = before is None or column.position > before.position + 1
+            leads = column is columns[0] or column.position in gaps
             like_first = bool(found) and found[0].kind == NUMBER
             if leads or like_first or names_dates(column.name):
                 own = column.take(filled_rows([column]))
-                if numeric_dates.holds_dates(own, first=leads):
+                if numeric_dates.holds_dates(own, first=leads or (like_first and bool(own.name))):
                     found.append(column)
         elif column.kind == DATE or (column.kind == TEXT and looks_like_dates(column)):
             found.append(column)
-    return found
+    while len(found) > 1 and _is_detail(found[0]) and _stem(found[0]) != _stem(found[1]):
+        if any(found[0].position < gap <= found[1].position for gap in gaps):
+            break
+        del found[0]
+    # A column that has the name of the others, but no dates, must not borrow theirs.
+    stems = {_stem(column) for column in found if names_dates(column.name)}
+    return [x for x in columns if x in found or (x.kind != NUMBER and _stem(x) in stems)]
 
 
 def _dates_its_own(
-    first: Column, head: Column, series: Sequence[Column], chosen: Column | None
+    first: Column, head: Column, series: Sequence[Column], chosen: Column | None, apart: bool
 ) -> bool:
     """Whether a later column of dates belongs to the series next to it, or is a detail."""
     name = _stem(head)
     if name and name == _stem(first):
         return True
-    filled = head.kinds > MISSING
-    if _DETAIL.search(name) or 2 * len(set(head.cells[filled])) <= filled.sum():
+    rows, filled = filled_rows([head]), filled_rows([head, *series])
+    # A list that ends elsewhere than the first one, numbers and all, is not in step with it.
+    packed = len(rows) == len(filled) and np.array_equal(rows, np.arange(len(rows)))
+    if packed and 1 < len(rows) != len(filled_rows([first])):
+        return True
+    if _is_detail(head):
         return False
-    if head.kind == NUMBER and first.kind != NUMBER and not _shares_a_word(name, series):
-        return False  # a year or a timestamp, beside the date that it restates
-    own, firsts = (np.char.strip(np.asarray(x.cells).astype(str)) for x in (head, first))
-    if np.isin(own[filled], firsts).any() or _shares_a_word(name, series):
-        return chosen is None or bool((own == firsts).any()) or _shares_a_word(name, series)
-    if chosen is not None:
+    if apart or _shares_a_word(name, series):
+        return True
+    restated = head.kind == NUMBER and first.kind != NUMBER  # as a year or a timestamp
+    worded = head.kind == TEXT and not (names_dates(name) or is_mostly_digits(head.cells[rows[0]]))
+    if restated or worded or not packed or chosen is not None:
         return False
+    own, firsts = _comparable(head), _comparable(first)
+    if (own == firsts).all():
+        return False
+    if (own == firsts).any() or head.kind == TEXT or (not name and np.isin(own, firsts).any()):
+        return True
     raise InputError(
         f"Columns {quoted(first.label)} and {quoted(head.label)} hold different dates, such as "
         f"{quoted(first.cells[0])} and {quoted(head.cells[0])} on line {head.lines[0]}, and "
@@ -98,9 +107,24 @@ def _dates_its_own(
     )
 
 
+def _is_detail(column: Column) -> bool:
+    """Whether dates are named as a detail, or mostly repeat, as the day of a download does."""
+    cells = column.cells[column.kinds > MISSING]
+    return bool(_DETAIL.search(folded(column.name))) or 2 * len(set(cells)) <= len(cells)
+
+
+def _comparable(column: Column) -> np.ndarray:
+    """The dates in one spelling or, if they cannot be read alone, as they are written."""
+    try:
+        index = find_index([column], column, None, None, Report())[0]
+    except InputError:
+        index = None
+    return np.char.strip(np.asarray(column.cells if index is None else index.astype(str), str))
+
+
 def _stem(column: Column) -> str:
     """A name without the number that tells its copies apart, as in `Date.1` and `Date (2)`."""
-    return re.sub(r"[\W_\d]+$|^column \d+$", "", folded(column.name))
+    return re.sub(r"[\W_\d]+$", "", folded(column.name))
 
 
 def _shares_a_word(name: str, series: Sequence[Column]) -> bool:

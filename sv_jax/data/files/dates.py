@@ -96,6 +96,7 @@ def _days(
     y, m, d, a, b, q = (fields[name].astype(float) for name in "ymdabq")
     year = _full_year(y)
     month = m.fillna(fields["name"].map(spellings.MONTHS).astype(float)).fillna(3 * q - 2)
+    month = month.fillna(1)
     day = d.fillna(1)
     if (y < 100).any():
         report.add(f"two-digit years are taken as {1900 + PIVOT} to {1999 + PIVOT}")

@@ -1,7 +1,6 @@
 """The names of the columns, from a header of any number of rows."""
 
 import re
-from itertools import pairwise
 
 import numpy as np
 
@@ -55,10 +54,10 @@ def names(
     compact = [place for place in values if _COMPACT_DATE.fullmatch(grid.cells[rows[0], place])]
     key = int([*np.flatnonzero(roles == DATE), *compact, *values][0])  # what labels the rows
     values = values[values != key] if len(values) > 1 else values
-    starts = _block_starts(table, roles, compact)
-    if len(starts) > 1:
-        values = np.setdiff1d(values, starts) if set(values) - set(starts) else values
-        table = {row: _over_series(table[row], starts, values) for row in above}
+    blocks = _blocks(table, roles, np.array(compact, int))
+    if blocks:
+        values = np.setdiff1d(values, list(blocks))
+        table = {row: _over_series(table[row], blocks) for row in above}
     counts = {row: sum(bool(table[row][place]) for place in values) for row in above}
     candidates = [row for row in above if counts[row] or join]
     if not candidates:
@@ -91,39 +90,63 @@ def names(
             own = [table[row][place] for row in (*chosen, *below[:1])]
             joined[place] = next(filter(None, own[::-1]), "")
         named_by = sorted({*chosen, *below[:1], *(worded if below else ())})
-    if len(starts) > 1:
-        for place in starts:
-            own = [table[row][place] for row in above if names_dates(table[row][place])]
-            joined[place] = own[-1] if own else joined[place]
-        named_by = sorted({*named_by, *full})
     headings = [tuple(spread[row][place] for row in candidates) for place in range(width)]
+    for place in blocks:
+        own = [table[row][place] for row in above if names_dates(table[row][place])]
+        joined[place] = own[-1] if own else joined[place]
+    if blocks:
+        named_by = sorted({*named_by, *full})
+    if blocks and len({joined[place] for place in values}) < len(values):
+        for place, ticker in _tickers(grid, kinds, above[0], blocks).items():
+            joined[place] = f"{ticker} {joined[place]}".strip()
+            headings[place] = (ticker, *headings[place])
     return joined, headings, named_by
 
 
-def _block_starts(table: dict[int, list[str]], roles: np.ndarray, compact: list[int]) -> list[int]:
-    """The columns of dates that stand before a column of numbers, as each series' own do."""
+def _blocks(
+    table: dict[int, list[str]], roles: np.ndarray, compact: np.ndarray
+) -> dict[int, list[int]]:
+    """If several columns of dates each stand next to columns of numbers, the places of those."""
     dated = roles == DATE
     dated[compact] = True
     for labels in table.values():
         dated |= (roles == NUMBER) & [surely_names_dates(label) for label in labels]
-    spans = pairwise([*np.flatnonzero(dated).tolist(), len(roles)])
-    return [start for start, stop in spans if NUMBER in roles[start + 1 : stop]]
+    starts, values = np.flatnonzero(dated), np.flatnonzero((roles == NUMBER) & ~dated)
+    if len(starts) < 2 or not len(values):
+        return {}
+    parts = np.split(values, np.searchsorted(values, starts))
+    parts = parts[:-1] if len(parts[0]) and not len(parts[-1]) else parts[1:]
+    blocks = {int(x): own.tolist() for x, own in zip(starts, parts, strict=True) if len(own)}
+    return blocks if len(blocks) > 1 else {}
 
 
-def _over_series(labels: list[str], starts: list[int], values: np.ndarray) -> list[str]:
+def _over_series(labels: list[str], blocks: dict[int, list[int]]) -> list[str]:
     """A row of names, in which a ticker above each column of dates has moved over its series."""
-    titles = [labels[start] for start in starts]
-    if not all(titles) or any(map(names_dates, titles)):
-        return labels
-    fields = [labels[place] for place in values]
-    if all(fields) and len(set(fields)) == len(fields):
+    titles = [labels[start] for start in blocks]
+    fields = [labels[place] for own in blocks.values() for place in own]
+    told_apart = all(fields) and len(set(fields)) == len(fields)
+    if told_apart or not all(titles) or len(set(titles)) == 1 or any(map(names_dates, titles)):
         return labels
     moved = list(labels)
-    for start, stop in pairwise([*starts, len(labels)]):
+    for start, own in blocks.items():
         moved[start] = ""
-        for place in values[(values > start) & (values < stop)]:
+        for place in own:
             moved[place] = f"{labels[start]} {labels[place]}".strip()
     return moved
+
+
+def _tickers(
+    grid: Grid, kinds: np.ndarray, stop: int, blocks: dict[int, list[int]]
+) -> dict[int, str]:
+    """Each series' ticker, from the details of the export that stand above an empty row."""
+    for row in range(min(stop, MOST_ROWS)):
+        titles = []
+        for start, own in blocks.items():
+            worded = [place for place in (*own, start) if kinds[row, place] == TEXT]
+            titles.append(" ".join(grid.cells[row, worded[0]].split()) if worded else "")
+        if all(titles) and len(set(titles)) == len(titles):
+            return {x: name for name, own in zip(titles, blocks.values(), strict=True) for x in own}
+    return {}
 
 
 def _labels(

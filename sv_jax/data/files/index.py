@@ -1,6 +1,7 @@
 """Which columns hold the dates, be they written as text or as numbers."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -92,7 +93,9 @@ def looks_like_dates(column: Column) -> bool:
     sample = [str(cell) for cell in cells[:: max(1, len(cells) // 200)]]
     named = names_dates(column.name)
     like = {x for x in sample if resembles_a_date(x) or (named and re.search(r"\d", x))}
-    return len(like) > 1 and 2 * sum(cell in like for cell in sample) > len(sample)
+    # Dates share a pattern of words and numbers. Labels that mention a year do not.
+    patterns = Counter(re.sub(r"\d+|[^\W\d]+", "_", x.strip()) for x in sample if x in like)
+    return len(like) > 1 and 2 * max(patterns.values()) > len(sample)
 
 
 def _unread_dates(columns: Sequence[Column]) -> Column | None:
@@ -107,7 +110,15 @@ def _unread_dates(columns: Sequence[Column]) -> Column | None:
 
 def _calendar_columns(columns: Sequence[Column]) -> list[Column]:
     named = {folded(column.name): column for column in columns if column.kind in (NUMBER, TEXT)}
-    for names in (("year", "month", "day"), ("year", "month"), ("year", "quarter")):
+    for names in (
+        ("year", "month", "day"),
+        ("year", "month"),
+        ("year", "quarter"),
+        "年月日",
+        "年月",
+        "년월일",
+        "년월",
+    ):
         parts = [named[name] for name in names if name in named]
         if len(parts) == len(names) and all(np.isfinite(_calendar_values(x)).any() for x in parts):
             return parts

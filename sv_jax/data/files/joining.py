@@ -50,6 +50,9 @@ def join(
 
 
 def _union(datings: Sequence[Dating]) -> pd.DatetimeIndex:
+    datings = [dating for dating in datings if len(dating.index)]
+    if not datings:
+        raise InputError("The columns asked for have no dates and no numbers. Choose others.")
     first = datings[0]
     indexes = [dating.index for dating in datings]
     for other in datings:

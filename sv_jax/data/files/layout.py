@@ -17,6 +17,7 @@ from sv_jax.data.files.cells import (
 )
 from sv_jax.data.files.remarks import without_remarks
 from sv_jax.data.files.report import MOST_LISTED, Report, counted, listed
+from sv_jax.data.files.spellings import is_mostly_digits
 from sv_jax.errors import InputError, warn
 
 NO_NUMBERS = (
@@ -127,7 +128,7 @@ def _data_rows(
             return adjacent or grid.widths[row] > 1
         if kinds[row, key] == TEXT and not len(dates) and row == occupied[0]:
             return False  # a header, though some of its names are numbers
-        mistyped = kinds[row, key] > MISSING and 2 * sum(map(str.isdigit, cell)) >= len(cell)
+        mistyped = kinds[row, key] > MISSING and is_mostly_digits(cell)
         if not (own == NUMBER).any():
             gap = (own <= MISSING).all() and (own == MISSING).any()
             return not len(dates) and (gap or (adjacent and mistyped and filled[row] == 1))

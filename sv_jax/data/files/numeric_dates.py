@@ -60,6 +60,8 @@ _PRICE_NAME = re.compile(r"price|close|open|high|low|last|bid|ask|level|value|vo
 def values_of(column: Column) -> np.ndarray:
     """A column as numbers, with NaN for any cell that is not one."""
     clean = replace(column, kinds=np.where(column.kinds > NUMBER, MISSING, column.kinds))
+    if all(re.fullmatch(r"\s*(19|20)\d\.\d[01]\d\s*", str(cell)) for cell in column.cells):
+        return numbers.to_floats(clean, ",")  # yyyymm, to which a spreadsheet added thousands
     return numbers.to_floats(clean, numbers.decimal_marks([clean], ",")[clean])
 
 

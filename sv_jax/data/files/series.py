@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from sv_jax.data.files import blocks, stacked
 from sv_jax.data.files.cells import Column
 from sv_jax.data.files.index import find_index
@@ -25,6 +27,10 @@ def dated(
 
     def read(head: Column, order: bool | None) -> None:
         rows = blocks.filled_rows(parts[head])
+        if not len(rows):  # as for a ticker that the vendor does not know
+            nothing = Dating(pd.DatetimeIndex([], dtype="datetime64[us]"), head.take(rows))
+            found[head] = {x.take(rows): nothing for x in parts[head] if x is not head}
+            return
         own = {column: column.take(rows) for column in parts[head]}
         found[head] = _of_block(list(own.values()), own[head], date_format, order, notes) or {}
 

@@ -74,7 +74,7 @@ DAYS = {
         "year-month-day": rf"(?P<y>\d{{4}}){_MARK}(?P<m>\d\d?){_MARK}(?P<d>\d\d?)\.?",
         "year, month and day": (
             r"(?P<y>\d{4}) ?[年년] ?(?:(?P<m>\d\d?) ?[月월] ?(?:(?P<d>\d\d?) ?[日일号號]?)?"
-            r"|第?(?P<q>\d) ?(?:季度?|분기))"
+            r"|第?(?P<q>\d) ?(?:季度?|분기))?"
         ),
         "yyyymmdd": r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)",
         "either": rf"(?P<a>\d\d?) ?(?P<mark>[-/.]) ?(?P<b>\d\d?) ?(?P=mark) ?{_YEAR}\.?",
@@ -155,6 +155,10 @@ def match_day(day: str) -> tuple[str, dict[str, str]] | None:
 def resembles_a_date(cell: str) -> bool:
     """Whether text has the parts of a date, in whatever spelling."""
     return len(cell) <= 50 and bool(_DATE_LIKE.search(folded(cell)))
+
+
+def is_mostly_digits(cell: str) -> bool:
+    return 2 * sum(map(str.isdigit, cell)) >= len(cell.strip()) > 0
 
 
 def surely_names_dates(name: str) -> bool:

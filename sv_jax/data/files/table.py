@@ -179,7 +179,7 @@ def _values(
     percent = [
         column.label
         for column in kept
-        if "%" in str(column.cells[(column.kinds == NUMBER).argmax()])
+        if column.kind == NUMBER and "%" in str(column.cells[(column.kinds == NUMBER).argmax()])
     ]
     report.add_list("percent_columns", "kept in percent", percent)
     absent = {cell.strip() for x in kept for cell in set(x.cells[x.kinds == MISSING])}

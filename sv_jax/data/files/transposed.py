@@ -8,11 +8,19 @@ from sv_jax.data.files import numeric_dates
 from sv_jax.data.files.cells import DATE, EMPTY, MISSING, NUMBER, TEXT, Column, Grid, kinds_of
 from sv_jax.data.files.index import looks_like_dates
 from sv_jax.data.files.report import MOST_LISTED, Report, listed
-from sv_jax.data.files.spellings import MONTHS, folded, names_dates, resembles_a_date
+from sv_jax.data.files.spellings import (
+    MONTHS,
+    folded,
+    is_mostly_digits,
+    names_dates,
+    resembles_a_date,
+)
 from sv_jax.errors import warn
 
 MOST_TITLES = 30  # rows above the dates
-_DECORATED_YEAR = re.compile(r"\s*(?:X|YR|Y|F)?(\d{4})(?: \[YR\d{4}\])?\s*")  # R's, World Bank's
+# R puts an X before a name that starts with a digit, and the World Bank repeats the year.
+_DECORATED = re.compile(r"\s*(?:X|YR|Y|F)?(\d{4}(?:\.\d\d){0,2})(?: \[YR\d{4}\])?\s*")
+_USUAL_STEPS = [*range(1, 8), *range(28, 32), *range(89, 93), 365, 366]  # days
 
 
 def find_columns(
@@ -34,8 +42,8 @@ def _dates_in(grid: Grid, kinds: np.ndarray, row: int) -> Column | None:
     """A row's run of dates. A mistyped one stays in it, to be reported when they are read."""
     cells = grid.cells[row].copy()
     for place, cell in enumerate(cells):
-        if year := _DECORATED_YEAR.fullmatch(cell):
-            cells[place] = year[1]
+        if found := _DECORATED.fullmatch(cell):
+            cells[place] = found[1]
     own = kinds_of(cells)
     like = (own == DATE) | (own == NUMBER)
     like[own == TEXT] = [resembles_a_date(cell) for cell in cells[own == TEXT]]
@@ -43,6 +51,8 @@ def _dates_in(grid: Grid, kinds: np.ndarray, row: int) -> Column | None:
     if like.sum() < 2 or not (like & below).any():
         return None
     first, last = np.flatnonzero(like)[[0, -1]]
+    while first and below[first - 1] and is_mostly_digits(cells[first - 1]):
+        first -= 1
     nameless = np.flatnonzero((own == EMPTY) & below)
     places = np.union1d(np.arange(first, last + 1), nameless[nameless > last])
     places = places[(own[places] != EMPTY) | below[places]]
@@ -50,10 +60,10 @@ def _dates_in(grid: Grid, kinds: np.ndarray, row: int) -> Column | None:
     name = corner if names_dates(corner) else ""
     lines = np.full(len(places), grid.lines[row])
     dates = Column(name, 0, cells[places], own[places], lines, across=places + 1)
-    if like[places].mean() < 0.7 or 2 * len(set(dates.cells)) <= len(places):
+    if (dates.kinds == dates.kind).mean() < 0.7 or 2 * len(set(dates.cells)) <= len(places):
         return None
     if dates.kind == NUMBER:
-        is_dates = first > 0 and len(places) > 2 and _numbers_are_dates(dates)
+        is_dates = first > 0 and _numbers_are_dates(dates)
     else:
         is_dates = dates.kind == DATE or looks_like_dates(dates)
     return dates if is_dates else None
@@ -64,6 +74,9 @@ def _numbers_are_dates(dates: Column) -> bool:
         steps = np.diff(dates.cells.astype(int))
         # The World Bank's default selection starts 1990, 2000, and then goes year by year.
         return bool(abs(np.sign(steps).sum()) == len(steps) and np.median(np.abs(steps)) in (1, 5))
+    if all(re.fullmatch(r"\s*[2-5]\d{4}\s*", cell) for cell in dates.cells):  # Excel's serials
+        usual = np.isin(np.abs(np.diff(dates.cells.astype(int))), _USUAL_STEPS).mean() > 0.9
+        return bool(usual) and numeric_dates.holds_dates(dates, first=True)
     sizable = all(len(cell.strip()) > 5 for cell in dates.cells) or bool(dates.name)
     return sizable and numeric_dates.holds_dates(dates, first=True)
 
@@ -89,7 +102,7 @@ def _labels_series(grid: Grid, kinds: np.ndarray, top: int, dates: Column) -> bo
     if any(
         x.kind == DATE
         or (x.kind == TEXT and x not in worded)
-        or (names_dates(x.name) and numeric_dates.holds_dates(x, first=True))
+        or (x.kind == NUMBER and names_dates(x.name))
         for x in beside
     ):
         return False
@@ -111,7 +124,7 @@ def _columns(
             break
     held = np.isin(kinds[rows][:, places], (MISSING, NUMBER)).any(axis=1)
     labelled = (kinds[rows, : places[0]] != EMPTY).sum(axis=1) > 1
-    rows = rows[held | labelled]
+    rows = rows[rows <= rows[held | labelled].max(initial=top)]  # footnotes follow
     labels = [tuple(" ".join(x.split()) for x in grid.cells[row, : places[0]]) for row in rows]
     skipped = np.setdiff1d(np.flatnonzero((kinds != EMPTY).any(axis=1)), [top, *rows])
     after = places[-1] + 1 + np.flatnonzero((kinds[rows, places[-1] + 1 :] != EMPTY).any(axis=0))

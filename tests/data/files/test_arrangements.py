@@ -84,6 +84,24 @@ def test_one_series_comes_with_its_own_dates_alone(options, read):
     assert_same(table, SERIES["GBP"].to_frame("GBP"))
 
 
+def test_tickers_are_taken_from_the_details_above(read):
+    text = side_by_side("Security,{n}\nPeriod,D\n,\nDate,Last", gap=",,")
+    assert_same(read(text), WIDE.add_suffix(" Last"))
+
+
+def test_a_ticker_that_the_vendor_does_not_know_is_empty(read):
+    table = read("Date,a,,Date,b\n2024-01-12,1,,#N/A Invalid Security,\n2024-01-15,2,,,\n")
+    np.testing.assert_array_equal(table, [[1, np.nan], [2, np.nan]])
+
+
+def test_a_short_list_of_dividends_keeps_its_dates(read):
+    table = read(
+        "Date,Close,Ex-date,Paid\n2024-01-12,1,2024-01-15,0.5\n2024-01-15,2,2024-01-16,0.25\n"
+        "2024-01-16,3,,\n"
+    )
+    np.testing.assert_array_equal(table, [[1, np.nan], [2, 0.5], [3, 0.25]])
+
+
 def test_a_value_without_its_date_is_refused(read):
     with pytest.raises(sv.InputError, match=r"Line 3, column 'Date \(3\)', is empty"):
         read(side_by_side("Date,{n}").replace("2024-01-10,0.5", ",0.5"))
@@ -102,7 +120,7 @@ def test_dates_that_may_or_may_not_be_a_series_own_are_asked_about(read):
 
 
 @pytest.mark.parametrize("by", [None, "date"])
-@pytest.mark.parametrize("columns", permutations(LONG), ids="-".join)
+@pytest.mark.parametrize("columns", list(permutations(LONG)), ids="-".join)
 def test_long_format_in_any_order(columns, by, read):
     rows = LONG.sort_values(by, kind="stable") if by else LONG
     assert_same(read(rows[list(columns)].to_csv(index=False)), WIDE)
@@ -133,6 +151,19 @@ def test_long_format_with_two_keys(read):
 def test_long_format_with_odd_tickers(key, labels, read):
     rows = LONG.replace(dict(zip(SERIES, labels, strict=True))).rename(columns={"ticker": key})
     assert_same(read(rows.to_csv(index=False)), WIDE.set_axis(labels, axis=1))
+
+
+def test_a_second_identifier_is_no_series_but_chooses_one(read):
+    text = LONG.assign(permno=LONG["ticker"].map({"JPY": 11, "USD": 12, "GBP": 13})).to_csv()
+    assert_same(read(text), WIDE)
+    assert list(read(text, columns="12")) == ["USD"]
+
+
+def test_a_ticker_in_another_case_is_the_same_unless_they_share_a_date(read):
+    table = read(LONG.to_csv(index=False).replace("JPY", "jpy", 1))
+    assert_same(table, WIDE)
+    assert "'jpy' was taken as 'JPY'" in table.attrs["description"]
+    assert list(read(LONG.to_csv(index=False).replace("USD", "GBp"))) == ["JPY", "GBp", "GBP"]
 
 
 def test_long_format_by_year(read):
@@ -178,6 +209,10 @@ def test_rows_that_disagree_are_refused(value, read):
 def test_dates_across_the_top(corner, spelling, order, read):
     across = WIDE.set_axis(DAYS.strftime(spelling))[::order].T.rename_axis(corner)
     assert_same(read(f"Rates\n\n{across.to_csv()}Source: a bank\n"), WIDE)
+
+
+def test_serial_dates_across_the_top(read):
+    assert_same(read(WIDE.set_axis((DAYS - pd.Timestamp("1899-12-30")).days).T.to_csv()), WIDE)
 
 
 def test_dates_across_the_top_of_a_workbook(read):

@@ -139,12 +139,13 @@ PERIODS = {
     "2000.1 for October": (MONTHS, lambda x: f"{x:%Y.%m}".rstrip("0")),
     "2000.1 for January": (MONTHS, lambda x: f"{x.year}.{x.month}"),
     "200008": (MONTHS, lambda x: f"{x:%Y%m}"),
+    "200.008": (MONTHS, lambda x: f"{100 * x.year + x.month:,}".replace(",", ".")),
     "2000.583": (MONTHS, lambda x: round(x.year + (x.month - 1) / 12, 3)),
     "2000.58": (MONTHS, lambda x: round(x.year + (x.month - 1) / 12, 2)),
     "mid-month": (MONTHS, lambda x: round(x.year + (x.month - 0.5) / 12, 2)),
     "2000.25": (QUARTERS, lambda x: f"{x.year + (x.month - 1) / 12:g}"),
     "2000.2 for a quarter": (QUARTERS, lambda x: f"{x.year}.{x.quarter}"),
-    "days": (WEEKDAYS, lambda x: round(x.year + (x.dayofyear - 1) / (365 + x.is_leap_year), 5)),
+    "days": (WEEKDAYS, lambda x: round(x.year + (x.day_of_year - 1) / (365 + x.is_leap_year), 5)),
 }
 
 

@@ -136,6 +136,22 @@ LAYOUTS = {
         "Date,Price,Settlement,Yield\n" + rows("{d:%F},{v},2024-02-1{n},4"),
         ["Price", "Yield"],
     ),
+    "the date again, and a contract's month": (
+        "Date,Price,Day,Size,Contract,Open\n" + rows("{d:%F},{v},{d:%d %b %Y},4,CL Mar 202{n},5"),
+        ["Price", "Size", "Open"],
+    ),
+    "the day of the download first": (
+        "As of,Price,Date,Size\n" + rows("2024-02-01,{v},{d:%F},4"),
+        ["Price", "Size"],
+    ),
+    "remarks under a heading": (
+        "Date,USD,Notes\n2024-01-12,1.0942,mean,1.09\n2024-01-15,1.095\n2024-01-16,1.0882\n",
+        ["USD"],
+    ),
+    "sums under their names": (
+        "Date,USD,,mean,sd\n2024-01-12,1.0942,,1.09,0.1\n2024-01-15,1.095\n2024-01-16,1.0882\n",
+        ["USD"],
+    ),
     "futures by expiry": (
         "Date,2024-03,2024-06,2024-09,2024-12\n" + rows("{d:%F},{v},2,3,4"),
         ["2024-03", "2024-06", "2024-09", "2024-12"],
