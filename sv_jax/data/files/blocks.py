@@ -26,6 +26,8 @@ def split(columns: Sequence[Column], chosen: Column | None) -> dict[Column, list
     gaps = [b.position for a, b in pairwise(columns) if b.position > a.position + 1]
     heads = _date_columns(columns, gaps)
     values = [x for x in columns if x.kind <= NUMBER and x not in heads and not is_row_numbers(x)]
+    if len(heads) == 1 and chosen is None and heads[0].position in gaps:
+        _check_no_dates_are_lost(heads[0], values)
     if len(heads) < 2 or not values:
         return {}
     places = np.array([column.position for column in values])
@@ -60,8 +62,9 @@ def _date_columns(columns: Sequence[Column], gaps: Sequence[int]) -> list[Column
             leads = column is columns[0] or column.position in gaps
             like_first = bool(found) and found[0].kind == NUMBER
             if leads or like_first or names_dates(column.name):
+                twin = like_first and bool(_stem(column)) and _stem(column) == _stem(found[0])
                 own = column.take(filled_rows([column]))
-                if numeric_dates.holds_dates(own, first=leads or (like_first and bool(own.name))):
+                if numeric_dates.holds_dates(own, first=leads or twin):
                     found.append(column)
         elif column.kind == DATE or (column.kind == TEXT and looks_like_dates(column)):
             found.append(column)
@@ -105,6 +108,17 @@ def _dates_its_own(
         f"either may date {quoted(series[0].label)}. Give the date_column=, with the columns= "
         "that it dates; or give both the same name, if each dates the series next to it."
     )
+
+
+def _check_no_dates_are_lost(head: Column, values: Sequence[Column]) -> None:
+    """A block that stands apart, before one like it that has dates, must have had its own."""
+    later = {_stem(column) for column in values if column.position > head.position} - {""}
+    for column in values:
+        if column.position < head.position and column.kind == NUMBER and _stem(column) in later:
+            raise InputError(
+                f"Column {quoted(column.label)} has no dates beside it. Add them, or give "
+                f"date_column={head.position} if those of that column date it too."
+            )
 
 
 def _is_detail(column: Column) -> bool:

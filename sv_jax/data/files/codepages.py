@@ -21,13 +21,13 @@ _EVERYDAY = {
 }
 _WORDS = {
     "cp949": r"\d ?[년월]|날짜|일자|종가|시가|고가|저가|환율|가격|지수|거래|종목|수익|금리|달러",
-    "gb18030": r"\d ?[年月]|日期|时间|收盘|开盘|最高|价格|汇率|指数|成交|代码|收益|利率|美元",
-    "cp950": r"\d ?[年月]|日期|時間|收盤|開盤|最高|價格|匯率|指數|成交|代號|報酬|利率|美元",
-    "cp932": r"\d ?[年月]|日付|日時|年月|終値|始値|高値|価格|為替|指数|出来高|銘柄|金利|ドル",
+    "gb18030": r"\d ?[年月]|日期|时间|收盘|开盘|最高|价格|汇率|指数|成交|代码|收益|利率|美元|人民币|股",
+    "cp950": r"\d ?[年月]|日期|時間|收盤|開盤|最高|價格|匯率|指數|成交|代號|報酬|利率|美元|股",
+    "cp932": r"\d ?[年月]|日付|日時|年月|終値|始値|高値|価格|為替|指数|出来高|銘柄|金利|ドル|円",
     "cp1251": r"(?i)дата|время|цена|курс|закр|откр|объ.м|индекс|доллар|значение",
     WESTERN: r"(?!)",
 }
-_RUN = re.compile(rb"[\x80-\xff][^\0-\x20,;]{0,100}")
+_RUN = re.compile(rb"[\x80-\xff][^\0-\x20,;]{0,5000}")
 _CYRILLIC = re.compile(r"[\u0400-\u042f]?[\u0430-\u045f]+|[\u0400-\u042f]+")
 
 
@@ -48,7 +48,9 @@ def guess(data: bytes) -> str:
         return WESTERN
     rivals = [page for page in scores if page != best and scores[page] == scores[best]]
     # Hangul fills a part of the block of everyday Chinese, which longer Chinese text would leave.
-    if rivals and not (best == "cp949" and len(set(sample.decode(best))) > 20):
+    if rivals and not (
+        best == "cp949" and len(set(re.findall("[가-힣]", sample.decode(best)))) > 12
+    ):
         warn(f"This file was read as {best} text, but may be {rivals[0]}. Give its encoding=.")
     return best
 

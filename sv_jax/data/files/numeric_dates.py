@@ -54,6 +54,7 @@ NUMERIC: dict[str, tuple[float, float, Callable[[np.ndarray], pd.DatetimeIndex]]
     "unix": (1e8, 5e18, _unix),
 }
 SPELLINGS = (*NUMERIC, *years.SPELLINGS)
+_YEAR_AND_MONTH = re.compile(r"(18|19|20)\d\d([.,](0?[1-9]|1[012])|[01]\d(\d\d)?([.,]0+)?)")
 _PRICE_NAME = re.compile(r"price|close|open|high|low|last|bid|ask|level|value|volume|nav|kurs")
 
 
@@ -115,7 +116,7 @@ def holds_dates(column: Column, columns: Sequence[Column] = (), *, first: bool) 
     """Whether these numbers are dates. `first` says that they stand where dates usually do."""
     if column.kind != NUMBER or is_row_numbers(column):
         return False
-    if not (first or names_dates(column.name) or not column.name or _starts_with_year(column)):
+    if not (first or names_dates(column.name) or not column.name or _starts_with_month(column)):
         return False
     with suppress(InputError):
         values = values_of(column)
@@ -127,10 +128,10 @@ def holds_dates(column: Column, columns: Sequence[Column] = (), *, first: bool) 
     return False
 
 
-def _starts_with_year(column: Column) -> bool:
+def _starts_with_month(column: Column) -> bool:
     """A quick look, which spares most columns of prices the full one."""
     cells = column.cells[column.kinds == NUMBER][:5]
-    return all(re.match(r"\s*(18|19|20)\d\d([.,]|[01]\d|\s*$)", str(cell)) for cell in cells)
+    return all(_YEAR_AND_MONTH.fullmatch(str(cell).strip()) for cell in cells)
 
 
 def _runs_like_dates(
@@ -179,7 +180,10 @@ def _is_in_order(
 
     if index.notna().sum() < 2:
         return False
-    return runs(index) or any(
+    if runs(index):
+        return True
+    others = [x for x in columns if x is not own] if index.has_duplicates else []
+    return any(
         all(runs(index[rows]) for rows in stacked.rows_by_label([key]).values())
-        for key in stacked.possible_keys([x for x in columns if x is not own])
+        for key in stacked.possible_keys(others)
     )

@@ -23,25 +23,23 @@ _KEY_NAME = re.compile(
 
 def possible_keys(columns: Sequence[Column]) -> list[Column]:
     """Columns that may name each row's series: words, or numbers under a name such as `id`."""
-    found = []
-    for column in columns:
-        name = folded(column.name)
-        named = _KEY_NAME.search(name)
-        if not named and name != "data" and (names_dates(name) or name == "quarter"):
-            continue
-        if column.kind not in (NUMBER, TEXT) or not (named or column.cells.dtype == object):
-            continue
-        labels = pd.unique(_labels(column)[column.kinds > MISSING]) if column.kind != TEXT else []
+    return [column for column in columns if _may_be_a_key(column)]
+
+
+def _may_be_a_key(column: Column) -> bool:
+    name = folded(column.name)
+    named = bool(_KEY_NAME.search(name))
+    if not named and name != "data" and (names_dates(name) or name == "quarter"):
+        return False
+    if column.kind == NUMBER:
         # Tickers such as 7203 may stand among others, but measurements have decimals.
-        measure = r"\d[.,]\d{3}" if named else r"\d[.,]\d"
-        if any(re.search(measure, x) for x in labels[:100]):
-            continue
-        if not named and len(labels) and not re.search(r"[A-Z]", "".join(labels)):
-            continue
-        labels = pd.unique(_labels(column))
-        if 1 < len(labels) <= len(column.kinds) / (1.2 if named else 2):
-            found.append(column)
-    return found
+        filled = column.cells[column.kinds > MISSING]
+        sample = " ".join(map(str, filled[:: max(1, len(filled) // 1000) | 1]))
+        if re.search(r"\d[.,]\d{3}" if named else r"\d[.,]\d|^[^A-Z]*$", sample):
+            return False
+    elif column.kind != TEXT:
+        return False
+    return 1 < len(set(_labels(column))) <= len(column.kinds) / (1.2 if named else 2)
 
 
 def rows_by_label(keys: Sequence[Column]) -> dict[tuple[str, ...], np.ndarray]:

@@ -107,6 +107,13 @@ def test_a_value_without_its_date_is_refused(read):
         read(side_by_side("Date,{n}").replace("2024-01-10,0.5", ",0.5"))
 
 
+def test_a_block_that_has_lost_its_dates_is_refused(read):
+    text = ",Last,,Date,Last\n,1,,2024-01-12,3\n,2,,2024-01-15,4\n"
+    with pytest.raises(sv.InputError, match=r"'Last' has no dates.*date_column=4"):
+        read(text)
+    np.testing.assert_array_equal(read(text, date_column=4), [[1, 3], [2, 4]])
+
+
 def test_later_dates_that_cannot_be_read_are_refused(read):
     with pytest.raises(sv.InputError, match=r"'Date \(2\)', holds '2024:015'"):
         read("Date,a,Date,b\n2024-01-12,1,2024:015,3\n2024-01-15,2,2024:016,4\n")

@@ -80,6 +80,11 @@ def test_a_code_page_is_recognised(encoding, names, day, read):
     assert list(table.index) == list(DATES)
 
 
+def test_a_long_title_does_not_hide_the_code_page(read):
+    text = "人民币汇率中间价" * 20 + "\n\n日期,美元\n2024-01-12,7.1\n"
+    assert list(read(text.encode("gbk"))) == ["美元"]
+
+
 def test_a_code_page_that_cannot_be_told_gives_a_warning(read):
     with pytest.warns(sv.InputWarning, match="cp949 text, but may be gb18030.*encoding="):
         assert list(read("삼성\n1.5\n".encode("euc_kr"))) == ["삼성"]
