@@ -117,7 +117,9 @@ def fit_many(
     return _batch(prepared, outcomes)
 
 
-def _run(chunks: Sequence[Chunk], executor: Any) -> Generator[Outcomes, None, None]:
+def _run(
+    chunks: Sequence[Chunk], executor: Any, retrying: bool = False
+) -> Generator[Outcomes, None, None]:
     """Each chunk's outcomes. If a chunk fails as a whole, its columns are tried one by one."""
     if not chunks:
         return
@@ -125,7 +127,7 @@ def _run(chunks: Sequence[Chunk], executor: Any) -> Generator[Outcomes, None, No
     if executor is None:  # cores that no chunk would use go to the chains
         chunks = [replace(chunk, threads=max(1, cores() // len(chunks))) for chunk in chunks]
     again = []
-    with closing(executors.finished(executor, run_chunk, chunks, threads)) as ended:
+    with closing(executors.finished(executor, run_chunk, chunks, threads, retrying)) as ended:
         for number, future in ended:
             chunk = chunks[number]
             try:
@@ -134,10 +136,9 @@ def _run(chunks: Sequence[Chunk], executor: Any) -> Generator[Outcomes, None, No
                 if len(chunk.columns) > 1:
                     again += [replace(chunk, columns=[column]) for column in chunk.columns]
                     continue
-                cause = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-                result = {chunk.columns[0][0].name: f"{cause}{error}"}
+                result = {chunk.columns[0][0].name: executors.reason(error)}
             yield result
-    yield from _run(again, executor)
+    yield from _run(again, executor, retrying=True)
 
 
 def _keep(result: Outcomes, folder: Checkpoints | None) -> Checkpoints | None:
