@@ -44,7 +44,7 @@ def idle_cluster():
 
     with (
         LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster,
-        Client(cluster) as client,
+        Client(cluster, set_as_default=False) as client,
     ):
         yield client, cluster.scheduler
 
@@ -56,6 +56,7 @@ def cancel_all(client, scheduler, count):
     client.cancel([DaskFuture(key, client) for key in list(scheduler.tasks)])
 
 
+@pytest.mark.interface
 def test_columns_that_dask_cancels_say_so(idle_cluster, panel):
     client, scheduler = idle_cluster
     running = in_background(sv.fit_many, panel, executor=client, chunk_size=1, **QUICK)
@@ -65,6 +66,7 @@ def test_columns_that_dask_cancels_say_so(idle_cluster, panel):
     assert all("was cancelled before it finished" in reason for reason in failures.values())
 
 
+@pytest.mark.interface
 def test_a_backtest_that_dask_cancels_says_so(idle_cluster, returns):
     client, scheduler = idle_cluster
     running = in_background(sv.rolling, returns, window=100, executor=client, **QUICK)
@@ -73,6 +75,7 @@ def test_a_backtest_that_dask_cancels_says_so(idle_cluster, returns):
         running.result(PATIENCE)
 
 
+@pytest.mark.interface
 def test_a_batch_outlives_its_dask_client(idle_cluster, panel):
     client, scheduler = idle_cluster
     running = in_background(sv.fit_many, panel, executor=client, chunk_size=3, **QUICK)
@@ -92,7 +95,7 @@ def test_a_task_that_kills_its_dask_worker_says_so():
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster,
-        Client(cluster) as client,
+        Client(cluster, set_as_default=False) as client,
     ):
         ((_, future),) = executors.finished(
             client, lambda number: os.kill(os.getpid(), number), [signal.SIGKILL], 1
