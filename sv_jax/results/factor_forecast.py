@@ -184,7 +184,7 @@ class FactorForecast:
         parts = self._covariances()
         own = parts.own * self._mixing(generator(self._seed, 6), parts.own.shape)
         laws = []
-        for step, row in enumerate(weights):
+        for step, row in enumerate(np.ascontiguousarray(weights)):  # strides would change rounding
             variance = np.sum((row @ parts.common[:, :, step]) ** 2, -1) + own[:, :, step] @ row**2
             laws.append(Mixture((self._posterior["beta"] @ row).ravel(), np.sqrt(variance).ravel()))
         return laws

@@ -34,7 +34,7 @@ def test_a_fit():
     volatility = fit.volatility([])
     assert volatility.iloc[-1].tolist() == pytest.approx([0.6034529422, 0.0854491431])
     assert np.exp(fit.paths["h"][..., -1].median().item() / 2) == pytest.approx(0.5922260400)
-    assert volatility.index.equals(TIMES[1:20])
+    assert volatility.index.tolist() == TIMES[1:20].tolist()
     assert (str(volatility.index.tz), volatility.index.freqstr) == ("America/New_York", "30min")
     assert fit.residuals().iloc[0] == pytest.approx(0.9331791726)
     assert fit.paths["draw"].values.tolist() == [3, 7]
@@ -44,17 +44,17 @@ def test_a_fit():
         "InverseGamma(2.5, 0.025)",
         "Normal(0, 0.5) on (-1, 1)",
     ]
-    assert fit.forecast(2, X=[0.0, 0.0]).dates.equals(TIMES[20:22])
+    assert fit.forecast(2, X=[0.0, 0.0]).dates.tolist() == TIMES[20:22].tolist()
 
 
 def test_a_track():
     track = sv.load(FOLDER / "track.nc")
-    assert track.history.index.equals(TIMES[20:23])
+    assert track.history.index.tolist() == TIMES[20:23].tolist()
     assert track.history.iloc[0].to_dict() == pytest.approx(
         {"volatility": 0.61719548, "log_density": -0.96516388, "pit": 0.83784525, "ess": 15.0750316}
     )
     assert track._weights.share @ track._particles.h == pytest.approx(-1.0055605215)
-    assert track.forecast(2, X=[0.0, 0.0]).dates.equals(TIMES[23:])
+    assert track.forecast(2, X=[0.0, 0.0]).dates.tolist() == TIMES[23:].tolist()
     assert np.isfinite(sv.track(track, 0.1, X=0.0).history.iloc[-1]).all()
 
 
