@@ -11,6 +11,7 @@ from sv_jax.data.files.report import Report, quoted
 from sv_jax.errors import InputError
 
 PIVOT = 50  # two-digit years below this are in the 2000s
+PACKED = {"%y%m%d": 6, "%d%m%y": 6, "%m%d%y": 6, "%d%m%Y": 8, "%m%d%Y": 8}  # and their digits
 NOT_A_DATE = "which is not a date. Correct it, give the date_format=, or choose the table's lines=."
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?(?:\0|\Z)", re.ASCII)
 
@@ -35,6 +36,8 @@ def from_text(
 
 def from_format(column: Column, date_format: str) -> pd.DatetimeIndex:
     cells = [spellings.plain(str(cell)).strip() for cell in column.cells]
+    if date_format in PACKED:  # as numbers they lose a leading zero, which would shift every part
+        cells = [cell.removesuffix(".0").zfill(PACKED[date_format]) for cell in cells]
     try:
         index = pd.to_datetime(
             cells, format=date_format, errors="coerce", utc="%z" in date_format.lower()

@@ -69,6 +69,8 @@ def values_of(column: Column) -> np.ndarray:
 def read(column: Column, spelling: str | None) -> tuple[pd.DatetimeIndex, str]:
     """The dates, and the name of their spelling."""
     values = values_of(column)
+    if not spelling and (packed := _packed(values)):
+        raise column.fault(0, f"which looks like a date as {packed}. Give that as date_format=.")
     found = [spelling] if spelling else _spellings(column, values)
     if not found:
         raise column.fault(0, dates.NOT_A_DATE)
@@ -101,6 +103,24 @@ def _spellings(column: Column, values: np.ndarray) -> list[str]:
     return years.fitting(column, values) if len(known) and 1600 <= np.median(known) < 2200 else []
 
 
+def _packed(values: np.ndarray) -> str | None:
+    """The format of days or weeks in a row, packed with no leading century.
+
+    They could pass for a series or for serial dates, but for their leaps at the end of a month.
+    """
+    head = values[~np.isnan(values)][:200]
+    if len(head) < 10 or (head % 1).any() or head.max() >= 1e8 or np.abs(np.diff(head)).max() < 60:
+        return None
+    for spelling, digits in dates.PACKED.items():
+        texts = [f"{value:0{digits}.0f}" for value in head]
+        days = pd.to_datetime(texts, format=spelling, errors="coerce")
+        if days.notna().all() and days.is_unique and dates.is_ordered(days):
+            steps = np.abs(np.diff(days)) / np.timedelta64(1, "D")
+            if np.median(steps) <= 7 and steps.max() < 30:
+                return spelling
+    return None
+
+
 def find(columns: Sequence[Column]) -> Column | None:
     """A column of numbers that is named for dates, or that runs as only dates do."""
     if len(columns) < 2:
@@ -120,6 +140,8 @@ def holds_dates(column: Column, columns: Sequence[Column] = (), *, first: bool) 
         return False
     with suppress(InputError):
         values = values_of(column)
+        if _packed(values):
+            return True
         found = _spellings(column, values)
         if surely_names_dates(column.name):  # small numbers may only count the days
             padded = any(re.match(r"\s*0\d{5}", str(cell)) for cell in column.cells[:10])

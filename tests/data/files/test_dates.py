@@ -225,3 +225,14 @@ def test_numbers_named_as_dates_that_cannot_be_read_are_refused(read):
     with pytest.raises(sv.InputError, match=r"column 'Date', holds '240116'.*date_format="):
         read(text)
     assert read(text, date_format="%y%m%d")["x"].tolist() == [1.5, 0.5]
+
+
+@pytest.mark.parametrize("name", ["k", "Date"])
+@pytest.mark.parametrize("year", [2005, 2012])
+@pytest.mark.parametrize("spelling", ["%y%m%d", "%d%m%y", "%m%d%y", "%d%m%Y", "%m%d%Y"])
+def test_packed_days_pass_neither_for_a_series_nor_for_serial_dates(spelling, year, name, read):
+    days = pd.bdate_range(f"{year}-01-10", periods=30)
+    text = dated(*days[::-1].strftime(spelling).str.lstrip("0" * (name == "k")), name=name)
+    with pytest.raises(sv.InputError, match=f"looks like a date as {spelling}"):
+        read(text)
+    assert list(read(text, date_format=spelling).index) == list(days)
