@@ -70,8 +70,8 @@ def log_terms(
     return jnp.where(observed, observation, 0) + jnp.where(linked, step, 0)
 
 
-def _log_constants(params: Params, residuals: Residuals, scored: bool) -> Scalar:
-    """What `log_terms` leaves out, summed over time."""
+def _log_constants(params: Params, residuals: Residuals, extra: Scalar | float) -> Scalar:
+    """What `log_terms` leaves out, summed over time, with `extra` for each observation."""
     params = wide(params)
     each = -LOG_ROOT_TWO_PI if params.nu is None else tails.t_log_constant(params.nu)
     steps = -(residuals.length - 1) * (jnp.log(params.sigma) + LOG_ROOT_TWO_PI)
@@ -81,9 +81,7 @@ def _log_constants(params: Params, residuals: Residuals, scored: bool) -> Scalar
             * jnp.log1p(-(params.rho**2))
             / 2
         )
-    if scored:
-        each += tails.score_log_constant(params.nu)
-    return steps + jnp.sum(residuals.observed, dtype=float) * each
+    return steps + jnp.sum(residuals.observed, dtype=float) * (each + extra)
 
 
 def log_start(params: Params, first: Scalar) -> Scalar:
@@ -94,9 +92,12 @@ def log_start(params: Params, first: Scalar) -> Scalar:
 
 def log_density(params: Params, h: Path, w: Any, residuals: Residuals) -> Scalar:
     """log p(residuals, h, w | params)."""
-    scored = params.nu is not None and w is not None
-    if scored:
+    score_terms: Path | float = 0.0
+    score_constant: Scalar | float = 0.0
+    if params.nu is not None and w is not None:
         w = jnp.where(residuals.observed, w, 0)  # an unused score must not put NaN in a gradient
+        score_terms = jnp.where(residuals.observed, tails.score_log_kernel(w, params.nu), 0)
+        score_constant = tails.score_log_constant(wide(params.nu))
     terms = log_terms(
         params,
         residuals.value,
@@ -107,6 +108,5 @@ def log_density(params: Params, h: Path, w: Any, residuals: Residuals) -> Scalar
         residuals.linked,
         residuals.noise,
     )
-    if scored:
-        terms += jnp.where(residuals.observed, tails.score_log_kernel(w, params.nu), 0)
-    return log_start(params, h[0]) + total(terms) + _log_constants(params, residuals, scored)
+    constants = _log_constants(params, residuals, score_constant)
+    return log_start(params, h[0]) + total(terms + score_terms) + constants
