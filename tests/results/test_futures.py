@@ -77,6 +77,13 @@ def test_no_known_error_moves_h_after_a_missing_value_or_lag(model, end, tracked
     assert stats.kstest(eta, "norm").pvalue > LEVEL
 
 
+@pytest.mark.parametrize("tracked", [0, 3])
+def test_the_shock_of_a_simulated_lag_is_not_used_again(tracked):
+    """It is standard normal too, but would tie the next h to the mean that the lag enters."""
+    y, eta = futures("svl", (*PAST, -1.5, NAN, 1.8), tracked, 1)
+    assert stats.pearsonr(y[:, 0], eta[:, 0]).pvalue > LEVEL
+
+
 @each_model
 def test_each_future_error_moves_the_next_h(model):
     y, eta = futures(model, PAST, 0, 4)
