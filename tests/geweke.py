@@ -37,5 +37,14 @@ def z_scores(scores):
     return {name: x.mean() / stats.sem(x) for name, x in means.items()}
 
 
+def assert_renewed(scores):
+    """The tau of one step has little to do with that of the step before.
+
+    A sweep that never draws tau is still invariant, so the joint test alone would pass it. The
+    scores' correlation is then above 0.8, and under a right sweep it is below 0.4.
+    """
+    assert np.mean(scores[:, 1:] * scores[:, :-1]) < 0.6, "tau must be drawn afresh"
+
+
 def failures(scores):
     return {name: round(float(z), 1) for name, z in z_scores(scores).items() if not abs(z) < LIMIT}

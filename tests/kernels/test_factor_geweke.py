@@ -1,6 +1,8 @@
 """The factor sweep leaves the joint law of parameters, paths, factors and data unchanged."""
 
+import inspect
 from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +15,7 @@ import sv_jax as sv
 from sv_jax.factor_priors import with_factor_defaults
 from sv_jax.inference.factor_problem import panel_priors
 from sv_jax.kernels.factor import paths, sweep
-from sv_jax.kernels.factor.state import Panel, Position
+from sv_jax.kernels.factor.state import FLOORS, Panel, Position
 from sv_jax.kernels.state import Params
 from sv_jax.numerics.compiler import compiler_options
 from sv_jax.numerics.tridiagonal import Solver
@@ -26,50 +28,61 @@ M, R, N, SIZE, HALF_TICK = 4, 3, 8, 10, 0.15
 REPLICATES, STEPS = 500, 16
 ACTIVE = np.arange(SIZE) < N
 OBSERVED = ACTIVE & ~np.isin(np.arange(M * SIZE).reshape(M, SIZE), [0, 1, 13, 23, 27])
-FREE = np.array([[1, 0, 0], [1, 1, 1], [1, 1, 1], [1, 1, 0]], bool)
-CONSTANT = np.isin(np.arange(M + R), [1, M + 2])  # a series and a factor
 SCALES = np.linspace(0.5, 1.5, M * R).reshape(M, R)
-LAWS = {
-    "phi": stats.beta(6, 2, -1, 2),
-    "sigma": stats.halfnorm(scale=0.6),
-    "nu": stats.expon(2, 5),
-    "beta": stats.norm(0.2, 0.5),
-}
+FLOOR = FLOORS["float64"]  # the panels below give each series a typical square of one
 
 
-def group_sums(x, prior):
-    return np.sum(x * FREE, axis=-1 if prior.by == "row" else -2, keepdims=True)
+class Truth(NamedTuple):
+    """The model that makes the data, with SciPy's laws. None is a part that the model lacks."""
+
+    loadings: Any
+    mu: Any
+    phi: Any = stats.beta(6, 2, -1, 2)
+    sigma: Any = stats.halfnorm(scale=0.6)
+    nu: Any = stats.expon(2, 5)
+    beta: Any = stats.norm(0.2, 0.5)
+    free: Any = np.array([[1, 0, 0], [1, 1, 1], [1, 1, 1], [1, 1, 0]], bool)
+    constant: Any = np.isin(np.arange(M + R), [1, M + 2])  # a series and a factor
+
+    @property
+    def varying(self):
+        return np.ones(M + R, bool) if self.constant is None else ~self.constant
+
+    def group_sums(self, x):
+        return np.sum(x * self.free, axis=-1 if self.loadings.by == "row" else -2, keepdims=True)
 
 
-def from_the_model(loadings_prior, mu_law, observed, rng):
+def from_the_model(truth, observed, rng):
     def draw(law, *shape):
-        return law.rvs(size=(REPLICATES, *shape), random_state=rng)
+        return None if law is None else law.rvs(size=(REPLICATES, *shape), random_state=rng)
 
-    mu = draw(mu_law, M + R) * (observed | (np.arange(M + R) < M))
-    phi, sigma, nu = draw(LAWS["phi"], M + R), draw(LAWS["sigma"], M + R), draw(LAWS["nu"], M)
+    mu = draw(truth.mu, M + R) * (observed | (np.arange(M + R) < M))
+    phi, sigma, nu = draw(truth.phi, M + R), draw(truth.sigma, M + R), draw(truth.nu, M)
     x = draw(stats.norm, M + R, SIZE) * sigma[..., None]
     x[..., 0] /= np.sqrt(1 - phi**2)
     for t in range(1, SIZE):
         x[..., t] += phi * x[..., t - 1]
-    h = mu[..., None] + x * ~CONSTANT[:, None]
+    h = mu[..., None] + x * truth.varying[:, None]
     tau2 = np.broadcast_to(SCALES**2, (REPLICATES, M, R))
-    if isinstance(p := loadings_prior, sv.NormalGamma):
-        lambda2 = draw(stats.gamma(p.c, scale=1 / p.d), *group_sums(SCALES, p).shape)
+    if isinstance(p := truth.loadings, sv.NormalGamma):
+        lambda2 = draw(stats.gamma(p.c, scale=1 / p.d), *truth.group_sums(SCALES).shape)
         tau2 = draw(stats.gamma(p.a), M, R) * 2 / (p.a * lambda2)
     return Position(
         Params(mu, phi, sigma),
         h,
-        np.sqrt(tau2) * draw(stats.norm, M, R) * FREE,
+        np.sqrt(tau2) * draw(stats.norm, M, R) * truth.free,
         np.log(tau2),
-        draw(LAWS["beta"], M),
+        np.zeros((REPLICATES, M)) if truth.beta is None else draw(truth.beta, M),
         np.exp(h[:, M:] / 2) * draw(stats.norm, R, SIZE) * ACTIVE,
         np.zeros((REPLICATES, M + R * observed, SIZE)),
         nu,
-        rng.chisquare(nu[..., None], (REPLICATES, M, SIZE)) / (nu[..., None] - 2),
+        None
+        if nu is None
+        else rng.chisquare(nu[..., None], (REPLICATES, M, SIZE)) / (nu[..., None] - 2),
     )
 
 
-def replicate(priors, interweaving, engine, start, noises):
+def replicate(priors, interweaving, structure, start, noises):
     observed = len(start.y) > M
 
     def step(p, noise):
@@ -77,11 +90,8 @@ def replicate(priors, interweaving, engine, start, noises):
         rows = jnp.exp(p.h[M:] / 2) * normal[M:] * ACTIVE
         if observed:  # the series load on the factors as recorded
             p = p._replace(f=jnp.where(jnp.abs(rows) < HALF_TICK, 0, rows))
-        y = (
-            p.beta[:, None]
-            + p.loadings @ p.f
-            + jnp.exp(p.h[:M] / 2) * normal[:M] / jnp.sqrt(p.inverse_tau)
-        )
+        variance = (jnp.exp(p.h[:M]) + FLOOR) / (1 if p.nu is None else p.inverse_tau)
+        y = p.beta[:, None] + p.loadings @ p.f + jnp.sqrt(variance) * normal[:M]
         y = jnp.concatenate([y * OBSERVED, rows]) if observed else y * OBSERVED
         zeros = ((jnp.abs(y) < HALF_TICK) & (y != 0)).ravel()
         panel = Panel(
@@ -91,10 +101,9 @@ def replicate(priors, interweaving, engine, start, noises):
             zeros.sum(),
             jnp.full(len(y), HALF_TICK),
             jnp.ones(M),
-            FREE,
-            CONSTANT,
+            *structure[:2],
             p.f if observed else None,
-            *engine,
+            *structure[2:],
         )
         panel = jax.tree.map(jnp.asarray, panel)
         # A tuning that has nothing to do with the state: any one must be exact.
@@ -110,12 +119,12 @@ def replicate(priors, interweaving, engine, start, noises):
 
 
 @partial(jax.jit, compiler_options=compiler_options())
-def replicates(priors, interweaving, engine, *inputs):
-    return jax.lax.map(lambda x: replicate(priors, interweaving, engine, *x), inputs)
+def replicates(priors, interweaving, structure, *inputs):
+    return jax.lax.map(lambda x: replicate(priors, interweaving, structure, *x), inputs)
 
 
 def run(loadings_prior, interweaving, mu, mu_law, observed=False, engine=()):
-    rng = np.random.default_rng(3)
+    """With t errors, means, restrictions and constant variances."""
     priors = sv.FactorPriors(
         loadings=loadings_prior,
         mu=mu,
@@ -124,54 +133,84 @@ def run(loadings_prior, interweaving, mu, mu_law, observed=False, engine=()):
         nu=sv.shifted_exponential(0.2),
         beta=dist.Normal(0.2, 0.5),
     )
-    priors = panel_priors(with_factor_defaults(priors, "svt", "constant", (M, R)), M, R, observed)
+    priors = with_factor_defaults(priors, "svt", "constant", (M, R))
+    return failures(Truth(loadings_prior, mu_law), priors, interweaving, observed, engine)
+
+
+def failures(truth, priors, interweaving, observed=False, engine=()):
+    rng, free = np.random.default_rng(3), truth.free
+    priors, structure = panel_priors(priors, M, R, observed), (free, truth.constant, *engine)
     noises = (
         jax.random.split(jax.random.key(4), (REPLICATES, STEPS)),
         rng.normal(size=(REPLICATES, STEPS, M + R, SIZE)),
     )
-    start = from_the_model(loadings_prior, mu_law, observed, rng)
+    start = from_the_model(truth, observed, rng)
     p = jax.device_get(
-        replicates(priors, sweep.INTERWEAVING.index(interweaving), engine, start, noises)
+        replicates(priors, sweep.INTERWEAVING.index(interweaving), structure, start, noises)
     )
-    assert all(
-        np.mean(np.diff(x, axis=1) != 0) > 0.2
-        for x in [*p.params[:3], p.h, p.loadings, p.beta, p.nu]
-    ), "the chain must move"
-    assert not p.loadings[..., ~FREE].any()
+    assert all(np.mean(np.diff(x, axis=1) != 0) > 0.2 for x in [*p.params[:3], p.h, p.loadings]), (
+        "the chain must move"
+    )
+    assert not p.loadings[..., ~free].any()
 
     mu, phi, sigma = p.params[:3]
     x = p.h[..., :N] - mu[..., None]
-    assert not x[..., CONSTANT, :].any()
+    assert not x[..., ~truth.varying, :].any()
     assert observed or not mu[..., M:].any()
     steps = (x[..., 1:] - phi[..., None] * x[..., :-1]) / sigma[..., None]
-    errors = (p.y[..., :M, :] - p.beta[..., None] - p.loadings @ p.f) * np.exp(-p.h[..., :M, :] / 2)
-    nu = p.nu[..., None]
+    errors = p.y[..., :M, :] - p.beta[..., None] - p.loadings @ p.f
+    variance = (np.exp(p.h[..., :M, :]) + FLOOR) / (1 if p.nu is None else p.inverse_tau)
     scores = {
-        "mu": geweke.normal_scores(mu_law, mu[..., : M + R * observed]),
-        "beta": geweke.normal_scores(LAWS["beta"], p.beta),
-        "nu": geweke.normal_scores(LAWS["nu"], p.nu),
-        "tau": geweke.normal_scores(stats.chi2(nu), (nu - 2) * p.inverse_tau)[..., OBSERVED],
-        "errors": (errors * np.sqrt(p.inverse_tau))[..., OBSERVED],
-        "loadings": (p.loadings * np.exp(-p.log_tau2 / 2))[..., FREE],
+        "mu": geweke.normal_scores(truth.mu, mu[..., : M + R * observed]),
+        "errors": (errors / np.sqrt(variance))[..., OBSERVED],
+        "loadings": (p.loadings * np.exp(-p.log_tau2 / 2))[..., free],
         "f": ((p.y[..., M:, :] if observed else p.f) * np.exp(-p.h[..., M:, :] / 2))[..., :N],
     }
+    for name, law, values in (("beta", truth.beta, p.beta), ("nu", truth.nu, p.nu)):
+        if law is None:
+            assert not np.any(values), name
+        else:
+            assert np.mean(np.diff(values, axis=1) != 0) > 0.2, f"{name} must move"
+            scores[name] = geweke.normal_scores(law, values)
+    if truth.nu is not None:
+        nu = p.nu[..., None]
+        tau = geweke.normal_scores(stats.chi2(nu), (nu - 2) * p.inverse_tau)
+        scores["tau"] = tau[..., OBSERVED]
+        geweke.assert_renewed(scores["tau"])
     for kind, rows in (("series", np.arange(M + R) < M), ("factor", np.arange(M + R) >= M)):
-        rows &= ~CONSTANT
-        scores[f"{kind} phi"] = geweke.normal_scores(LAWS["phi"], phi[..., rows])
-        scores[f"{kind} sigma"] = geweke.normal_scores(LAWS["sigma"], sigma[..., rows])
+        rows &= truth.varying
+        scores[f"{kind} phi"] = geweke.normal_scores(truth.phi, phi[..., rows])
+        scores[f"{kind} sigma"] = geweke.normal_scores(truth.sigma, sigma[..., rows])
         scores[f"{kind} start"] = (x[..., 0] * np.sqrt(1 - phi**2) / sigma)[..., rows]
         scores[f"{kind} steps"] = steps[..., rows, :]
-    if isinstance(prior := loadings_prior, sv.NormalGamma):
+    if isinstance(prior := truth.loadings, sv.NormalGamma):
         tau2 = np.exp(p.log_tau2)
         lambda2 = rng.gamma(
-            prior.c + prior.a * group_sums(1, prior),
-            1 / (prior.d + prior.a * group_sums(tau2, prior) / 2),
+            prior.c + prior.a * truth.group_sums(1),
+            1 / (prior.d + prior.a * truth.group_sums(tau2) / 2),
         )
         scores["lambda2"] = geweke.normal_scores(stats.gamma(prior.c), prior.d * lambda2)
         scores["tau2"] = geweke.normal_scores(stats.gamma(prior.a), prior.a * lambda2 * tau2 / 2)[
-            ..., FREE
+            ..., free
         ]
     return geweke.failures(scores)
+
+
+def test_the_defaults_of_fit_factor():
+    """The documented priors, with normal errors, no means, no restriction and no constant path."""
+    truth = Truth(
+        loadings=sv.NormalGamma(0.1, 1, 1, "row"),
+        mu=stats.norm(0, 10),
+        phi=stats.beta(10, 3, -1, 2),
+        sigma=stats.halfnorm(),
+        nu=None,
+        beta=None,
+        free=np.ones((M, R), bool),
+        constant=None,
+    )
+    default = {name: x.default for name, x in inspect.signature(sv.fit_factor).parameters.items()}
+    priors = with_factor_defaults(default["priors"], default["model"], default["mean"], (M, R))
+    assert not failures(truth, priors, default["interweaving"])
 
 
 @pytest.mark.parametrize(

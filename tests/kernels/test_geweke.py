@@ -101,7 +101,9 @@ def alternate(sweep, priors, half_tick, padding):
     return step
 
 
-def run(sweep, model, table, replicates=1500, steps=30, half_tick=HALF_TICK, padding=3):
+def run(
+    sweep, model, table, replicates=1500, steps=30, half_tick=HALF_TICK, padding=3, draws_tau=True
+):
     rng = np.random.default_rng(1)
     lacks = {"nu": "t" not in model, "rho": "l" not in model}
     laws = {name: make() for name, make in table.items() if not lacks.get(name)}
@@ -137,6 +139,8 @@ def run(sweep, model, table, replicates=1500, steps=30, half_tick=HALF_TICK, pad
     if p.nu is not None and not np.all(tau == 1):
         nu = p.nu[..., None]
         scores["tau"] = geweke.normal_scores(stats.chi2(nu), (nu - 2) / tau[..., OBSERVED])
+        if draws_tau:
+            geweke.assert_renewed(scores["tau"])
     return geweke.failures(scores)
 
 
@@ -204,7 +208,8 @@ def test_with_no_conjugate_prior_and_a_free_initial_variance(sweep):
 @pytest.mark.slow
 @pytest.mark.parametrize("sweep", [auto, asis])
 def test_random_walk_with_fixed_level_and_no_mean(sweep):
-    assert not run(sweep, "svt", RANDOM_WALK)
+    # With no leverage and no mean, the whitened sweep integrates tau out.
+    assert not run(sweep, "svt", RANDOM_WALK, draws_tau=sweep is asis)
 
 
 @pytest.mark.slow
