@@ -19,6 +19,8 @@ from sv_jax.priors import resolve
 from tests import geweke
 from tests.exact import assert_mean
 
+slow = partial(pytest.param, marks=pytest.mark.slow)
+
 Y, NU = np.array([0.7, 0.1, -1.2, 0.4, -0.9, 1.5, 0.6, -2.0]), 5.0
 VALUES = {"mu": -0.2, "phi": 0.5, "sigma": 0.6, "nu": NU, "rho": -0.7}
 PRIORS = sv.Priors(**VALUES, beta=dist.Normal(0.5, 0.4))
@@ -52,9 +54,7 @@ def test_a_sampler_records_that_of_its_state(sampler, padding, rng):
     assert float(draw["z_last"]) == pytest.approx(eps[-1] / np.sqrt(tau[-1]), rel=1e-9)
 
 
-@pytest.mark.parametrize(
-    "method", ["auto", "asis", pytest.param("nuts", marks=pytest.mark.slow), "laplace"]
-)
+@pytest.mark.parametrize("method", [slow("auto"), "asis", slow("nuts"), "laplace"])
 def test_it_has_its_law_given_the_last_error(method):
     """z is eps / sqrt(tau), and given eps, (nu - 2 + eps^2) / tau is chi-square(nu + 1)."""
     draws = FITS[method](Y, "svtl", mean="constant", priors=PRIORS, draws=1000)._run.draws

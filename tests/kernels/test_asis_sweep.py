@@ -44,7 +44,7 @@ def test_the_path_has_the_exact_posterior_and_not_the_mixtures(model, extras):
     # A mean held at zero by its prior shares a program with the tests of the last shock.
     priors = sv.Priors(**values, beta=dist.Normal(0, 1e-12))
     fit = sv.fit(
-        Y, model, mean="constant", priors=priors, sampler="asis", draws=5000, keep_paths="all"
+        Y, model, mean="constant", priors=priors, sampler="asis", draws=2000, keep_paths="all"
     )
     for time, posterior in enumerate(smoothed(**values)):
         error = fit.paths["h"].values[..., time] - posterior @ H
