@@ -40,8 +40,8 @@ def z_scores(scores):
 def assert_renewed(scores):
     """The tau of one step has little to do with that of the step before.
 
-    A sweep that never draws tau is still invariant, so the joint test alone would pass it. The
-    scores' correlation is then above 0.8, and under a right sweep it is below 0.4.
+    A sweep that never draws tau is still invariant, so the joint test alone would pass it. Under a
+    right sweep the scores' correlation is between 0.1 and 0.25.
     """
     assert np.mean(scores[:, 1:] * scores[:, :-1]) < 0.6, "tau must be drawn afresh"
 
