@@ -8,8 +8,8 @@ import sv_jax as sv
 
 pytestmark = pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
 QUICK = {"draws": 60, "warmup": 40, "horizons": (1, 3), "refit_every": 4}
-FORECAST = ["origin", "horizon", "1%", "5%", "50%", "95%"]
-KNOWN = 110  # between two refits
+QUANTILES = ["1%", "5%", "50%", "95%"]
+AT_A_REFIT, KNOWN = 108, 110  # rows known at an origin; the second is between two refits
 REGRESSOR = sv.log_returns(sv.datasets.exrates()[["CHF"]], percent=True)
 
 
@@ -22,17 +22,19 @@ def other_future(data):
 
 
 def assert_blind(run, data):
-    origin = data.index[KNOWN - 1]
-    first, second, cut = (run(x) for x in (data, other_future(data), data.iloc[: KNOWN + 1]))
-    for table in (second, cut):
-        known = table[table["origin"] <= origin].set_index(["origin", "horizon"])
-        same = first.set_index(["origin", "horizon"]).loc[known.index]
+    cut = data.iloc[: AT_A_REFIT + 1].copy()
+    cut.iloc[-1] += 2
+    first, second, third = (
+        run(x).set_index(["origin", "horizon"]) for x in (data, other_future(data), cut)
+    )
+    for table, origin in ((second, data.index[KNOWN - 1]), (third, data.index[AT_A_REFIT - 1])):
+        known = table.loc[:origin]
+        same = first.loc[known.index]
         assert (origin, 1) in known.index
-        assert known[FORECAST[2:]].equals(same[FORECAST[2:]])
+        assert known[QUANTILES].equals(same[QUANTILES])
         scored = known["target"] <= origin
         assert known[scored].equals(same[scored])
-    later = [table[table["origin"] == data.index[KNOWN]]["1%"].iloc[0] for table in (first, second)]
-    assert later[0] != later[1]
+    assert first.loc[(data.index[KNOWN], 1), "1%"] != second.loc[(data.index[KNOWN], 1), "1%"]
 
 
 @pytest.mark.parametrize(
@@ -64,8 +66,8 @@ def test_a_backtest_with_observed_factors(panel):
 
 def test_tracking(full_fit):
     new = sv.log_returns(sv.datasets.exrates()[["USD", "JPY"]], percent=True)["2008-12-17":][:8]
-    new.iloc[2] = np.nan
-    changed = pd.concat([new[:5], 1 - 2 * new[5:7]])
+    new.iloc[1], new.iloc[4, 0] = np.nan, 0
+    changed = pd.concat([new[:5], 1e-6 * new[5:7]])  # with a smaller tick for that zero
     first, second = (sv.track(full_fit, x["USD"], x[["JPY"]]).history for x in (new, changed))
     assert first[:5].equals(second[:5])
     assert first["volatility"].iloc[5] != second["volatility"].iloc[5]

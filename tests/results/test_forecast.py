@@ -30,7 +30,7 @@ def test_a_mixture_agrees_with_scipy(nu):
             np.log(np.mean([law.pdf(x) for law in laws]))
         )
         assert mixture.mean_below(x) == pytest.approx(
-            np.mean([law.expect(ub=x) for law in laws]) / level, rel=1e-4
+            np.mean([law.expect(ub=x) if law.cdf(x) else 0 for law in laws]) / level, rel=1e-4
         )
 
 
