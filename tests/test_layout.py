@@ -20,7 +20,7 @@ PARTS = sorted(
 )
 PURE = {"jax", "jaxtyping", "numpy", "numpyro", "blackjax", "sv_jax"}
 PURE |= {"__future__", "collections", "dataclasses", "functools", "itertools", "math", "typing"}
-PURE |= {"re", "types"}
+PURE |= {"re", "types", "optax"}
 
 
 def imports(part):

@@ -11,7 +11,7 @@ from sv_jax.cli import inputs, reports
 from sv_jax.cli.cache import compilation_cache
 from sv_jax.cli.console import Console
 from sv_jax.cli.folder import Folder, folder_names
-from sv_jax.cli.inputs import given
+from sv_jax.cli.inputs import passed
 from sv_jax.cli.signals import Signals
 from sv_jax.data.files.report import counted, listed
 from sv_jax.errors import InputError, warn
@@ -32,7 +32,7 @@ class Task:
         arguments = self.arguments
         unit = ", as log returns in percent" if getattr(arguments, "prices", False) else ""
         self.console.note(f"Fitting {what}{unit}...")
-        options = given(arguments, *SAMPLING) | options
+        options = passed(arguments, *SAMPLING) | options
         with compilation_cache(arguments.cache, arguments.caching, self.console):
             return function(*data, progress=not arguments.quiet, **options)
 
@@ -97,7 +97,7 @@ def _fit_many(task: Task, frame: pd.DataFrame) -> reports.Report:
         warn(f"No returns can be made of {listed([*failures])}. In {listed([name])}, {why}")
     task.folder.subfolder("series")
     what = f"{counted(len(returns), 'column')}, each on its own"
-    batch = task.sample(what, sv.fit_many, returns, **given(task.arguments, "checkpoint"))
+    batch = task.sample(what, sv.fit_many, returns, **passed(task.arguments, "checkpoint"))
     places = {name: f"series/{safe}" for name, safe in folder_names(frame.columns).items()}
     task.save({f"{places[name]}/fit.nc": one for name, one in batch.items()})
     return reports.of_batch(batch, failures, places, task.folder, task.arguments)
@@ -108,7 +108,7 @@ def factor(task: Task, frame: pd.DataFrame) -> reports.Report:
         f"the factor model to {counted(frame.shape[1], 'column')}",
         sv.fit_factor,
         task.returns(frame),
-        **given(task.arguments, "factors", "restrict"),
+        **passed(task.arguments, "factors", "restrict"),
     )
     task.save({"fit.nc": result})
     return reports.of_factor_fit(result, task.folder)
@@ -132,7 +132,7 @@ def rolling(task: Task, frame: pd.DataFrame) -> reports.Report:
         sv.rolling,
         inputs.returns(values, arguments, task.console, demean=False),  # each window has its mean
         quantiles=sorted({0.05, 0.5, 0.95, *(round(1 - level, 10) for level in levels)}),
-        **given(arguments, "window", "expanding", "refit_every", "horizons", "factors", "demean"),
+        **passed(arguments, "window", "expanding", "refit_every", "horizons", "factors", "demean"),
     )
     with task.signals.held():
         task.folder.table("rolling", backtest.table)

@@ -20,8 +20,8 @@ READER = (
 )
 
 
-def given(arguments: Namespace, *names: str) -> dict[str, Any]:
-    """Those of these flags that were given, as keywords."""
+def passed(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """Those of these flags that were passed, as keywords."""
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
@@ -32,7 +32,7 @@ def table(arguments: Namespace, console: Console) -> pd.DataFrame:
     if arguments.gaps and not arguments.prices:
         raise InputError("--gaps goes with --prices. A missing return is always left missing.")
     source = sys.stdin.buffer if arguments.file == "-" else arguments.file
-    frame = sv.read_table(source, **given(arguments, *READER))
+    frame = sv.read_table(source, **passed(arguments, *READER))
     description, frame.attrs = frame.attrs["description"], {}
     console.note(description)
     if arguments.start or arguments.end:
@@ -67,7 +67,7 @@ def returns(values: Any, arguments: Namespace, console: Console, *, demean: bool
             rows = listed([*map(describe_row, dropped)], 3)
             console.note(f"Left out {counted(len(dropped), 'row')} with no price: {rows}.")
         values = kept
-    return sv.log_returns(values, percent=True, demean=demean, **given(arguments, "gaps"))
+    return sv.log_returns(values, percent=True, demean=demean, **passed(arguments, "gaps"))
 
 
 def returns_apart(

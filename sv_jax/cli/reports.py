@@ -16,7 +16,7 @@ import sv_jax as sv
 from sv_jax.cli.console import reworded
 from sv_jax.cli.flags import LEVELS
 from sv_jax.cli.folder import Folder, flat
-from sv_jax.cli.inputs import given
+from sv_jax.cli.inputs import passed
 from sv_jax.errors import InputError, warn
 from sv_jax.results.diagnostics import QUANTILES, quantile_labels
 
@@ -123,7 +123,7 @@ def of_batch(
     tables = _written(folder, series=series)
     if not batch:
         raise InputError(f"No column could be fitted. {next(iter(failures.values()))}")
-    options = given(arguments, "steps", "cumulative", "seed")
+    options = passed(arguments, "steps", "cumulative", "seed")
     risk = batch.risk(levels=levels(arguments), **options)
     tables |= _written(folder, summary=batch.summary(), risk=risk)
     folder.table("volatility", _by_time(batch.volatility()))
@@ -135,7 +135,7 @@ def of_batch(
 
 
 def of_forecast(result: Any, folder: Folder, arguments: Namespace) -> Report:
-    forecast, summed = result.forecast(**given(arguments, "steps", "seed")), arguments.cumulative
+    forecast, summed = result.forecast(**passed(arguments, "steps", "seed")), arguments.cumulative
     if isinstance(forecast, sv.FactorForecast):
         table = _of_factor_forecast(forecast, folder, arguments)
     else:

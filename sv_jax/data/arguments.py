@@ -4,7 +4,6 @@ import operator
 from collections.abc import Collection
 from typing import Any
 
-import jax
 import numpy as np
 
 from sv_jax.errors import InputError
@@ -36,24 +35,6 @@ def probabilities(name: str, values: Any) -> NumPyArray:
     if array.ndim != 1 or array.dtype.kind not in "iuf" or not np.all((array > 0) & (array < 1)):
         raise InputError(f"{name} must lie strictly between 0 and 1, such as 0.95; got {values!r}.")
     return array.astype(float)
-
-
-def seed_words(seed: Any) -> tuple[int, ...]:
-    """A seed as 32-bit words. An integer gives those of `jax.random.key` of it."""
-    if isinstance(seed, jax.Array) and jax.dtypes.issubdtype(seed.dtype, jax.dtypes.prng_key):
-        seed = jax.random.key_data(seed)
-    if getattr(seed, "dtype", None) == np.uint32 and seed.shape in ((2,), (4,)):
-        return tuple(int(word) for word in np.asarray(seed))
-    if np.ndim(seed) or isinstance(seed, bool) or np.asarray(seed).dtype.kind not in "iu":
-        raise InputError(
-            f"seed must be an integer of at most 64 bits or one JAX key; got {seed!r}."
-        )
-    return divmod(int(seed) % 2**64, 2**32)
-
-
-def generator(seed: tuple[int, ...], *stream: int) -> np.random.Generator:
-    """One of a seed's independent streams of NumPy random numbers."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=stream))
 
 
 def probability(name: str, value: Any) -> float:

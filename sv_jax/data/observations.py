@@ -11,7 +11,7 @@ import pandas as pd
 from sv_jax.data import tables
 from sv_jax.data.doubts.returns import warn_if_suspect
 from sv_jax.errors import InputError
-from sv_jax.kernels.state import Series, padded_series
+from sv_jax.kernels.series.state import Series, padded_series
 from sv_jax.models.mean import design, parse_mean
 from sv_jax.shapes import NumPyArray
 

@@ -10,16 +10,16 @@ from sv_jax.data.columns import prepare_columns, tally
 from sv_jax.data.machine import cores
 from sv_jax.data.observations import Observations
 from sv_jax.errors import InputError, warn
-from sv_jax.inference import executors
 from sv_jax.inference.batch_checkpoints import Checkpoints
 from sv_jax.inference.batch_chunks import Chunk, Recipe, chunked, run_chunk
-from sv_jax.inference.driver import progress_bar
-from sv_jax.inference.settings import PRECISIONS, check_precision, check_settings
 from sv_jax.inference.univariate import SAMPLERS, make_job
-from sv_jax.priors import Priors, check_model, with_defaults
+from sv_jax.priors.choices import Priors, check_model, with_defaults
 from sv_jax.results.batch import Batch
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.fit import Fit
+from sv_jax.sampling import executors
+from sv_jax.sampling.driver import progress_bar
+from sv_jax.sampling.settings import PRECISIONS, check_precision, check_settings
 
 KEPT_PATHS = 10
 INTERRUPTED = "Interrupted before it was fitted."

@@ -10,12 +10,12 @@ import jax
 import numpy as np
 
 from sv_jax.data.observations import Observations
-from sv_jax.inference.driver import run_jobs
-from sv_jax.inference.settings import padded_size
 from sv_jax.inference.univariate import SAMPLERS, make_job, make_kernel
-from sv_jax.priors import Priors
+from sv_jax.priors.choices import Priors
 from sv_jax.results.fit import Fit
 from sv_jax.results.run import Run, Settings
+from sv_jax.sampling.driver import run_jobs
+from sv_jax.sampling.settings import padded_size
 
 # Observations times chains in a chunk: a few seconds of one core, or enough to fill a device.
 CPU_CHUNK = 2**14

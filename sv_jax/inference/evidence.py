@@ -17,23 +17,24 @@ import pandas as pd
 from jaxtyping import Array
 from scipy import special, stats
 
-from sv_jax.data.arguments import generator, seed_words, whole_number
+from sv_jax.data.arguments import whole_number
 from sv_jax.data.machine import cores
+from sv_jax.data.seeds import Stream, generator, seed_words
 from sv_jax.errors import InputError
-from sv_jax.inference.driver import as_arrays
 from sv_jax.inference.propriety import require_proper
 from sv_jax.inference.samplers import Problem
-from sv_jax.inference.settings import padded_size, zero_capacity
-from sv_jax.kernels import coordinates, evidence
-from sv_jax.kernels.expansion import Centre
-from sv_jax.kernels.state import Params
-from sv_jax.kernels.whitened import moved_names
+from sv_jax.kernels.series import coordinates, evidence
+from sv_jax.kernels.series.expansion import Centre
+from sv_jax.kernels.series.state import Params
+from sv_jax.kernels.series.whitened import moved_names
 from sv_jax.numerics.compiler import compiler_options
-from sv_jax.priors import ModelPriors
+from sv_jax.priors.choices import ModelPriors
+from sv_jax.priors.unstored import require_stored
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.fit import Fit
 from sv_jax.results.mixture import log_mean_exp
-from sv_jax.results.storage.unstored import require_stored
+from sv_jax.sampling.driver import as_arrays
+from sv_jax.sampling.settings import padded_size, zero_capacity
 from sv_jax.shapes import Count, NumPyArray, Scalar, Vector
 
 DEGREES = 7
@@ -126,7 +127,10 @@ def log_marginal_likelihood(fit: Fit, *, samples: int = 400, seed: Any = 0) -> t
         ConvergenceWarning: A few weights dominate, so the estimate is likely to be too low.
     """
     _require_fit(fit, "this fit")
-    samples, rng = whole_number("samples", samples, PILOT), generator(seed_words(seed), 8)
+    samples, rng = (
+        whole_number("samples", samples, PILOT),
+        generator(seed_words(seed), Stream.EVIDENCE),
+    )
     size = padded_size(len(fit._data.index))
     problem = Problem(fit._data.series(size), as_arrays(fit._resolved_priors))
     draws = Params._make(

@@ -4,16 +4,16 @@ from typing import Any
 
 from sv_jax.data.arguments import one_of
 from sv_jax.data.panel import PanelData, prepare_panel
-from sv_jax.factor_priors import FactorPriors, with_factor_defaults
-from sv_jax.inference.driver import Job, as_arrays, run_chains
 from sv_jax.inference.factor_problem import factor_problem
 from sv_jax.inference.factor_sampler import FactorSampler, align_chains
 from sv_jax.inference.factor_start import factor_starts
-from sv_jax.inference.settings import check_precision, check_settings, padded_size
 from sv_jax.kernels.factor.sweep import INTERWEAVING
+from sv_jax.priors.factor import FactorPriors, with_factor_defaults
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.factor_fit import FactorFit
 from sv_jax.results.run import Run, Settings
+from sv_jax.sampling.driver import Job, as_arrays, run_chains
+from sv_jax.sampling.settings import check_precision, check_settings, padded_size
 
 DRAWS, WARMUP = 2000, 1000
 

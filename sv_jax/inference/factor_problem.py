@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sv_jax.data.panel import PanelData
-from sv_jax.factor_priors import FactorPriors, NormalGamma
 from sv_jax.kernels.factor.priors import panel_priors
 from sv_jax.kernels.factor.state import Panel, PanelPriors
 from sv_jax.kernels.factor.sweep import INTERWEAVING
 from sv_jax.numerics.tridiagonal import Solver
+from sv_jax.priors.factor import FactorPriors, NormalGamma
 from sv_jax.results.run import Settings
 from sv_jax.shapes import NumPyArray
 

@@ -10,28 +10,28 @@ from jaxtyping import Array
 from scipy.optimize import linear_sum_assignment
 
 from sv_jax.inference.factor_problem import FactorProblem
-from sv_jax.inference.programs import Record
 from sv_jax.kernels.factor import alignment, paths, sweep
-from sv_jax.kernels.factor.state import Loadings, Position
+from sv_jax.kernels.factor.state import FactorPosition, Loadings
 from sv_jax.results.run import Arrays, Run
+from sv_jax.sampling.programs import Record
 from sv_jax.shapes import Count, Key, NumPyArray
 
 SIGNED = ("loadings", "factors")
 
 
-class State(NamedTuple):
+class AlignedState(NamedTuple):
     """`reference` is the warm-up's mean of the aligned loadings, in units of each series' size."""
 
-    position: Position
+    position: FactorPosition
     tunings: paths.Tunings
     reference: Loadings
 
 
-def _standardised(position: Position, problem: FactorProblem) -> Loadings:
+def _standardised(position: FactorPosition, problem: FactorProblem) -> Loadings:
     return position.loadings * lax.rsqrt(problem.panel.square)[:, None]
 
 
-def _match(state: State, problem: FactorProblem) -> tuple[Array, Array]:
+def _match(state: AlignedState, problem: FactorProblem) -> tuple[Array, Array]:
     count = len(problem.kinds)
     if problem.panel.factors is not None or not count:
         return jnp.arange(count), jnp.ones(count, state.reference.dtype)
@@ -40,14 +40,19 @@ def _match(state: State, problem: FactorProblem) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class FactorSampler:
-    def init(self, start: Position, problem: FactorProblem) -> State:
-        return State(
+    def init(self, start: FactorPosition, problem: FactorProblem) -> AlignedState:
+        return AlignedState(
             start, paths.init(start, problem.panel, problem.priors), _standardised(start, problem)
         )
 
     def step(
-        self, key: Key, state: State, problem: FactorProblem, sweep_number: Count, warmup: Count
-    ) -> State:
+        self,
+        key: Key,
+        state: AlignedState,
+        problem: FactorProblem,
+        sweep_number: Count,
+        warmup: Count,
+    ) -> AlignedState:
         panel, priors, interweaving, _ = problem
         position, info = sweep.step(key, state.position, panel, priors, state.tunings, interweaving)
         state = state._replace(position=position)
@@ -58,9 +63,9 @@ class FactorSampler:
             reference = state.reference + 3 / (state.tunings[0].seen[0] + 12) * change
             return paths.adapt(state.tunings, position, info, panel, priors), reference
 
-        return State(position, *lax.cond(sweep_number < warmup, learn, lambda: state[1:]))
+        return AlignedState(position, *lax.cond(sweep_number < warmup, learn, lambda: state[1:]))
 
-    def record(self, state: State, problem: FactorProblem) -> tuple[Record, Record, Record]:
+    def record(self, state: AlignedState, problem: FactorProblem) -> tuple[Record, Record, Record]:
         position, panel = state.position, problem.panel
         series, (order, signs) = len(panel.free), _match(state, problem)
         varying = 1 if panel.constant is None else ~panel.constant

@@ -6,20 +6,20 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
-from sv_jax.data.arguments import generator
 from sv_jax.data.panel import PanelData
+from sv_jax.data.seeds import Stream, generator
 from sv_jax.data.static_factors import static_loadings
 from sv_jax.errors import InputError
-from sv_jax.factor_priors import FactorPriors, NormalGamma, path_priors
-from sv_jax.inference.driver import as_arrays
 from sv_jax.inference.factor_problem import FactorProblem, prior_variances, rows
 from sv_jax.inference.start import Values, checked_values, inside, start_at
-from sv_jax.kernels import state
-from sv_jax.kernels.factor.state import Position
-from sv_jax.kernels.state import Params, padded_series
-from sv_jax.priors import ModelPriors
+from sv_jax.kernels.factor.state import FactorPosition
+from sv_jax.kernels.series import state
+from sv_jax.kernels.series.state import Params, padded_series
+from sv_jax.priors.choices import ModelPriors
+from sv_jax.priors.factor import FactorPriors, NormalGamma, path_priors
 from sv_jax.results.factor_fit import FactorFit
 from sv_jax.results.run import Settings
+from sv_jax.sampling.driver import as_arrays
 from sv_jax.shapes import NumPyArray
 
 NEIGHBOURS = 21
@@ -28,11 +28,11 @@ LEAST_SHARE = 0.25
 
 def factor_starts(
     init: Any, data: PanelData, priors: FactorPriors, problem: FactorProblem, settings: Settings
-) -> list[Position]:
+) -> list[FactorPosition]:
     """Chains share their first loadings, up to noise, so that they tend to find the same mode."""
     chosen, guess = _given(init, data, priors, settings.chains), _first_loadings(data)
     return [
-        _start(values, guess, data, priors, problem, generator(settings.seed, 1, chain))
+        _start(values, guess, data, priors, problem, generator(settings.seed, Stream.START, chain))
         for chain, values in enumerate(chosen)
     ]
 
@@ -98,7 +98,7 @@ def _start(
     priors: FactorPriors,
     problem: FactorProblem,
     rng: np.random.Generator,
-) -> Position:
+) -> FactorPosition:
     panel, (series, count), length = problem.panel, data.restricted.shape, len(data.frame)
     size, observed = panel.observed.shape[1], np.asarray(panel.observed)
     y = rows(data, size)
@@ -150,7 +150,7 @@ def _start(
     if isinstance(priors.loadings, NormalGamma):
         tau2 = loadings**2 + 0.01 * data.squares[:, None]
     nu = None if own.nu is None else np.array([start.params.nu for start in starts[:series]])
-    return Position._make(
+    return FactorPosition._make(
         [
             params,
             h,

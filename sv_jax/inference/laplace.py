@@ -8,22 +8,22 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from sv_jax.data.arguments import generator
 from sv_jax.data.observations import prepare
+from sv_jax.data.seeds import Stream, generator
 from sv_jax.errors import InputError
-from sv_jax.inference.driver import as_arrays, progress_bar
 from sv_jax.inference.samplers import Problem
-from sv_jax.inference.settings import check_settings, padded_size
 from sv_jax.inference.start import starts
-from sv_jax.inference.summit import summit
-from sv_jax.kernels import coordinates, laplace
-from sv_jax.kernels.state import Params, Position
+from sv_jax.kernels.series import coordinates, laplace
+from sv_jax.kernels.series.state import Params, Position
 from sv_jax.numerics.compiler import compiler_options
+from sv_jax.numerics.mode import find_mode
 from sv_jax.numerics.tridiagonal import Factor, Solver
-from sv_jax.priors import Priors, check_model, resolve, with_defaults
+from sv_jax.priors.choices import Priors, check_model, resolve, with_defaults
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.fit import Fit
 from sv_jax.results.run import Arrays, Run, Settings
+from sv_jax.sampling.driver import as_arrays, progress_bar
+from sv_jax.sampling.settings import check_settings, padded_size
 from sv_jax.shapes import NumPyArray
 
 FIRST_SPREAD = 0.2
@@ -118,7 +118,7 @@ def _approximate(problem: Problem, start: Position, report: Callable[[], Any]) -
             "The Laplace approximation cannot be computed at the start values. Check the priors "
             "and init against the data's scale, or use sv.fit."
         )
-    point, axes, found, smooth = summit(density, first, _first_axes(problem, start, first.size))
+    point, axes, found, smooth = find_mode(density, first, _first_axes(problem, start, first.size))
     if not found:
         warn_of(
             "The Laplace approximation has not converged to a mode, so its draws may be far from "
@@ -154,7 +154,7 @@ def _first_axes(problem: Problem, start: Position, size: int) -> NumPyArray:
 
 
 def _draw(law: _Law, problem: Problem, fixed: Params, settings: Settings) -> Run:
-    rng, shape = generator(settings.seed, 9), (settings.chains, settings.draws)
+    rng, shape = generator(settings.seed, Stream.LAPLACE), (settings.chains, settings.draws)
     series, path = problem.series, law.path
     last = int(series.length) - 1
     u, last_noise = rng.standard_normal((*shape, len(law.axes))), rng.standard_normal(shape)

@@ -19,17 +19,17 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array
 from numpyro.infer.util import constrain_fn, potential_energy, unconstrain_fn
 
-from sv_jax.inference.programs import Record
 from sv_jax.inference.samplers import Problem, record
-from sv_jax.kernels import coordinates, target
-from sv_jax.kernels.state import Params, Position
+from sv_jax.kernels.series import coordinates, target
+from sv_jax.kernels.series.state import Params, Position
 from sv_jax.models.one_series import regression
+from sv_jax.sampling.programs import Record
 from sv_jax.shapes import Count, Key, Matrix
 
 ACCEPTANCE = 0.9
 
 
-class State(NamedTuple):
+class NutsState(NamedTuple):
     """`beta_axes` turns NUTS's coordinates for beta into the program's; see `_beta_axes`."""
 
     chain: Any
@@ -81,7 +81,7 @@ class Nuts:
     def _log_density(self, problem: Problem, axes: Matrix | None) -> Callable[[Record], Array]:
         return lambda sites: -potential_energy(*self._arguments(problem), _turned(sites, axes))
 
-    def init(self, start: Position, problem: Problem, precondition: bool = True) -> State:
+    def init(self, start: Position, problem: Problem, precondition: bool = True) -> NutsState:
         params, h = start.params, start.h
         sites = {
             name: getattr(params, name)
@@ -97,9 +97,13 @@ class Nuts:
         chain = blackjax.nuts.init(sites, self._log_density(problem, axes))
         step_size = dual_averaging_adaptation(ACCEPTANCE)[0](0.01)
         metric = mass_matrix_adaptation(True)[0](ravel_pytree(sites)[0].size)
-        return jax.tree.map(jnp.asarray, State(chain, step_size, metric, axes, jnp.asarray(False)))
+        return jax.tree.map(
+            jnp.asarray, NutsState(chain, step_size, metric, axes, jnp.asarray(False))
+        )
 
-    def step(self, key: Key, state: State, problem: Problem, sweep: Count, warmup: Count) -> State:
+    def step(
+        self, key: Key, state: NutsState, problem: Problem, sweep: Count, warmup: Count
+    ) -> NutsState:
         log_step = jnp.where(
             (sweep < warmup) | (warmup == 0),
             state.step_size.log_step_size,
@@ -121,7 +125,7 @@ class Nuts:
             state,
         )
 
-    def _adapt(self, sweep: Count, acceptance: Array, state: State) -> State:
+    def _adapt(self, sweep: Count, acceptance: Array, state: NutsState) -> NutsState:
         restart, update_step, final_step = dual_averaging_adaptation(ACCEPTANCE)
         _, update_metric, final_metric = mass_matrix_adaptation(True)
         slow, window_ends = jnp.asarray(build_schedule(self.warmup), bool)[sweep]
@@ -136,7 +140,7 @@ class Nuts:
         )
         return state._replace(step_size=step_size, metric=metric)
 
-    def record(self, state: State, problem: Problem) -> tuple[Record, Record, Record]:
+    def record(self, state: NutsState, problem: Problem) -> tuple[Record, Record, Record]:
         series = problem.series
         sites = constrain_fn(
             *self._arguments(problem),

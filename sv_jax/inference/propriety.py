@@ -9,10 +9,10 @@ import numpyro.distributions as dist
 from jaxtyping import Array
 
 from sv_jax.errors import InputError
-from sv_jax.priors import EXAMPLES
+from sv_jax.priors.choices import EXAMPLES
+from sv_jax.priors.ranges import Bounded
 from sv_jax.results.fit import Fit
 from sv_jax.shapes import NumPyArray
-from sv_jax.support import Bounded
 
 UNNORMALISED = (dist.ImproperUniform, dist.MaskedDistribution, dist.Unit)
 GRID = np.linspace(-40, 40, 8001)  # its sinh counts posterior sds, so it is fine and far-reaching

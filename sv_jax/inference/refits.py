@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from sv_jax.data.machine import cores
-from sv_jax.inference import executors
-from sv_jax.inference.driver import progress_bar
-from sv_jax.inference.settings import padded_size
 from sv_jax.results.run import Settings
+from sv_jax.sampling import executors
+from sv_jax.sampling.driver import progress_bar
+from sv_jax.sampling.settings import padded_size
 from sv_jax.shapes import NumPyArray
 
 BLOCK = 10
@@ -24,7 +24,7 @@ WARM_SHARE = 0.4  # of the warm-up, for a refit that starts from the one before
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class Refits:
     """Consecutive refits. An origin is given as the number of rows known at it."""
 
     windows: Any
@@ -56,7 +56,7 @@ class Refit(NamedTuple):
     problem: str | None
 
 
-def run_refits(whole: Block, executor: Any, progress: bool) -> list[Refit]:
+def run_refits(whole: Refits, executor: Any, progress: bool) -> list[Refit]:
     """The refits in order. After Ctrl-C, those up to the first block that had not ended."""
     blocks = [
         replace(whole, refits=whole.refits[first : first + BLOCK])
@@ -77,7 +77,7 @@ def run_refits(whole: Block, executor: Any, progress: bool) -> list[Refit]:
     return [refit for number in takewhile(done.__contains__, count()) for refit in done[number]]
 
 
-def _run_block(block: Block) -> list[Refit]:
+def _run_block(block: Refits) -> list[Refit]:
     length = len(block.windows.labels)
     init, warmup, done = block.init, block.settings.warmup, []
     for first in block.refits:

@@ -9,13 +9,13 @@ import numpy as np
 from sv_jax.data.arguments import whole_number
 from sv_jax.errors import InputError
 from sv_jax.inference.factor import sample_factor
-from sv_jax.inference.settings import check_settings
 from sv_jax.inference.univariate import sample
+from sv_jax.priors.unstored import require_stored
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.factor_fit import FactorFit
 from sv_jax.results.fit import Fit
 from sv_jax.results.run import Arrays, Run, Settings
-from sv_jax.results.storage.unstored import require_stored
+from sv_jax.sampling.settings import check_settings
 
 AnyFit = TypeVar("AnyFit", Fit, FactorFit)
 

@@ -12,17 +12,17 @@ from sv_jax.data.observations import prepare
 from sv_jax.data.panel import prepare_panel
 from sv_jax.data.tables import describe_row
 from sv_jax.errors import InputError
-from sv_jax.factor_priors import with_factor_defaults
-from sv_jax.inference import executors
 from sv_jax.inference.factor import DRAWS, WARMUP
-from sv_jax.inference.refits import Block, Refit, run_refits
-from sv_jax.inference.settings import check_settings
+from sv_jax.inference.refits import Refit, Refits, run_refits
 from sv_jax.inference.univariate import SAMPLERS
 from sv_jax.inference.windows import PanelWindows, SeriesWindows
 from sv_jax.kernels.factor.sweep import INTERWEAVING
-from sv_jax.priors import with_defaults
+from sv_jax.priors.choices import with_defaults
+from sv_jax.priors.factor import with_factor_defaults
 from sv_jax.results.backtest import Backtest
 from sv_jax.results.diagnostics import quantile_labels, warn_of
+from sv_jax.sampling import executors
+from sv_jax.sampling.settings import check_settings
 from sv_jax.shapes import NumPyArray
 
 
@@ -111,7 +111,7 @@ def rolling(
     )
 
     refits = range(window, length - steps[0] + 1, refit_every)
-    whole = Block(
+    whole = Refits(
         windows, refits, window, expanding, demean, steps, levels, settings, init, keep_fits
     )
     for known in refits:

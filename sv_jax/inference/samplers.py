@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from sv_jax.inference.programs import Record
-from sv_jax.kernels import asis_sweep, auto_sweep, target, tuning
-from sv_jax.kernels.state import Params, Position, Series, residuals_at
-from sv_jax.priors import ModelPriors
+from sv_jax.kernels.series import asis_sweep, auto_sweep, target, tuning
+from sv_jax.kernels.series.state import Params, Position, Series, residuals_at
+from sv_jax.priors.choices import ModelPriors
+from sv_jax.sampling.programs import Record
 from sv_jax.shapes import Count, Key, Path, Scalar
 
 

@@ -11,15 +11,16 @@ import pandas as pd
 from jaxtyping import Array
 from numpyro import handlers
 
-from sv_jax.data.arguments import generator, seed_words, whole_number
+from sv_jax.data.arguments import whole_number
+from sv_jax.data.seeds import Stream, generator, seed_words
 from sv_jax.data.tables import as_frame
 from sv_jax.errors import InputError
-from sv_jax.factor_priors import FactorPriors
-from sv_jax.inference.driver import as_arrays
 from sv_jax.models.many_series import factor
 from sv_jax.models.one_series import regression
-from sv_jax.priors import ModelPriors, Priors, resolve
-from sv_jax.support import Bounded
+from sv_jax.priors.choices import ModelPriors, Priors, resolve
+from sv_jax.priors.factor import FactorPriors
+from sv_jax.priors.ranges import Bounded
+from sv_jax.sampling.driver import as_arrays
 
 
 def simulate(
@@ -120,7 +121,7 @@ def simulate_factor(
 
 
 def _key_data(seed: Any) -> np.ndarray:
-    return generator(seed_words(seed), 2).integers(2**32, size=2, dtype=np.uint32)
+    return generator(seed_words(seed), Stream.SIMULATION).integers(2**32, size=2, dtype=np.uint32)
 
 
 def _sites(program: Any, key_data: Array, *arguments: Any, **keywords: Any) -> dict[str, Any]:

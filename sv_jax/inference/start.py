@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
 
-from sv_jax.data.arguments import generator
+from sv_jax.data.seeds import Stream, generator
 from sv_jax.errors import InputError
-from sv_jax.kernels.state import Params, Position, Series
-from sv_jax.kernels.target import first_variance
-from sv_jax.priors import ModelPriors, Prior
+from sv_jax.kernels.series.state import Params, Position, Series
+from sv_jax.kernels.series.target import first_variance
+from sv_jax.priors.choices import ModelPriors, Prior
+from sv_jax.priors.ranges import Bounded
 from sv_jax.results.fit import Fit
 from sv_jax.results.run import Settings
 from sv_jax.shapes import NumPyArray
-from sv_jax.support import Bounded
 
 Values = dict[str, Any]
 
@@ -23,7 +23,7 @@ def starts(init: Any, series: Series, priors: ModelPriors, settings: Settings) -
     """A position for each chain: what `init` gives, and scattered guesses for the rest."""
     chosen = _given(init, series, priors, settings.chains)
     return [
-        start_at(values, series, priors, generator(settings.seed, 1, chain))
+        start_at(values, series, priors, generator(settings.seed, Stream.START, chain))
         for chain, values in enumerate(chosen)
     ]
 

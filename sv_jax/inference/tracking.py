@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from sv_jax.data import tables
-from sv_jax.data.arguments import generator, seed_words
 from sv_jax.data.calendar import future_dates
 from sv_jax.data.doubts.jumps import JUMPS_IN_ANY_UNIT
 from sv_jax.data.doubts.repeats import REPEATS
 from sv_jax.data.new_rows import later_rows, new_regressors
 from sv_jax.data.observations import Observations
+from sv_jax.data.seeds import Seed, Stream, generator, seed_words
 from sv_jax.errors import InputError
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.fit import Fit
@@ -87,7 +87,7 @@ def _labels(past: pd.Index, given: pd.Index) -> pd.Index:
     return pd.RangeIndex(first, first + len(given))
 
 
-def begin(fit: Fit, seed: tuple[int, ...]) -> Track:
+def begin(fit: Fit, seed: Seed) -> Track:
     """A track that has seen nothing new."""
     count = fit._run.draws["mu"].size
     ancestors = repeats(count)
@@ -109,7 +109,7 @@ def carry(
     values: NumPyArray,
     regressors: NumPyArray,
     labels: pd.Index,
-    seed: tuple[int, ...],
+    seed: Seed,
 ) -> Track:
     """Filter checked values.
 
@@ -118,7 +118,7 @@ def carry(
     data, particles, weights, rows = start._data, start._particles, start._weights, []
     everything, known = np.append(data.values, values), np.vstack([data.regressors, regressors])
     for time, (value, row) in enumerate(zip(values, regressors, strict=True), len(data.values)):
-        rng = generator(seed, 7, time)
+        rng = generator(seed, Stream.FILTER, time)
         if weights.particle_ess() < len(weights.share) / 2:
             chosen, weights = weights.resampled(rng)
             particles = particles.take(chosen)

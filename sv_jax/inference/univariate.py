@@ -5,17 +5,17 @@ from typing import Any
 from sv_jax.data.arguments import one_of
 from sv_jax.data.observations import Observations, prepare
 from sv_jax.errors import InputError
-from sv_jax.inference.driver import Job, as_arrays, run_chains
-from sv_jax.inference.programs import Sampler
 from sv_jax.inference.samplers import Asis, Auto, Problem
-from sv_jax.inference.settings import check_precision, check_settings, padded_size, zero_capacity
 from sv_jax.inference.start import starts
 from sv_jax.numerics.precision import cast
 from sv_jax.numerics.tridiagonal import Solver
-from sv_jax.priors import Priors, check_model, resolve, with_defaults
+from sv_jax.priors.choices import Priors, check_model, resolve, with_defaults
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.fit import Fit
 from sv_jax.results.run import Run, Settings
+from sv_jax.sampling.driver import Job, as_arrays, run_chains
+from sv_jax.sampling.programs import Sampler
+from sv_jax.sampling.settings import check_precision, check_settings, padded_size, zero_capacity
 
 # Each sampler's default draws and warm-up, and the cost of its sweep beside the fastest one's.
 SAMPLERS = {"auto": (2500, 500, 1), "asis": (25_000, 2000, 3), "nuts": (1000, 1000, 100)}

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sv_jax.data.arguments import generator
 from sv_jax.data.observations import Observations, check_design, check_values
 from sv_jax.data.panel import PanelData
+from sv_jax.data.seeds import Seed, Stream, generator
 from sv_jax.data.static_factors import restrictions
-from sv_jax.factor_priors import FactorPriors
 from sv_jax.inference import tracking
 from sv_jax.inference.factor import sample_factor
 from sv_jax.inference.univariate import sample
-from sv_jax.priors import Priors
+from sv_jax.priors.choices import Priors
+from sv_jax.priors.factor import FactorPriors
 from sv_jax.results.factor_fit import FactorFit
 from sv_jax.results.factor_forecast import FactorForecast
 from sv_jax.results.fit import Fit
@@ -27,7 +27,6 @@ from sv_jax.results.run import Arrays, Settings
 from sv_jax.results.track import Track, Weights
 from sv_jax.shapes import NumPyArray
 
-Seed = tuple[int, ...]
 Score = tuple[float, float, Mixture]  # a value, its log density, and the law it is held to
 
 
@@ -83,7 +82,7 @@ class SeriesWindows:
         return state, tracking.degeneracy(state.history["ess"].iloc[-1:], state._first_ess)
 
     def scores(self, state: Track, rows: slice, seed: Seed) -> list[Score]:
-        rng = generator(seed, 3)
+        rng = generator(seed, Stream.FUTURES)
         particles = state._particles.take(state._weights.resampled(rng)[0])
         laws = Forecast(particles, (1, 1), state._data, self.data.regressors[rows], None, rng)._laws
         laws = [replace(law, mean=law.mean + self.centre) for law in laws]
@@ -160,7 +159,10 @@ class PanelWindows:
         self, state: PanelParticles, row: int, seed: Seed
     ) -> tuple[PanelParticles, str | None]:
         """One step of the particle filter. Latent factors are integrated out."""
-        forecast, rng = self._forecast(state, 1, (*seed, 1)), generator(seed, 7)
+        forecast, rng = (
+            self._forecast(state, 1, (*seed, Stream.FILTER_VARIANCES)),
+            generator(seed, Stream.FILTER),
+        )
         values, observed = self.data.frame.to_numpy()[row : row + 1], self.data.observed_factors
         factors = None if observed is None else observed[row : row + 1]
         densities = forecast._log_densities(values, forecast._h, forecast._factor_h, rng, factors)

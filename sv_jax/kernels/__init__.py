@@ -1,8 +1,8 @@
 """Transitions in pure JAX. Each public one is a `blackjax.base.SamplingAlgorithm`."""
 
-from sv_jax.kernels.algorithms import asis, auto, volatility
-from sv_jax.kernels.factor_algorithms import factor_loadings, factor_sweep, latent_factors
-from sv_jax.kernels.single_steps import awol_path, interweave, mixture_indicators
+from sv_jax.kernels.factor.algorithms import factor_loadings, factor_sweep, latent_factors
+from sv_jax.kernels.series.algorithms import asis, auto, volatility
+from sv_jax.kernels.series.single_steps import awol_path, interweave, mixture_indicators
 
 __all__ = [
     "asis",

@@ -12,7 +12,7 @@ from jaxtyping import Array
 from sv_jax.errors import InputError
 from sv_jax.models.record import Block, Recorder, announce
 from sv_jax.models.volatility import observation_law, parameters, path
-from sv_jax.priors import ModelPriors, Priors, resolve
+from sv_jax.priors.choices import ModelPriors, Priors, resolve
 
 
 def observe(

@@ -10,10 +10,10 @@ import numpyro.distributions as dist
 from jaxtyping import Array
 
 from sv_jax.errors import InputError
-from sv_jax.factor_priors import FactorPriors, NormalGamma, path_priors, with_factor_defaults
 from sv_jax.kernels.factor.priors import free_loadings
 from sv_jax.models.blocks import as_floats, block
 from sv_jax.models.volatility import parameter
+from sv_jax.priors.factor import FactorPriors, NormalGamma, path_priors, with_factor_defaults
 
 
 def factor(

@@ -13,7 +13,7 @@ from sv_jax.errors import InputError
 from sv_jax.models.blocks import block
 from sv_jax.models.mean import design, parse_mean
 from sv_jax.models.volatility import parameter
-from sv_jax.priors import ModelPriors, Priors, resolve
+from sv_jax.priors.choices import ModelPriors, Priors, resolve
 
 
 def univariate(

@@ -12,11 +12,11 @@ import numpyro.distributions as dist
 from jaxtyping import Array
 from numpyro.distributions.transforms import AffineTransform, ExpTransform
 
-from sv_jax.kernels.state import Params
-from sv_jax.kernels.target import first_variance
+from sv_jax.kernels.series.state import Params
+from sv_jax.kernels.series.target import first_variance
 from sv_jax.models.observation import Observation
 from sv_jax.numerics.tridiagonal import recur
-from sv_jax.priors import ModelPriors, Prior
+from sv_jax.priors.choices import ModelPriors, Prior
 
 
 def parameter(name: str, prior: Prior) -> Any:

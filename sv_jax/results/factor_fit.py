@@ -12,19 +12,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sv_jax.data.arguments import generator, seed_words, whole_number
+from sv_jax.data.arguments import whole_number
 from sv_jax.data.calendar import future_dates, locate
 from sv_jax.data.panel import PanelData, positions
+from sv_jax.data.seeds import Stream, generator, seed_words
 from sv_jax.data.tables import describe_row
 from sv_jax.errors import InputError
-from sv_jax.factor_priors import FactorPriors
+from sv_jax.priors.factor import FactorPriors
+from sv_jax.priors.text import prior_lines
 from sv_jax.results import diagnostics, export
 from sv_jax.results.covariance import Covariances
 from sv_jax.results.factor_figures import FactorFigures
 from sv_jax.results.factor_forecast import FactorForecast
 from sv_jax.results.fit import time_coordinate
 from sv_jax.results.pointwise import of_panel
-from sv_jax.results.prior_text import prior_lines
 from sv_jax.results.run import Arrays, Run
 
 JUDGED_SERIES = 15  # whose covariances are checked for convergence, spread evenly over the panel
@@ -201,7 +202,7 @@ class FactorFit(FactorFigures):
         )
         groups = {"posterior": self.posterior, "observed_data": observed}
         if pointwise:
-            terms = of_panel(self._data, self._run, generator(seed_words(seed), 10))
+            terms = of_panel(self._data, self._run, generator(seed_words(seed), Stream.REPLICAS))
             groups = export.with_terms(groups, self._run, terms)
         return export.to_arviz(groups)
 

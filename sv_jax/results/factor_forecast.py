@@ -11,9 +11,10 @@ import xarray as xr
 from scipy.special import logsumexp
 
 from sv_jax.data import machine
-from sv_jax.data.arguments import generator, whole_number
+from sv_jax.data.arguments import whole_number
 from sv_jax.data.new_rows import values_by_step
 from sv_jax.data.panel import positions
+from sv_jax.data.seeds import Seed, Stream, generator
 from sv_jax.errors import InputError
 from sv_jax.results.covariance import Covariances, normal_log_density
 from sv_jax.results.mixture import Mixture
@@ -37,7 +38,7 @@ class FactorForecast:
         past: pd.Index,
         steps: int,
         dates: pd.Index | None,
-        seed: tuple[int, ...],
+        seed: Seed,
         floor: NumPyArray | float = 0.0,
     ) -> None:
         self._floor = floor
@@ -48,12 +49,12 @@ class FactorForecast:
                 f"A forecast of {steps} steps would take {needed / 1e9:,.1f} GB of memory. Ask for "
                 "fewer steps, or keep fewer draws."
             )
-        self._h, self._factor_h = self._log_variances(generator(seed, 3), steps)
+        self._h, self._factor_h = self._log_variances(generator(seed, Stream.FUTURES), steps)
 
     @cached_property
     def draws(self) -> xr.Dataset:
         """Returns `y` and log variances `h` and `factor_h`, over `chain`, `draw` and `step`."""
-        rng, parts = generator(self._seed, 4), self._covariances()
+        rng, parts = generator(self._seed, Stream.FUTURE_RETURNS), self._covariances()
         y = (parts.common @ rng.standard_normal((*self._factor_h.shape, 1)))[..., 0]
         y += np.sqrt(parts.own * self._mixing(rng, parts.own.shape)) * rng.standard_normal(y.shape)
         lead = ("chain", "draw", "step")
@@ -93,7 +94,11 @@ class FactorForecast:
         values = values_by_step(Y_new, "Y_new", self._past, len(self._steps), self._series)
         # With every step filled, a row's score does not depend on how many rows follow it.
         rows = np.pad(values, ((0, len(self._steps) - len(values)), (0, 0)), constant_values=np.nan)
-        rng, count, means = generator(self._seed, 5), self._h[..., 0, 0].size, []
+        rng, count, means = (
+            generator(self._seed, Stream.FUTURE_DENSITIES),
+            self._h[..., 0, 0].size,
+            [],
+        )
         for _ in range(-(-SAMPLES // count)):
             densities = self._log_densities(rows, *self._log_variances(rng, len(rows)), rng)
             means.append(logsumexp(densities, axis=(0, 1)) - np.log(count))
@@ -182,7 +187,7 @@ class FactorForecast:
     def _portfolios(self, weights: NumPyArray) -> list[Mixture]:
         """The law of a weighted sum of the series, at each step that has a row of weights."""
         parts = self._covariances()
-        own = parts.own * self._mixing(generator(self._seed, 6), parts.own.shape)
+        own = parts.own * self._mixing(generator(self._seed, Stream.PORTFOLIO), parts.own.shape)
         laws = []
         for step, row in enumerate(np.ascontiguousarray(weights)):  # strides would change rounding
             variance = np.sum((row @ parts.common[:, :, step]) ** 2, -1) + own[:, :, step] @ row**2

@@ -11,18 +11,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sv_jax.data.arguments import generator, one_of, probabilities, probability, seed_words
+from sv_jax.data.arguments import one_of, probabilities, probability
 from sv_jax.data.observations import Observations
+from sv_jax.data.seeds import Seed, Stream, generator, seed_words
 from sv_jax.data.tables import describe_row
-from sv_jax.kernels.coordinates import free_names
-from sv_jax.kernels.state import Params
-from sv_jax.priors import ModelPriors, Priors, resolve
+from sv_jax.kernels.series.coordinates import free_names
+from sv_jax.kernels.series.state import Params
+from sv_jax.priors.choices import ModelPriors, Priors, resolve
+from sv_jax.priors.text import prior_lines
 from sv_jax.results import diagnostics, export
 from sv_jax.results.forecast import Forecast, make_forecast
 from sv_jax.results.particles import Particles, particles_of
 from sv_jax.results.pointwise import of_series
 from sv_jax.results.prior_density import marginal_density
-from sv_jax.results.prior_text import prior_lines
 from sv_jax.results.run import Arrays, Run
 from sv_jax.results.skewed import log_variance_quantiles
 
@@ -165,7 +166,7 @@ class Fit:
             flags = self.posterior["mu"].copy(data=self._run.draws["diverging"] > 0)
             groups["sample_stats"] = flags.to_dataset(name="diverging")
         if pointwise:
-            terms = of_series(self._data, self._run, generator(seed_words(seed), 10))
+            terms = of_series(self._data, self._run, generator(seed_words(seed), Stream.REPLICAS))
             groups = export.with_terms(groups, self._run, terms)
             groups["posterior"]["h"] = self.paths["h"]
         return export.to_arviz(groups)
@@ -244,8 +245,8 @@ class Fit:
             ]
         )
 
-    def _particles(self, seed: tuple[int, ...]) -> Particles:
-        return particles_of(self._run.draws, self._data, generator(seed, 2))
+    def _particles(self, seed: Seed) -> Particles:
+        return particles_of(self._run.draws, self._data, generator(seed, Stream.PARTICLES))
 
     def _scalars(self) -> Arrays:
         """Each scalar quantity's draws by chain, under its name in the summary."""

@@ -11,10 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from sv_jax.data import machine
-from sv_jax.data.arguments import generator, probabilities, probability, seed_words, whole_number
+from sv_jax.data.arguments import probabilities, probability, whole_number
 from sv_jax.data.calendar import future_dates
 from sv_jax.data.new_rows import future_regressors, values_by_step
 from sv_jax.data.observations import Observations
+from sv_jax.data.seeds import Stream, generator, seed_words
 from sv_jax.errors import InputError
 from sv_jax.results.diagnostics import QUANTILES, quantile_labels
 from sv_jax.results.mixture import Mixture
@@ -48,7 +49,12 @@ def make_forecast(
         dates = regressors.index
     dates = future_dates(data.labels, steps, dates)
     return Forecast(
-        particles, shape, data, regressors.to_numpy(), dates, generator(seed_words(seed), 3)
+        particles,
+        shape,
+        data,
+        regressors.to_numpy(),
+        dates,
+        generator(seed_words(seed), Stream.FUTURES),
     )
 
 

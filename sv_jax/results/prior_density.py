@@ -6,10 +6,10 @@ import jax
 import numpy as np
 import numpyro.distributions as dist
 
-from sv_jax.priors import ModelPriors
-from sv_jax.results.storage.unstored import UnstoredPrior
+from sv_jax.priors.choices import ModelPriors
+from sv_jax.priors.ranges import Bounded
+from sv_jax.priors.unstored import UnstoredPrior
 from sv_jax.shapes import NumPyArray
-from sv_jax.support import Bounded
 
 
 def marginal_density(

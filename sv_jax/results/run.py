@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sv_jax.data.seeds import Seed
 from sv_jax.shapes import NumPyArray
 
 Arrays = dict[str, NumPyArray]
@@ -20,7 +21,7 @@ class Settings:
     chains: int
     thin: int
     keep_paths: int
-    seed: tuple[int, ...]
+    seed: Seed
     engine: str = "cpu"
     precision: str = "float64"
 
@@ -38,8 +39,8 @@ class Settings:
     def __str__(self) -> str:
         chains = "1 chain" if self.chains == 1 else f"{self.chains} chains"
         thinned = f", thinned by {self.thin}" if self.thin > 1 else ""
-        narrow = "" if self.precision == "float64" else f", in {self.precision}"
-        return f"{chains} of {self.draws} draws after {self.warmup} of warm-up{thinned}{narrow}"
+        precision = "" if self.precision == "float64" else f", in {self.precision}"
+        return f"{chains} of {self.draws} draws after {self.warmup} of warm-up{thinned}{precision}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sv_jax.data.arguments import generator, seed_words
 from sv_jax.data.observations import Observations
+from sv_jax.data.seeds import Stream, generator, seed_words
 from sv_jax.results.forecast import Forecast, make_forecast
 from sv_jax.results.particles import Particles
 from sv_jax.shapes import NumPyArray
@@ -72,7 +72,7 @@ class Track:
         self, steps: int = 1, X: Any = None, *, dates: Any = None, seed: Any = 0
     ) -> Forecast:
         """The predictive law after the last value tracked. Arguments as for `Fit.forecast`."""
-        rows, _ = self._weights.resampled(generator(seed_words(seed), 6))
+        rows, _ = self._weights.resampled(generator(seed_words(seed), Stream.RESAMPLING))
         return make_forecast(
             self._particles.take(rows), (1, len(rows)), self._data, steps, X, dates, seed
         )

@@ -11,7 +11,7 @@ import pandas as pd
 from sv_jax.data.arguments import whole_number
 from sv_jax.errors import InputError
 from sv_jax.models import observe
-from sv_jax.priors import Priors
+from sv_jax.priors.choices import Priors
 from sv_jax.zoo.parts import checked_array, errors, for_each, tables
 
 

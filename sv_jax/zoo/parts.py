@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from sv_jax.data.arguments import generator, seed_words
+from sv_jax.data.seeds import Stream, generator, seed_words
 from sv_jax.errors import InputError
 from sv_jax.inference.simulation import simulate
 from sv_jax.shapes import NumPyArray
@@ -41,7 +41,7 @@ def errors(
 ) -> tuple[NumPyArray, NumPyArray]:
     """Independent series with stochastic volatility, and their log variances, as columns."""
     each = {name: for_each(name, value, count) for name, value in parameters.items()}
-    seeds = generator(seed_words(seed), 3).integers(2**63, size=count)
+    seeds = generator(seed_words(seed), Stream.ZOO_SERIES).integers(2**63, size=count)
     frames = [
         simulate(n, model, seed=seed, **{name: values[i] for name, values in each.items()})
         for i, seed in enumerate(seeds)

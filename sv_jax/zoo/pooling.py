@@ -9,10 +9,11 @@ import numpyro.distributions as dist
 import pandas as pd
 from numpyro.distributions.transforms import AffineTransform, SigmoidTransform
 
-from sv_jax.data.arguments import generator, seed_words, whole_number
+from sv_jax.data.arguments import whole_number
+from sv_jax.data.seeds import Stream, generator, seed_words
 from sv_jax.errors import InputError
 from sv_jax.models import observe
-from sv_jax.priors import Priors, scaled_beta
+from sv_jax.priors.choices import Priors, scaled_beta
 from sv_jax.zoo.parts import checked_array, errors, tables
 
 
@@ -67,7 +68,7 @@ def simulate_panel(
             f"phi_centre must lie in (-1, 1) and sigma_centre above 0; got {phi_centre} and "
             f"{sigma_centre}."
         )
-    normal = generator(seed_words(seed), 4).standard_normal((3, series))
+    normal = generator(seed_words(seed), Stream.ZOO_POPULATION).standard_normal((3, series))
     own = {
         "mu": mu_centre + mu_spread * normal[0],
         "phi": np.tanh(np.arctanh(phi_centre) + phi_spread * normal[1]),

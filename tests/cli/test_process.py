@@ -13,7 +13,7 @@ import pytest
 
 import sv_jax as sv
 from sv_jax.cli.parser import COMMANDS, make_parser
-from sv_jax.inference import driver
+from sv_jax.sampling import driver
 
 pytestmark = pytest.mark.interface
 

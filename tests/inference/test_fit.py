@@ -11,7 +11,8 @@ import pytest
 from scipy import stats
 
 import sv_jax as sv
-from sv_jax.inference import driver, univariate
+from sv_jax.inference import univariate
+from sv_jax.sampling import driver
 from tests.compare import assert_same_law, assert_same_mean, assert_same_posterior
 
 short = pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")

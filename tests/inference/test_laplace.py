@@ -8,9 +8,9 @@ import pytest
 import sv_jax as sv
 from benchmarks.cases import univariate_cases
 from sv_jax.data.observations import prepare
-from sv_jax.kernels import laplace, target
-from sv_jax.kernels.state import Params, Position, residuals_at
-from sv_jax.priors import resolve
+from sv_jax.kernels.series import laplace, target
+from sv_jax.kernels.series.state import Params, Position, residuals_at
+from sv_jax.priors.choices import resolve
 from tests.compare import assert_same_posterior
 from tests.inference.test_reference import REFERENCE, numbered
 

@@ -9,13 +9,13 @@ import pytest
 from scipy import stats
 
 import sv_jax as sv
-from sv_jax.inference.driver import as_arrays
 from sv_jax.inference.nuts import Nuts
 from sv_jax.inference.samplers import Asis, Auto, Problem
-from sv_jax.kernels import tails
-from sv_jax.kernels.state import Params, Position, padded_series
+from sv_jax.kernels.series import tails
+from sv_jax.kernels.series.state import Params, Position, padded_series
 from sv_jax.models.volatility import scores_from
-from sv_jax.priors import resolve
+from sv_jax.priors.choices import resolve
+from sv_jax.sampling.driver import as_arrays
 from tests import geweke
 from tests.exact import assert_mean
 

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import sv_jax as sv
-from sv_jax.inference import driver
+from sv_jax.sampling import driver
 
 pytestmark = [
     pytest.mark.interface,
@@ -95,22 +95,22 @@ def test_bad_requests_are_refused(plain_fit, keywords, cause):
 @pytest.fixture
 def ctrl_c(monkeypatch):
     """Has this process sent SIGINT once, at the end of the next run's round with this number."""
-    run = driver._Course.run
+    run = driver.Sweeper.run
 
     def after(rounds):
-        def interrupted(course, work, threads, report):
-            monkeypatch.setattr(driver._Course, "run", run)
+        def interrupted(sweeper, work, threads, report):
+            monkeypatch.setattr(driver.Sweeper, "run", run)
             sweeps = []
 
             def count(more):
                 sweeps.append(more)
                 if len(sweeps) == rounds:
                     os.kill(os.getpid(), signal.SIGINT)
-                    course.stop.wait(60)
+                    sweeper.stop.wait(60)
 
-            run(course, work, threads, count)
+            run(sweeper, work, threads, count)
 
-        monkeypatch.setattr(driver._Course, "run", interrupted)
+        monkeypatch.setattr(driver.Sweeper, "run", interrupted)
 
     if sys.platform == "win32":
         pytest.skip("needs POSIX signals")

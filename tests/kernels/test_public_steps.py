@@ -10,12 +10,12 @@ from numpyro import handlers
 from scipy import stats
 
 import sv_jax as sv
-from sv_jax.kernels import indicators, tails
-from sv_jax.kernels.state import Params
+from sv_jax.kernels.series import indicators, tails
+from sv_jax.kernels.series.state import Params
 from sv_jax.numerics.compiler import compiler_options
 from tests import geweke
 from tests.compare import assert_same_law
-from tests.kernels.test_geweke import USUAL, run
+from tests.kernels.series.test_geweke import USUAL, run
 
 TABLE = {name: make for name, make in USUAL.items() if name != "beta"}
 FIXED = {"mu": -0.5, "phi": 0.6, "sigma": 0.5, "rho": -0.6}

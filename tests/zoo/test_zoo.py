@@ -11,7 +11,7 @@ from numpyro.infer.util import compute_log_probs
 from scipy import stats
 
 import sv_jax as sv
-from sv_jax.inference.gibbs_plan import plan
+from sv_jax.compose.planning import plan
 from tests.programs import assert_gibbs_agrees_with_nuts
 
 pytestmark = pytest.mark.usefixtures("x64")

@@ -5,16 +5,7 @@ import re
 import numpy as np
 
 from sv_jax.data.files import header as headers
-from sv_jax.data.files.cells import (
-    DATE,
-    EMPTY,
-    MISSING,
-    NUMBER,
-    TEXT,
-    Column,
-    Grid,
-    usual_kind,
-)
+from sv_jax.data.files.cells import DATE, EMPTY, MISSING, NUMBER, TEXT, Column, Grid, usual_kind
 from sv_jax.data.files.remarks import without_remarks
 from sv_jax.data.files.report import MOST_LISTED, Report, counted, listed
 from sv_jax.data.files.spellings import is_mostly_digits

@@ -5,13 +5,15 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from sv_jax.kernels import mixing, rounding, state
-from sv_jax.kernels.factor.state import Panel, PanelPriors, Position, centred, own_variances
+from sv_jax.kernels.factor.state import FactorPosition, Panel, PanelPriors, centred, own_variances
+from sv_jax.kernels.series import mixing, rounding, state
 from sv_jax.numerics.logarithm import log
 from sv_jax.shapes import Key, Mask, Path, Scalar
 
 
-def draw_tails(key: Key, position: Position, panel: Panel, priors: PanelPriors) -> Position:
+def draw_tails(
+    key: Key, position: FactorPosition, panel: Panel, priors: PanelPriors
+) -> FactorPosition:
     """Each series' mixing variances and nu, by the univariate steps."""
 
     def one(row: tuple[Key, Path, Mask, Path, Path, Scalar]) -> tuple[Scalar, Path]:
@@ -32,7 +34,7 @@ def draw_tails(key: Key, position: Position, panel: Panel, priors: PanelPriors) 
     return position._replace(nu=nu, inverse_tau=inverse_tau)
 
 
-def draw_rounded(key: Key, position: Position, panel: Panel) -> Position:
+def draw_rounded(key: Key, position: FactorPosition, panel: Panel) -> FactorPosition:
     """Values for the zeros of the series, and of any observed factors."""
     series = len(panel.free)
 

@@ -7,7 +7,14 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from sv_jax.kernels.factor.state import Loadings, Panel, PanelPriors, Position, Shrinkage, weights
+from sv_jax.kernels.factor.state import (
+    FactorPosition,
+    Loadings,
+    Panel,
+    PanelPriors,
+    Shrinkage,
+    weights,
+)
 from sv_jax.numerics import small
 from sv_jax.numerics.gig import log_gig
 from sv_jax.numerics.random import acceptance, normal_like, uniform
@@ -23,7 +30,7 @@ class Regression(NamedTuple):
     right: small.Vectors
 
 
-def regression(position: Position, panel: Panel, priors: PanelPriors) -> Regression:
+def regression(position: FactorPosition, panel: Panel, priors: PanelPriors) -> Regression:
     design = jnp.concatenate([position.f, jnp.ones_like(position.y[:1])])
     weight, size = weights(position, panel), len(design)
     products = (design[:, None] * design[None]).reshape(size**2, -1)
@@ -31,7 +38,7 @@ def regression(position: Position, panel: Panel, priors: PanelPriors) -> Regress
     return Regression((products @ weight.T).reshape(size, size, -1), design @ (weight * response).T)
 
 
-def draw_rates(key: Key, position: Position, panel: Panel, prior: Shrinkage) -> Loadings:
+def draw_rates(key: Key, position: FactorPosition, panel: Panel, prior: Shrinkage) -> Loadings:
     """Draw lambda2, and give log(a lambda2 / 2), the rate of each loading's variance."""
 
     def by_row_then_column(x: Loadings) -> Loadings:
@@ -49,12 +56,12 @@ def draw_rates(key: Key, position: Position, panel: Panel, prior: Shrinkage) -> 
 
 def jump_variances(
     key: Key,
-    position: Position,
+    position: FactorPosition,
     equations: Regression,
     log_rate: Loadings,
     panel: Panel,
     priors: PanelPriors,
-) -> Position:
+) -> FactorPosition:
     """Redraw each loading with its variance, the loading integrated out to accept the variance.
 
     Drawn in turn, the two crawl in and out of the prior's spike at zero. Here the proposal is the
@@ -99,8 +106,8 @@ def jump_variances(
 
 
 def draw_loadings(
-    key: Key, position: Position, equations: Regression, panel: Panel, priors: PanelPriors
-) -> tuple[Position, Loadings]:
+    key: Key, position: FactorPosition, equations: Regression, panel: Panel, priors: PanelPriors
+) -> tuple[FactorPosition, Loadings]:
     """Draw each series' loadings and mean together. Also gives the loadings over their prior sds.
 
     Working in those units keeps a loading whose prior variance underflows, and fixes one at zero
@@ -118,8 +125,8 @@ def draw_loadings(
 
 
 def draw_variances(
-    key: Key, position: Position, standard: Loadings, log_rate: Loadings, prior: Shrinkage
-) -> Position:
+    key: Key, position: FactorPosition, standard: Loadings, log_rate: Loadings, prior: Shrinkage
+) -> FactorPosition:
     """Each loading's variance given the loading, which is generalised inverse Gaussian."""
     log_square = position.log_tau2 + 2 * jnp.log(jnp.maximum(jnp.abs(standard), 1e-30))
     return position._replace(

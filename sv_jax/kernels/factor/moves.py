@@ -8,7 +8,7 @@ The move of scale is the interweaving of Kastner, Frühwirth-Schnatter and Lopes
 import jax.numpy as jnp
 from jax import lax
 
-from sv_jax.kernels.factor.state import Loadings, Panel, PanelPriors, Position, factor_weights
+from sv_jax.kernels.factor.state import FactorPosition, Loadings, Panel, PanelPriors, factor_weights
 from sv_jax.numerics import small
 from sv_jax.numerics.random import normal_like
 from sv_jax.numerics.slice import slice_along
@@ -19,12 +19,12 @@ BRACKET = 8  # in rough standard deviations
 
 def rescale(
     key: Key,
-    position: Position,
+    position: FactorPosition,
     log_rate: Loadings | None,
     panel: Panel,
     priors: PanelPriors,
     deep: Scalar,
-) -> Position:
+) -> FactorPosition:
     """Multiply a factor's loadings by exp(d/2), and divide the factor by the same.
 
     Deep interweaving also takes d off the factor's log variance. The shallow kind does not, and
@@ -67,7 +67,7 @@ def rescale(
     )
 
 
-def shear(key: Key, position: Position, panel: Panel, priors: PanelPriors) -> Position:
+def shear(key: Key, position: FactorPosition, panel: Panel, priors: PanelPriors) -> FactorPosition:
     """Take multiples of the other factors and of a constant off each factor in turn.
 
     The other loadings and the means make up for it. The multiples are normal: a regression of

@@ -17,18 +17,18 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from sv_jax.kernels import coordinates, target, tuning
-from sv_jax.kernels.auto_sweep import draw_volatility
-from sv_jax.kernels.expansion import Centre
 from sv_jax.kernels.factor import factors
-from sv_jax.kernels.factor.state import Panel, PanelPriors, Position, centred
-from sv_jax.kernels.state import Params, Residuals
-from sv_jax.kernels.tuning import Info, Tuning
+from sv_jax.kernels.factor.state import FactorPosition, Panel, PanelPriors, centred
+from sv_jax.kernels.series import coordinates, target, tuning
+from sv_jax.kernels.series.auto_sweep import draw_volatility
+from sv_jax.kernels.series.expansion import Centre
+from sv_jax.kernels.series.state import Params, Residuals
+from sv_jax.kernels.series.tuning import Info, Tuning
 from sv_jax.numerics import small
 from sv_jax.numerics.precision import cast
 from sv_jax.numerics.slice import slice_along
 from sv_jax.numerics.small import contract
-from sv_jax.priors import ModelPriors
+from sv_jax.priors.choices import ModelPriors
 from sv_jax.shapes import Key, Path, Scalar, Vector
 
 TRIES = 1  # of new parameters; the covariances depend more on the paths
@@ -45,7 +45,7 @@ def _groups(priors: PanelPriors, tree: Any) -> Iterator[tuple[ModelPriors, Any]]
         start = rows.stop
 
 
-def _offsets(position: Position, panel: Panel) -> Vector:
+def _offsets(position: FactorPosition, panel: Panel) -> Vector:
     """What to add to each path to get one that the data pin down.
 
     They fix a latent factor's variance only together with the size of its loadings.
@@ -54,14 +54,14 @@ def _offsets(position: Position, panel: Panel) -> Vector:
     return jnp.append(jnp.zeros_like(panel.square), size * (panel.factors is None))
 
 
-def init(position: Position, panel: Panel, priors: PanelPriors) -> Tunings:
+def init(position: FactorPosition, panel: Panel, priors: PanelPriors) -> Tunings:
     rows = position.params, position.h + _offsets(position, panel)[:, None]
     groups = _groups(priors, rows)
     return tuple(jax.vmap(tuning.init)(params, h, group) for group, (params, h) in groups)
 
 
 def adapt(
-    tunings: Tunings, position: Position, info: Info, panel: Panel, priors: PanelPriors
+    tunings: Tunings, position: FactorPosition, info: Info, panel: Panel, priors: PanelPriors
 ) -> Tunings:
     rows = position.params, position.h + _offsets(position, panel)[:, None], info
     return tuple(
@@ -94,15 +94,15 @@ def _draw_path(
     residuals: Residuals,
     priors: ModelPriors,
     tuned: Tuning,
-    narrow: Any,
+    path_type: Any,
 ) -> tuple[Params, Path, Info]:
     def varying() -> tuple[Params, Path, Info]:
         offset, (log_scale, precision, root_precision) = row["offset"], tuned.centre
         centre = Centre(log_scale - offset, precision * jnp.exp(offset), root_precision)
         inputs = row["params"], row["h"], None, residuals, priors, tuned._replace(centre=centre)
-        if narrow is None:
+        if path_type is None:
             return draw_volatility(key, *inputs, TRIES)
-        return cast(draw_volatility(key, *cast(inputs, narrow.dtype), TRIES), row["h"].dtype)
+        return cast(draw_volatility(key, *cast(inputs, path_type.dtype), TRIES), row["h"].dtype)
 
     def constant() -> tuple[Params, Path, Info]:
         mu = jnp.where(row["latent"], 0, _draw_level(key, row["params"], residuals, priors))
@@ -116,8 +116,8 @@ def _draw_path(
 
 
 def draw_paths(
-    key: Key, position: Position, panel: Panel, priors: PanelPriors, tunings: Tunings
-) -> tuple[Position, Info]:
+    key: Key, position: FactorPosition, panel: Panel, priors: PanelPriors, tunings: Tunings
+) -> tuple[FactorPosition, Info]:
     """Draw the paths. Latent factors are stale afterwards, and must be drawn next."""
     (series, count), dtype = position.loadings.shape, position.h.dtype
     latent = panel.factors is None and count > 0
@@ -163,7 +163,7 @@ def draw_paths(
         residuals = Residuals(
             error / left * jnp.sqrt(inverse_tau), row["observed"], panel.length, noise, panel.solver
         )
-        params, h, info = _draw_path(row["key"], row, residuals, own_priors, tuned, panel.narrow)
+        params, h, info = _draw_path(row["key"], row, residuals, own_priors, tuned, panel.path_type)
         if latent:
             change, total = weight(h) - weight(row["h"]), left + weight(h) * spread
             gain = small.multiply_transposed(root, white * change[None])

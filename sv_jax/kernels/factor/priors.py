@@ -8,10 +8,10 @@ import numpy as np
 import numpyro.distributions as dist
 
 from sv_jax.errors import InputError
-from sv_jax.factor_priors import FactorPriors, NormalGamma, path_priors
 from sv_jax.kernels.factor.state import PanelPriors, Shrinkage
-from sv_jax.priors import ModelPriors, is_traced
-from sv_jax.support import Bounded
+from sv_jax.priors.choices import ModelPriors, is_traced
+from sv_jax.priors.factor import FactorPriors, NormalGamma, path_priors
+from sv_jax.priors.ranges import Bounded
 
 
 def free_loadings(restrict: Any, shape: tuple[int, int]) -> np.ndarray:

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from sv_jax.kernels.state import Params
+from sv_jax.kernels.series.state import Params
 from sv_jax.numerics.tridiagonal import Solver
-from sv_jax.priors import ModelPriors
+from sv_jax.priors.choices import ModelPriors
 from sv_jax.shapes import Count, Mask
 
 Loadings = Float[Array, "series factor"]
@@ -29,15 +29,15 @@ class Panel(NamedTuple):
     Attributes:
         observed: Where a series has a value.
         length: Where the padding starts.
-        zeros: Flat positions, in `Position.y`, of the values rounded to zero; then filler.
+        zeros: Flat positions, in `FactorPosition.y`, of the values rounded to zero; then filler.
         zero_count: How many there are.
-        half_tick: For each row of `Position.y`, the size below which a value is rounded.
+        half_tick: For each row of `FactorPosition.y`, the size below which a value is rounded.
         square: Each series' typical squared value.
         free: The loadings that are not fixed at zero.
         constant: The paths that are constant; None if none is.
         factors: The observed factors; None if they are latent.
         solver: How recursions over time run.
-        narrow: An empty array of the type in which paths are updated, if that is not the state's.
+        path_type: An empty array of the type in which paths are updated, if not the state's.
             The algebra between series always needs the state's own.
     """
 
@@ -51,7 +51,7 @@ class Panel(NamedTuple):
     constant: Any
     factors: Any
     solver: Solver | None = None
-    narrow: Any = None
+    path_type: Any = None
 
     @property
     def active(self) -> Mask:
@@ -89,7 +89,7 @@ class PanelPriors(NamedTuple):
     beta_scale: Float[Array, " series"]
 
 
-class Position(NamedTuple):
+class FactorPosition(NamedTuple):
     """One point of the posterior.
 
     Attributes:
@@ -115,22 +115,22 @@ class Position(NamedTuple):
     inverse_tau: Any
 
 
-def own_variances(position: Position, panel: Panel) -> BySeries:
+def own_variances(position: FactorPosition, panel: Panel) -> BySeries:
     """The variance of each series' own error, before t errors scale it."""
     return jnp.exp(position.h[: len(panel.free)]) + panel.floor[:, None]
 
 
-def weights(position: Position, panel: Panel) -> BySeries:
+def weights(position: FactorPosition, panel: Panel) -> BySeries:
     """The precision of each series' own error, and zero where there is no value."""
     inverse_tau = 1 if position.inverse_tau is None else position.inverse_tau
     return jnp.where(panel.observed, inverse_tau / own_variances(position, panel), 0)
 
 
-def centred(position: Position) -> BySeries:
+def centred(position: FactorPosition) -> BySeries:
     """The series less their means."""
     return position.y[: len(position.beta)] - position.beta[:, None]
 
 
-def factor_weights(position: Position, panel: Panel) -> ByFactor:
+def factor_weights(position: FactorPosition, panel: Panel) -> ByFactor:
     """The factors' prior precisions, and zero in the padding."""
     return jnp.where(panel.active[None], jnp.exp(-position.h[len(panel.free) :]), 0)

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from sv_jax.errors import InputError, warn
-from sv_jax.priors import Prior
-from sv_jax.results.prior_text import prior_text
+from sv_jax.priors.choices import Prior
+from sv_jax.priors.text import prior_text
+from sv_jax.priors.unstored import UnstoredPrior
 from sv_jax.results.storage import container, layouts
 from sv_jax.results.storage.layouts import Result
 from sv_jax.results.storage.priors import decode_priors
-from sv_jax.results.storage.unstored import UnstoredPrior
 
 
 def save(result: Result, path: str | os.PathLike[str]) -> None:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from sv_jax.data.observations import Observations
 from sv_jax.data.panel import PanelData
-from sv_jax.factor_priors import FactorPriors
-from sv_jax.priors import Priors
+from sv_jax.priors.choices import Priors
+from sv_jax.priors.factor import FactorPriors
 from sv_jax.results.factor_fit import FactorFit
 from sv_jax.results.fit import Fit
 from sv_jax.results.particles import Particles

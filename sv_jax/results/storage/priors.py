@@ -7,13 +7,13 @@ import numpy as np
 import numpyro.distributions as dist
 from numpyro.distributions import constraints, transforms
 
-from sv_jax.factor_priors import NormalGamma
-from sv_jax.priors import Prior, given
-from sv_jax.results.prior_text import prior_text
+from sv_jax.priors.choices import Prior, given
+from sv_jax.priors.factor import NormalGamma
+from sv_jax.priors.ranges import bounds
+from sv_jax.priors.text import prior_text
+from sv_jax.priors.unstored import UnstoredPrior
 from sv_jax.results.storage.container import Json
 from sv_jax.results.storage.labels import decode_label, encode_label
-from sv_jax.results.storage.unstored import UnstoredPrior
-from sv_jax.support import bounds
 
 # Each family's arguments, in its constructor's order. A file can name nothing else.
 DISTRIBUTIONS = {

@@ -10,9 +10,9 @@ import pytest
 from numpyro.distributions import constraints, transforms
 
 import sv_jax as sv
-from sv_jax.results.prior_text import prior_text
+from sv_jax.priors.ranges import bounds, ordered_leaves
+from sv_jax.priors.text import prior_text
 from sv_jax.results.storage.priors import DISTRIBUTIONS, FAMILIES, decode_priors, encode_priors
-from sv_jax.support import bounds, ordered_leaves
 
 pytestmark = pytest.mark.interface
 PAIR, MATRIX = np.array([0.3, 0.7]), np.array([[2.1, 0.3], [0.3, 1.1]])

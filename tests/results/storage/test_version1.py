@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import sv_jax as sv
-from sv_jax.results.prior_text import prior_text
+from sv_jax.priors.text import prior_text
 
 pytestmark = pytest.mark.interface
 FOLDER = Path(__file__).with_name("version1")

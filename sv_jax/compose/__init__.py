@@ -1,0 +1,1 @@
+"""`sv.SVGibbs`: the fast sweep for the blocks inside a NumPyro program."""

@@ -1,0 +1,1 @@
+"""The steps for one path of log variances, which every family reuses."""

@@ -1,0 +1,75 @@
+"""The fast sweep: parameters and path in whitened coordinates, then everything else."""
+
+from typing import Any
+
+import jax
+from jax import lax
+from jaxtyping import Array
+
+from sv_jax.kernels.series import coordinates, hamiltonian, mixing, whitened
+from sv_jax.kernels.series.gaussian import whiten
+from sv_jax.kernels.series.regression import draw_coefficients
+from sv_jax.kernels.series.rounding import draw_rounded
+from sv_jax.kernels.series.state import Params, Position, Residuals, Series, residuals_at
+from sv_jax.kernels.series.tuning import Info, Tuning, adapt
+from sv_jax.priors.choices import ModelPriors
+from sv_jax.shapes import Key, Path
+
+RELAXATION = 0.3
+
+
+def draw_volatility(
+    key: Key,
+    params: Params,
+    h: Path,
+    w: Any,
+    residuals: Residuals,
+    priors: ModelPriors,
+    tuning: Tuning,
+    tries: int = 2,
+) -> tuple[Params, Path, Info]:
+    """The path and its parameters, given the residuals. Nothing is cached between calls."""
+    parameter_key, path_key = jax.random.split(key)
+    conditional = whitened.Conditional(priors, residuals, w, tuning.centre)
+    point = whitened.Point(params, h, conditional.law(params), conditional.log_density(params, h))
+    white = whiten(point.law, h, params.mu)
+    point, parameter_chance = whitened.move(
+        parameter_key, point, white, conditional, tuning.proposal, tries
+    )
+    point, path_chance = hamiltonian.move(path_key, point, white, conditional, tuning.step_size)
+    return point.params, point.h, Info(path_chance, parameter_chance)
+
+
+def step(
+    key: Key, position: Position, series: Series, priors: ModelPriors, tuning: Tuning
+) -> tuple[Position, Info]:
+    """One sweep, at a given tuning."""
+    keys = jax.random.split(key, 4)
+    residuals = residuals_at(position, series)
+    # Only leverage and the coefficients need tau. Where they do, nu must answer for its scores.
+    needed = position.params.rho is not None or coordinates.free_names(priors, "beta")
+    w = position.w if needed else None
+    params, h, info = draw_volatility(
+        keys[0], position.params, position.h, w, residuals, priors, tuning
+    )
+    position = position._replace(params=params, h=h)
+    if w is not None:
+        position = mixing.draw_scores(keys[1], position, residuals)
+    position = draw_rounded(keys[2], position, series)
+    return draw_coefficients(keys[3], position, series, priors, RELAXATION), info
+
+
+def tuned_step(
+    key: Key,
+    position: Position,
+    series: Series,
+    priors: ModelPriors,
+    tuning: Tuning,
+    warming: Array,
+) -> tuple[Position, Tuning, Info]:
+    """One sweep, from which the tuning learns while the chain is warming up."""
+    position, info = step(key, position, series, priors, tuning)
+    learnt = lax.cond(
+        warming, lambda: adapt(tuning, position.params, position.h, info, priors), lambda: tuning
+    )
+    return position, learnt, info

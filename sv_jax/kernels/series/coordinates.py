@@ -1,0 +1,89 @@
+"""The parameters as one unconstrained vector, and their prior density there.
+
+Slice samplers work on the whole line. A fitted proposal does better in rounded coordinates: on the
+line, posteriors trail off exponentially toward sigma = 0 and phi = 1, and a square root or an
+arcsine turns such a tail into a rounded end.
+"""
+
+import jax.numpy as jnp
+
+from sv_jax.kernels.series.state import Params
+from sv_jax.priors.choices import ModelPriors
+from sv_jax.priors.ranges import Bounded
+from sv_jax.shapes import Scalar, Vector
+
+Names = tuple[str, ...]
+
+
+def free_names(priors: ModelPriors, *among: str) -> Names:
+    """Those of the named parameters that the model has and the priors do not fix."""
+    return tuple(name for name in among if isinstance(getattr(priors, name), Bounded))
+
+
+def to_line(params: Params, priors: ModelPriors, names: Names) -> Vector:
+    values = [getattr(priors, name).to_line(getattr(params, name)) for name in names]
+    return jnp.asarray(values, params.mu.dtype)
+
+
+def from_line(x: Vector, params: Params, priors: ModelPriors, names: Names) -> Params:
+    """`params`, with the named ones taken from the vector."""
+    return params._replace(
+        **{name: getattr(priors, name).from_line(x[i]) for i, name in enumerate(names)}
+    )
+
+
+def log_prior_on_line(params: Params, priors: ModelPriors, names: Names) -> Scalar:
+    """The prior density of `to_line`, up to a constant."""
+    total = jnp.zeros_like(params.mu)
+    for name in names:
+        total += getattr(priors, name).log_kernel_on_line(getattr(params, name))
+    # A value that rounds onto the end of its range is refused, even where the density is infinite.
+    return jnp.where(total < jnp.inf, total, -jnp.inf)
+
+
+def _rounding(name: str, prior: Bounded) -> str | None:
+    if prior.low is not None and prior.high is not None:
+        return "arcsine"
+    return "root" if name == "sigma" else None
+
+
+def to_rounded(params: Params, priors: ModelPriors, names: Names) -> tuple[Vector, Vector]:
+    """The rounded coordinates, and their derivatives by those on the line."""
+    values, slopes = [], []
+    for name in names:
+        prior, value = getattr(priors, name), getattr(params, name)
+        match _rounding(name, prior):
+            case "arcsine":
+                place = (value - prior.low) / (prior.high - prior.low)
+                values.append(jnp.arcsin(2 * place - 1))
+                slopes.append(jnp.sqrt(place * (1 - place)))
+            case "root":
+                values.append(jnp.sqrt(value - prior.low))
+                slopes.append(values[-1] / 2)
+            case _:
+                values.append(prior.to_line(value))
+                slopes.append(jnp.ones_like(value))
+    return jnp.asarray(values, params.mu.dtype), jnp.asarray(slopes, params.mu.dtype)
+
+
+def from_rounded(x: Vector, params: Params, priors: ModelPriors, names: Names) -> Params:
+    """The inverse of `to_rounded`. Outside its range it gives NaN, which is never accepted."""
+    values = {}
+    for name, value in zip(names, x, strict=True):
+        prior = getattr(priors, name)
+        match _rounding(name, prior):
+            case "arcsine":
+                place = jnp.where(jnp.abs(value) < jnp.pi / 2, (1 + jnp.sin(value)) / 2, jnp.nan)
+                values[name] = prior.low + (prior.high - prior.low) * place
+            case "root":
+                values[name] = jnp.where(value > 0, prior.low + value**2, jnp.nan)
+            case _:
+                values[name] = prior.from_line(value)
+    return params._replace(**values)
+
+
+def log_prior_rounded(params: Params, priors: ModelPriors, names: Names) -> Scalar:
+    """The prior density of `to_rounded`, up to a constant."""
+    return log_prior_on_line(params, priors, names) - jnp.log(
+        jnp.prod(to_rounded(params, priors, names)[1])
+    )

@@ -1,0 +1,119 @@
+"""The whitened sweep as one step of a larger Gibbs sampler, whose other steps move the residuals.
+
+The scores w belong to one set of residuals, so between calls the state holds tau instead.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array
+
+from sv_jax.kernels.series import auto_sweep, coordinates, mixing, target, tuning
+from sv_jax.kernels.series.state import Params, Position, padded_series, residuals_at
+from sv_jax.kernels.series.tuning import Info, Tuning
+from sv_jax.numerics.random import choose, uniform
+from sv_jax.priors.choices import ModelPriors
+from sv_jax.shapes import Count, Key, Path, Scalar
+
+# The ranges from which chains start. That of mu is about the residuals' own level.
+GUESSES = {
+    "mu": (-0.3, 0.3),
+    "phi": (0.85, 0.98),
+    "sigma": (0.15, 0.4),
+    "nu": (6.0, 20.0),
+    "rho": (-0.3, 0.3),
+    "initial_variance": (0.9, 1.1),
+}
+SETTLING_SHARE, MOST_SETTLING = 0.2, 100
+LEVEL_TOLERANCE = 1.5
+
+
+class Latent(NamedTuple):
+    """`tau` is needed with both t errors and leverage. With t errors alone, None leaves it out."""
+
+    params: Params
+    h: Path
+    tau: Any = None
+
+
+def _level(residual: Path) -> Scalar:
+    """A log variance from the mean absolute value, which t tails disturb little; or zero."""
+    level = 2 * jnp.log(jnp.nanmean(jnp.abs(residual))) + math.log(math.pi / 2)
+    return jnp.where(jnp.isfinite(level), level, 0)
+
+
+def start(key: Key, like: Latent, residual: Path, priors: ModelPriors) -> Latent:
+    """A flat path at the residuals' level, and scattered guesses for the free parameters."""
+    level, units = _level(residual), uniform(key, (len(GUESSES),), like.h.dtype)
+    guesses = {
+        name: low + (high - low) * unit + (level if name == "mu" else 0)
+        for (name, (low, high)), unit in zip(GUESSES.items(), units, strict=True)
+    }
+    free = {
+        name: getattr(priors, name).nearest(guesses[name]).astype(like.h.dtype)
+        for name in coordinates.free_names(priors, *GUESSES)
+    }
+    tau = None if like.tau is None else jnp.ones_like(like.h)
+    return Latent(like.params._replace(**free), jnp.full_like(like.h, level), tau)
+
+
+def step(
+    key: Key,
+    latent: Latent,
+    residual: Path,
+    priors: ModelPriors,
+    tuned: Tuning,
+    sweep: Count,
+    warmup: Any,
+) -> tuple[Latent, Tuning, Info]:
+    """Sweep number `sweep`, given residuals with NaN in gaps. A zero is taken as exact."""
+    start_key, sweep_key, tau_key = jax.random.split(key, 3)
+    # Early in warm-up the other steps can shrink the residuals by orders of magnitude at once.
+    # Starting afresh at their new level is far quicker than following it.
+    settling = sweep < jnp.minimum(SETTLING_SHARE * warmup, MOST_SETTLING)
+    astray = jnp.abs(_level(residual * jnp.exp(-latent.h / 2))) > LEVEL_TOLERANCE
+    fresh = start(start_key, latent, residual, priors)
+    latent, tuned = choose(
+        settling & astray, (fresh, tuning.init(fresh.params, fresh.h, priors)), (latent, tuned)
+    )
+
+    n, (params, h, tau) = residual.size, latent
+    series = padded_series(residual, jnp.empty((n, 0), h.dtype), n, jnp)
+    series = series._replace(zero_count=jnp.zeros_like(series.zero_count))
+    position = Position(params, h, None if params.nu is None else jnp.zeros_like(h), series.y)
+    residuals = residuals_at(position, series)
+    if tau is not None:
+        position = mixing.with_inverse_tau(position, residuals, 1 / tau)
+    position, tuned, info = auto_sweep.tuned_step(
+        sweep_key, position, series, priors, tuned, sweep < warmup
+    )
+    if tau is not None:
+        kept = series.observed & (params.rho is not None)
+        tau = _complete(
+            tau_key, 1 / mixing.inverse_tau(position, residuals), kept, position, series.observed
+        )
+    return Latent(position.params, position.h, tau), tuned, info
+
+
+def residual_law(latent: Latent) -> tuple[Path, Path]:
+    """Given a state with tau, the residuals are independent normals: their means and variances."""
+    params, h, tau = latent
+    variance = jnp.exp(h) * (1 if tau is None else tau)
+    if params.rho is None:
+        return jnp.zeros_like(h), variance
+    rho = jnp.full_like(h, params.rho).at[-1].set(0)  # the last step is not taken
+    return jnp.sqrt(variance) * rho * target.innovations(params, h), variance * (1 - rho**2)
+
+
+def _complete(key: Key, tau: Path, kept: Array, position: Position, observed: Array) -> Path:
+    """Draw each tau that the sweep integrated out, from its inverse gamma conditional."""
+
+    def draw() -> Path:
+        nu, square = position.params.nu, position.y**2 * jnp.exp(-position.h)
+        gamma = jax.random.gamma(key, (nu + observed) / 2, dtype=tau.dtype)
+        return jnp.where(kept, tau, (nu - 2 + square) / (2 * gamma))
+
+    return lax.cond(jnp.all(kept), lambda: tau, draw)

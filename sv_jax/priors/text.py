@@ -1,0 +1,70 @@
+"""Priors as people read them."""
+
+from typing import Any
+
+import numpy as np
+import numpyro.distributions as dist
+from numpyro.distributions.transforms import AffineTransform
+
+from sv_jax.priors.choices import Prior, given
+from sv_jax.priors.unstored import UnstoredPrior
+
+
+def prior_lines(priors: Any) -> list[str]:
+    """A line for each prior that is set."""
+    chosen = given(priors)
+    width = max(map(len, chosen))
+    return [f"  {name:{width}} {_relation(prior)}" for name, prior in chosen.items()]
+
+
+def _relation(prior: Prior) -> str:
+    if isinstance(prior, dist.Distribution):
+        return f"~ {prior_text(prior)}"
+    return f"= {_number(prior)} (fixed)" if isinstance(prior, float | np.ndarray) else f"~ {prior}"
+
+
+def _number(value: Any) -> str:
+    array = np.asarray(value, float)
+    if array.size > 6 or array.ndim > 1:
+        return f"[{' x '.join(map(str, array.shape))} values]"
+    return f"{array.item():g}" if array.size == 1 else f"[{', '.join(f'{x:g}' for x in array)}]"
+
+
+def prior_text(prior: Prior) -> str:
+    """One prior, such as "-1 + 2 * Beta(5, 1.5)"."""
+    if not isinstance(prior, dist.Distribution):
+        return repr(prior)
+    if isinstance(prior, UnstoredPrior):
+        return prior.text
+    if isinstance(prior, dist.Independent | dist.ExpandedDistribution):
+        return prior_text(prior.base_dist)
+    if type(prior) is dist.TransformedDistribution:
+        text = prior_text(prior.base_dist)
+        for transform in prior.transforms:
+            if isinstance(transform, AffineTransform):
+                factor = (
+                    ""
+                    if np.all(np.asarray(transform.scale) == 1)
+                    else f"{_number(transform.scale)} * "
+                )
+                text = f"{_number(transform.loc)} + {factor}{text}"
+            else:
+                text = f"{type(transform).__name__.removesuffix('Transform').lower()}({text})"
+        return text
+    if "Truncated" in type(prior).__name__ and hasattr(prior, "base_dist"):
+        low, high = (
+            _number(getattr(prior, end, default))
+            for end, default in (("low", -np.inf), ("high", np.inf))
+        )
+        return f"{prior_text(prior.base_dist)} on ({low}, {high})"
+    if type(prior) is dist.FoldedDistribution:
+        return f"abs({prior_text(prior.base_dist)})"
+    if isinstance(prior, dist.MixtureSameFamily | dist.MixtureGeneral):
+        parts = getattr(prior, "component_distributions", None) or [prior.component_distribution]
+        weights = _number(prior.mixing_distribution.probs)
+        return f"Mixture({weights}, {', '.join(map(prior_text, parts))})"
+    names = (
+        ("loc", "scale_tril") if type(prior) is dist.MultivariateNormal else prior.arg_constraints
+    )
+    arguments = [vars(prior)[name] for name in names if vars(prior).get(name) is not None]
+    return f"{type(prior).__name__}({', '.join(map(_number, arguments))})"

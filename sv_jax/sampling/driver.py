@@ -1,0 +1,216 @@
+"""The one driver of all samplers: chains, warm-up, thinning, kept paths, progress and Ctrl-C."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import replace
+from functools import lru_cache
+from itertools import pairwise
+from threading import Event, Lock
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from tqdm.auto import tqdm
+
+from sv_jax.data.machine import cores
+from sv_jax.data.seeds import Stream, generator
+from sv_jax.errors import ConvergenceWarning, warn
+from sv_jax.results.run import Arrays, Run, Settings
+from sv_jax.sampling.engines import Chain, ChainGroup, groups
+from sv_jax.sampling.executors import ABANDONED
+from sv_jax.sampling.programs import MOST_DRAWS, Sampler
+
+ROUND_WORK = 4_000_000  # observations times sweeps between progress reports: about half a second
+
+
+class Job(NamedTuple):
+    """A problem with a start for each chain. `settings` covers any `earlier` run and its sequel."""
+
+    problem: Any
+    starts: Sequence[Any]
+    settings: Settings
+    earlier: Run | None = None
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, after some draws were made."""
+
+    def __init__(self, runs: list[Run]) -> None:
+        self.runs = runs
+
+
+def as_arrays(tree: Any) -> Any:
+    """NumPy leaves of fixed types, so that an int in place of a float compiles nothing new."""
+    return jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), tree)
+
+
+def progress_bar(progress: bool, total: int, unit: str) -> tqdm:
+    """A bar where someone is watching: in a terminal or a notebook, and not in a log file."""
+    hidden = not progress or not (
+        "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    )
+    return tqdm(total=total, unit=f" {unit}", disable=hidden, leave=False)
+
+
+def run_chains(sampler: Sampler, job: Job, *, work: int, progress: bool) -> Run:
+    """Run one job on all cores. Ctrl-C gives the draws made so far, if there are any."""
+    done = 0 if job.earlier is None else job.earlier.sweeps
+    with progress_bar(progress, job.settings.sweeps - done, "sweeps") as bar:
+        try:
+            return run_jobs(sampler, [job], work, cores(), bar.update)[0]
+        except Interrupted as interruption:
+            (run,) = interruption.runs
+    warn(
+        f"Interrupted after {run.settings.draws} of {job.settings.draws} draws per chain. They are "
+        "kept, and sv.resume goes on from them.",
+        ConvergenceWarning,
+    )
+    return run
+
+
+def run_jobs(
+    sampler: Sampler,
+    jobs: Sequence[Job],
+    work: int,
+    threads: int,
+    report: Callable[[int], Any] = lambda sweeps: None,
+) -> list[Run]:
+    """Run jobs of one shape, whose settings differ only in their seeds.
+
+    Args:
+        sampler: The kernel, and what to keep of it.
+        jobs: The data, priors and starts.
+        work: The rough cost of a sweep, in observations of a univariate one.
+        threads: How many groups may advance at once.
+        report: Is told of each round's number of sweeps.
+    """
+    sweeper = Sweeper(sampler, jobs)
+    # The calling thread only waits, so that Ctrl-C can never land in the middle of a round.
+    runner = ThreadPoolExecutor(1)
+    finished = runner.submit(sweeper.run, work, threads, report)
+    runner.shutdown(wait=False)
+    try:
+        finished.result()
+    except KeyboardInterrupt:
+        sweeper.stop.set()
+        if not sweeper.has_new_draws:
+            raise
+        finished.result()
+        raise Interrupted(sweeper.runs()) from None
+    return sweeper.runs()
+
+
+class Sweeper:
+    """The chains of some jobs on their way through the sweeps, and what is kept of them."""
+
+    def __init__(self, sampler: Sampler, jobs: Sequence[Job]) -> None:
+        self.sampler, self.jobs = sampler, jobs
+        self.stop, self.abandoned = Event(), ABANDONED.get() or Event()
+        self.settings, earlier = jobs[0].settings, jobs[0].earlier
+        self.first = self.sweeps = 0 if earlier is None else earlier.sweeps
+        self.path_draws = self.settings.path_draws(earlier)
+        self.slots = {int(draw): slot for slot, draw in enumerate(self.path_draws)}
+
+    @property
+    def has_new_draws(self) -> bool:
+        return self._draws_before(self.sweeps) > self._draws_before(self.first)
+
+    def run(self, work: int, threads: int, report: Callable[[int], Any]) -> None:
+        chains = [_chain(job, row) for job in self.jobs for row in range(self.settings.chains)]
+        with jax.enable_x64(True), _compiling(self.sampler, work):
+            self.groups = groups(self.sampler, chains, self.settings.engine)
+            like = self.groups[0].advance([0, 0, 0, 1])  # compiles once, ahead of the threads
+        self._allocate(len(chains), *like)
+        if jax.default_backend() == "cpu":
+            work *= len(chains) // len(self.groups)
+        with ThreadPoolExecutor(min(threads, len(self.groups))) as pool:
+            for calls in self._rounds(work):
+                if self.stop.is_set():
+                    return
+                list(pool.map(self._advance, self.groups, [calls] * len(self.groups)))
+                self.sweeps = calls[-1][1]
+                report(calls[-1][1] - calls[0][0])
+
+    def runs(self) -> list[Run]:
+        """Each job's run, as far as it has got."""
+        draws, chains = self._draws_before(self.sweeps), self.settings.chains
+        path_draws = self.path_draws[self.path_draws < draws]
+        each = [group.state() for group in self.groups]
+        states = {name: np.concatenate([state[name] for state in each]) for name in each[0]}
+
+        def part(arrays: Arrays, job: int, *rest: slice) -> Arrays:
+            rows = slice(job * chains, (job + 1) * chains)
+            return {name: x[rows, *rest] for name, x in arrays.items()}
+
+        return [
+            Run(
+                replace(job.settings, draws=draws, keep_paths=len(path_draws)),
+                part(self.draws, number, slice(draws)),
+                part(self.paths, number, slice(len(path_draws))),
+                path_draws,
+                part(self.sums, number),
+                part(states, number),
+                self.sweeps,
+            )
+            for number, job in enumerate(self.jobs)
+        ]
+
+    def _allocate(self, chains: int, draws: Arrays, paths: Arrays, sums: Arrays) -> None:
+        kept = self.settings.draws, len(self.path_draws)
+        self.draws = {name: np.zeros((chains, kept[0], *x.shape[2:])) for name, x in draws.items()}
+        self.paths = {name: np.zeros((chains, kept[1], *x.shape[1:])) for name, x in paths.items()}
+        self.sums = {name: np.zeros((chains, *x.shape[1:])) for name, x in sums.items()}
+        if (earlier := self.jobs[0].earlier) is not None:
+            pairs = (
+                (self.draws, earlier.draws),
+                (self.paths, earlier.paths),
+                (self.sums, earlier.sums),
+            )
+            for arrays, old in pairs:
+                for name, x in arrays.items():
+                    x[:, : old[name].shape[1]] = old[name]
+
+    def _draws_before(self, sweep: int) -> int:
+        return max(sweep - self.settings.warmup, 0) // self.settings.thin
+
+    def _rounds(self, work: int) -> Iterator[list[tuple[int, int]]]:
+        """Cut the sweeps into rounds, and each round into calls that end at the kept paths."""
+        warmup, thin, end = self.settings.warmup, self.settings.thin, self.settings.sweeps
+        length = min(max(1, ROUND_WORK // work), MOST_DRAWS * thin * 8)
+        cuts = np.union1d(
+            warmup + (self.path_draws + 1) * thin, np.arange(warmup, end, MOST_DRAWS * thin)
+        )
+        for start in range(self.first, end, length):
+            stop = min(start + length, end)
+            inside = cuts[np.searchsorted(cuts, start, "right") : np.searchsorted(cuts, stop)]
+            yield list(pairwise([start, *inside.tolist(), stop]))
+
+    def _advance(self, group: ChainGroup, calls: list[tuple[int, int]]) -> None:
+        for first, stop in calls:
+            if self.abandoned.is_set():
+                raise CancelledError
+            with jax.enable_x64(True):
+                plan = first, stop, self.settings.warmup, self.settings.thin
+                draws, paths, sums = group.advance(plan)
+            done, now = self._draws_before(first), self._draws_before(stop)
+            for name, rows in draws.items():
+                self.draws[name][group.rows, done:now] = rows[:, : now - done]
+            for name, total in sums.items():
+                self.sums[name][group.rows] += total
+            for name, path in paths.items() if now > done and now - 1 in self.slots else ():
+                self.paths[name][group.rows, self.slots[now - 1]] = path
+
+
+@lru_cache(maxsize=64)
+def _compiling(sampler: Sampler, work: int) -> Lock:
+    """Keeps two threads from compiling the same program side by side."""
+    return Lock()
+
+
+def _chain(job: Job, chain: int) -> Chain:
+    key = generator(job.settings.seed, Stream.CHAIN, chain).integers(2**32, size=2, dtype=np.uint32)
+    states = {} if job.earlier is None else job.earlier.states
+    return Chain(
+        job.problem, job.starts[chain], key, {name: x[chain] for name, x in states.items()}
+    )

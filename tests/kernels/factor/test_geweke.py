@@ -1,0 +1,256 @@
+"""The factor sweep leaves the joint law of parameters, paths, factors and data unchanged."""
+
+import inspect
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+import pytest
+from scipy import stats
+
+import sv_jax as sv
+from sv_jax.kernels.factor import paths, sweep
+from sv_jax.kernels.factor.priors import panel_priors
+from sv_jax.kernels.factor.state import FLOORS, FactorPosition, Panel
+from sv_jax.kernels.series.state import Params
+from sv_jax.numerics.compiler import compiler_options
+from sv_jax.numerics.tridiagonal import Solver
+from sv_jax.priors.factor import with_factor_defaults
+from tests import geweke
+
+pytestmark = pytest.mark.usefixtures("x64")
+slow = partial(pytest.param, marks=pytest.mark.slow)
+
+M, R, N, SIZE, HALF_TICK = 4, 3, 8, 10, 0.15
+REPLICATES, STEPS = 500, 16
+ACTIVE = np.arange(SIZE) < N
+OBSERVED = ACTIVE & ~np.isin(np.arange(M * SIZE).reshape(M, SIZE), [0, 1, 13, 23, 27])
+SCALES = np.linspace(0.5, 1.5, M * R).reshape(M, R)
+FLOOR = FLOORS["float64"]  # the panels below give each series a typical square of one
+
+
+class Truth(NamedTuple):
+    """The model that makes the data, with SciPy's laws. None is a part that the model lacks."""
+
+    loadings: Any
+    mu: Any
+    phi: Any = stats.beta(6, 2, -1, 2)
+    sigma: Any = stats.halfnorm(scale=0.6)
+    nu: Any = stats.expon(2, 5)
+    beta: Any = stats.norm(0.2, 0.5)
+    free: Any = np.array([[1, 0, 0], [1, 1, 1], [1, 1, 1], [1, 1, 0]], bool)
+    constant: Any = np.isin(np.arange(M + R), [1, M + 2])  # a series and a factor
+
+    @property
+    def varying(self):
+        return np.ones(M + R, bool) if self.constant is None else ~self.constant
+
+    def group_sums(self, x):
+        return np.sum(x * self.free, axis=-1 if self.loadings.by == "row" else -2, keepdims=True)
+
+
+def from_the_model(truth, observed, rng):
+    def draw(law, *shape):
+        return None if law is None else law.rvs(size=(REPLICATES, *shape), random_state=rng)
+
+    mu = draw(truth.mu, M + R) * (observed | (np.arange(M + R) < M))
+    phi, sigma, nu = draw(truth.phi, M + R), draw(truth.sigma, M + R), draw(truth.nu, M)
+    x = draw(stats.norm, M + R, SIZE) * sigma[..., None]
+    x[..., 0] /= np.sqrt(1 - phi**2)
+    for t in range(1, SIZE):
+        x[..., t] += phi * x[..., t - 1]
+    h = mu[..., None] + x * truth.varying[:, None]
+    tau2 = np.broadcast_to(SCALES**2, (REPLICATES, M, R))
+    if isinstance(p := truth.loadings, sv.NormalGamma):
+        lambda2 = draw(stats.gamma(p.c, scale=1 / p.d), *truth.group_sums(SCALES).shape)
+        tau2 = draw(stats.gamma(p.a), M, R) * 2 / (p.a * lambda2)
+    return FactorPosition(
+        Params(mu, phi, sigma),
+        h,
+        np.sqrt(tau2) * draw(stats.norm, M, R) * truth.free,
+        np.log(tau2),
+        np.zeros((REPLICATES, M)) if truth.beta is None else draw(truth.beta, M),
+        np.exp(h[:, M:] / 2) * draw(stats.norm, R, SIZE) * ACTIVE,
+        np.zeros((REPLICATES, M + R * observed, SIZE)),
+        nu,
+        None
+        if nu is None
+        else rng.chisquare(nu[..., None], (REPLICATES, M, SIZE)) / (nu[..., None] - 2),
+    )
+
+
+def replicate(priors, interweaving, structure, start, noises):
+    observed = len(start.y) > M
+
+    def step(p, noise):
+        key, normal = noise
+        rows = jnp.exp(p.h[M:] / 2) * normal[M:] * ACTIVE
+        if observed:  # the series load on the factors as recorded
+            p = p._replace(f=jnp.where(jnp.abs(rows) < HALF_TICK, 0, rows))
+        variance = (jnp.exp(p.h[:M]) + FLOOR) / (1 if p.nu is None else p.inverse_tau)
+        y = p.beta[:, None] + p.loadings @ p.f + jnp.sqrt(variance) * normal[:M]
+        y = jnp.concatenate([y * OBSERVED, rows]) if observed else y * OBSERVED
+        zeros = ((jnp.abs(y) < HALF_TICK) & (y != 0)).ravel()
+        panel = Panel(
+            OBSERVED,
+            N,
+            jnp.argsort(~zeros),
+            zeros.sum(),
+            jnp.full(len(y), HALF_TICK),
+            jnp.ones(M),
+            *structure[:2],
+            p.f if observed else None,
+            *structure[2:],
+        )
+        panel = jax.tree.map(jnp.asarray, panel)
+        # A tuning that has nothing to do with the state: any one must be exact.
+        guess = Params(*(jnp.full(M + R, value) for value in (-0.4, 0.5, 0.4)))
+        tunings = paths.init(
+            p._replace(params=guess, h=0 * p.h, loadings=jnp.ones((M, R))), panel, priors
+        )
+        tunings = tuple(x._replace(step_size=3 * x.step_size) for x in tunings)
+        p = sweep.step(key, p._replace(y=y), panel, priors, tunings, interweaving)[0]
+        return p, p
+
+    return jax.lax.scan(step, start, noises)[1]
+
+
+@partial(jax.jit, compiler_options=compiler_options())
+def replicates(priors, interweaving, structure, *inputs):
+    return jax.lax.map(lambda x: replicate(priors, interweaving, structure, *x), inputs)
+
+
+def run(loadings_prior, interweaving, mu, mu_law, observed=False, engine=()):
+    """With t errors, means, restrictions and constant variances."""
+    priors = sv.FactorPriors(
+        loadings=loadings_prior,
+        mu=mu,
+        phi=sv.scaled_beta(6, 2),
+        sigma=dist.HalfNormal(0.6),
+        nu=sv.shifted_exponential(0.2),
+        beta=dist.Normal(0.2, 0.5),
+    )
+    priors = with_factor_defaults(priors, "svt", "constant", (M, R))
+    return failures(Truth(loadings_prior, mu_law), priors, interweaving, observed, engine)
+
+
+def failures(truth, priors, interweaving, observed=False, engine=()):
+    rng, free = np.random.default_rng(3), truth.free
+    priors, structure = panel_priors(priors, M, R, observed), (free, truth.constant, *engine)
+    noises = (
+        jax.random.split(jax.random.key(4), (REPLICATES, STEPS)),
+        rng.normal(size=(REPLICATES, STEPS, M + R, SIZE)),
+    )
+    start = from_the_model(truth, observed, rng)
+    p = jax.device_get(
+        replicates(priors, sweep.INTERWEAVING.index(interweaving), structure, start, noises)
+    )
+    assert all(np.mean(np.diff(x, axis=1) != 0) > 0.2 for x in [*p.params[:3], p.h, p.loadings]), (
+        "the chain must move"
+    )
+    assert not p.loadings[..., ~free].any()
+
+    mu, phi, sigma = p.params[:3]
+    x = p.h[..., :N] - mu[..., None]
+    assert not x[..., ~truth.varying, :].any()
+    assert observed or not mu[..., M:].any()
+    steps = (x[..., 1:] - phi[..., None] * x[..., :-1]) / sigma[..., None]
+    errors = p.y[..., :M, :] - p.beta[..., None] - p.loadings @ p.f
+    variance = (np.exp(p.h[..., :M, :]) + FLOOR) / (1 if p.nu is None else p.inverse_tau)
+    scores = {
+        "mu": geweke.normal_scores(truth.mu, mu[..., : M + R * observed]),
+        "errors": (errors / np.sqrt(variance))[..., OBSERVED],
+        "loadings": (p.loadings * np.exp(-p.log_tau2 / 2))[..., free],
+        "f": ((p.y[..., M:, :] if observed else p.f) * np.exp(-p.h[..., M:, :] / 2))[..., :N],
+    }
+    for name, law, values in (("beta", truth.beta, p.beta), ("nu", truth.nu, p.nu)):
+        if law is None:
+            assert not np.any(values), name
+        else:
+            assert np.mean(np.diff(values, axis=1) != 0) > 0.2, f"{name} must move"
+            scores[name] = geweke.normal_scores(law, values)
+    if truth.nu is not None:
+        nu = p.nu[..., None]
+        tau = geweke.normal_scores(stats.chi2(nu), (nu - 2) * p.inverse_tau)
+        scores["tau"] = tau[..., OBSERVED]
+        geweke.assert_renewed(scores["tau"])
+    for kind, rows in (("series", np.arange(M + R) < M), ("factor", np.arange(M + R) >= M)):
+        rows &= truth.varying
+        scores[f"{kind} phi"] = geweke.normal_scores(truth.phi, phi[..., rows])
+        scores[f"{kind} sigma"] = geweke.normal_scores(truth.sigma, sigma[..., rows])
+        scores[f"{kind} start"] = (x[..., 0] * np.sqrt(1 - phi**2) / sigma)[..., rows]
+        scores[f"{kind} steps"] = steps[..., rows, :]
+    if isinstance(prior := truth.loadings, sv.NormalGamma):
+        tau2 = np.exp(p.log_tau2)
+        lambda2 = rng.gamma(
+            prior.c + prior.a * truth.group_sums(1),
+            1 / (prior.d + prior.a * truth.group_sums(tau2) / 2),
+        )
+        scores["lambda2"] = geweke.normal_scores(stats.gamma(prior.c), prior.d * lambda2)
+        scores["tau2"] = geweke.normal_scores(stats.gamma(prior.a), prior.a * lambda2 * tau2 / 2)[
+            ..., free
+        ]
+    return geweke.failures(scores)
+
+
+def test_the_defaults_of_fit_factor():
+    """The documented priors, with normal errors, no means, no restriction and no constant path."""
+    truth = Truth(
+        loadings=sv.NormalGamma(0.1, 1, 1, "row"),
+        mu=stats.norm(0, 10),
+        phi=stats.beta(10, 3, -1, 2),
+        sigma=stats.halfnorm(),
+        nu=None,
+        beta=None,
+        free=np.ones((M, R), bool),
+        constant=None,
+    )
+    default = {name: x.default for name, x in inspect.signature(sv.fit_factor).parameters.items()}
+    priors = with_factor_defaults(default["priors"], default["model"], default["mean"], (M, R))
+    assert not failures(truth, priors, default["interweaving"])
+
+
+@pytest.mark.parametrize(
+    "combinations",
+    [
+        [("row", "deep"), ("column", "shallow")],
+        slow([("row", "shallow"), ("row", "none"), ("column", "deep"), ("column", "none")]),
+    ],
+)
+def test_normal_gamma_priors(combinations):
+    """They share one compiled program, and so one test."""
+    for by, interweaving in combinations:
+        prior = sv.NormalGamma(0.1 if by == "row" else 0.7, 3, 2, by)
+        assert not run(prior, interweaving, dist.Normal(-0.5, 0.7), stats.norm(-0.5, 0.7)), (
+            by,
+            interweaving,
+        )
+
+
+@pytest.mark.slow
+def test_a_normal_prior_and_paths_whose_priors_differ_in_form():
+    for interweaving in sweep.INTERWEAVING:
+        assert not run(
+            dist.Normal(0, SCALES), interweaving, dist.Uniform(-2, 1), stats.uniform(-2, 3)
+        ), interweaving
+
+
+@pytest.mark.slow
+def test_observed_factors():
+    assert not run(
+        sv.NormalGamma(0.3, 3, 2),
+        "deep",
+        dist.Normal(-0.5, 0.7),
+        stats.norm(-0.5, 0.7),
+        observed=True,
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path_type", [None, np.empty(0, "float32")], ids=["float64", "float32"])
+def test_the_accelerator_engine(path_type):
+    prior, mu = sv.NormalGamma(0.1, 3, 2), (dist.Normal(-0.5, 0.7), stats.norm(-0.5, 0.7))
+    assert not run(prior, "deep", *mu, engine=(Solver(log_depth=True), path_type))

@@ -1,0 +1,236 @@
+"""Every univariate sweep leaves the joint law of parameters, path and data unchanged."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+import pytest
+from scipy import stats
+
+import sv_jax as sv
+from sv_jax.inference.samplers import Problem
+from sv_jax.kernels.series import asis_sweep, auto_sweep, tails, tuning, whitened
+from sv_jax.kernels.series.state import Params, Position, padded_series
+from sv_jax.numerics.compiler import compiler_options
+from sv_jax.numerics.precision import cast
+from sv_jax.numerics.tridiagonal import Solver
+from sv_jax.priors.choices import resolve
+from sv_jax.sampling.driver import as_arrays
+from tests import geweke
+
+pytestmark = pytest.mark.usefixtures("x64")
+slow = partial(pytest.param, marks=pytest.mark.slow)
+
+N, GAPS, HALF_TICK = 12, [3, 4, 9], 0.25
+OBSERVED = ~np.isin(np.arange(N), GAPS)
+X = np.column_stack([np.ones(N), np.linspace(-1, 2, N)])
+
+# Each prior as the package takes it, and as SciPy does. No prior on phi or sigma is conjugate.
+USUAL = {
+    "mu": lambda: (dist.Normal(-0.5, 0.8), stats.norm(-0.5, 0.8)),
+    "phi": lambda: (sv.scaled_beta(6, 2), stats.beta(6, 2, -1, 2)),
+    "sigma": lambda: (dist.LogNormal(-0.7, 0.5), stats.lognorm(0.5, scale=np.exp(-0.7))),
+    "nu": lambda: (sv.shifted_exponential(0.2), stats.expon(2, 5)),
+    "rho": lambda: (sv.scaled_beta(2, 4), stats.beta(2, 4, -1, 2)),
+    "beta": lambda: (dist.Normal(0.1, 0.4), stats.norm(0.1, 0.4)),
+}
+UNUSUAL = {
+    "mu": lambda: (dist.Uniform(-2, 1), stats.uniform(-2, 3)),
+    "phi": lambda: (dist.Normal(0.6, 0.2), stats.norm(0.6, 0.2)),
+    "sigma": lambda: (dist.HalfNormal(0.6), stats.halfnorm(scale=0.6)),
+    "nu": lambda: (dist.Uniform(3, 12), stats.uniform(3, 9)),
+    "rho": lambda: (dist.Uniform(-0.9, 0.2), stats.uniform(-0.9, 1.1)),
+    "beta": lambda: (dist.Laplace(0.1, 0.3), stats.laplace(0.1, 0.3)),
+    "initial_variance": lambda: (dist.Gamma(3, 3), stats.gamma(3, scale=1 / 3)),
+}
+RANDOM_WALK = {
+    "mu": lambda: (-0.5, None),
+    "phi": lambda: (1.0, None),
+    "sigma": lambda: (dist.HalfNormal(0.4), stats.halfnorm(scale=0.4)),
+    "nu": USUAL["nu"],
+    "initial_variance": lambda: (0.5, None),
+}
+
+
+def first_sd(p):
+    if p.initial_variance is None:
+        return p.sigma / np.sqrt(1 - p.phi**2)
+    return np.sqrt(p.phi**2 * p.initial_variance + p.sigma**2)
+
+
+def from_the_model(laws, rng):
+    """Parameters, a path and mixing variances, with no data yet."""
+    p = Params(
+        **{
+            name: np.float64(prior)
+            if law is None
+            else law.rvs(size=2 if name == "beta" else None, random_state=rng)
+            for name, (prior, law) in laws.items()
+        }
+    )
+    h = [p.mu + first_sd(p) * rng.normal()]
+    for _ in range(N - 1):
+        h.append(p.mu + p.phi * (h[-1] - p.mu) + p.sigma * rng.normal())
+    tau = np.ones(N) if p.nu is None else (p.nu - 2) / rng.chisquare(p.nu, N)
+    return p, np.array(h), tau
+
+
+def alternate(sweep, priors, half_tick, padding):
+    """New data given the latent variables, then a sweep."""
+
+    def step(state, noise):
+        (p, h, tau), (key, normal) = state, noise
+        eta = jnp.append((h[1:] - p.mu - p.phi * (h[:-1] - p.mu)) / p.sigma, 0)
+        rho = jnp.where(np.arange(N) < N - 1, 0 if p.rho is None else p.rho, 0)
+        eps = jnp.sqrt(tau) * (rho * eta + jnp.sqrt(1 - rho**2) * normal)
+        y = jnp.exp(h / 2) * eps + (0 if p.beta is None else X @ p.beta)
+        recorded = jnp.where(OBSERVED, jnp.where(jnp.abs(y) < half_tick, 0, y), jnp.nan)
+        series = padded_series(recorded, X, N + padding, jnp)._replace(half_tick=half_tick)
+        w = None if p.nu is None else jnp.pad(tails.score(1 / tau, eps**2, p.nu), (0, padding))
+        position = Position(p, jnp.pad(h, (0, padding)), w, jnp.pad(y * OBSERVED, (0, padding)))
+
+        p, h, w, y = sweep(key, position, series, priors)
+        h = h[:N]
+        eps = (y[:N] - (0 if p.beta is None else X @ p.beta)) * jnp.exp(-h / 2)
+        if w is not None:
+            tau = jnp.where(OBSERVED, 1 / tails.inverse_variance(w[:N], eps**2, p.nu), 1)
+        return (p, h, tau), (p, h, tau, eps / jnp.sqrt(tau))
+
+    return step
+
+
+def run(
+    sweep, model, table, replicates=1500, steps=30, half_tick=HALF_TICK, padding=3, draws_tau=True
+):
+    rng = np.random.default_rng(1)
+    lacks = {"nu": "t" not in model, "rho": "l" not in model}
+    laws = {name: make() for name, make in table.items() if not lacks.get(name)}
+    priors = sv.Priors(**{name: prior for name, (prior, _) in laws.items()})
+    step = alternate(
+        sweep, as_arrays(resolve(priors, model, 2 * ("beta" in laws))), half_tick, padding
+    )
+    starts = jax.tree.map(
+        lambda *x: np.stack(x), *(from_the_model(laws, rng) for _ in range(replicates))
+    )
+    noise = (
+        jax.random.split(jax.random.key(2), (replicates, steps)),
+        rng.normal(size=(replicates, steps, N)),
+    )
+    program = jax.jit(
+        lambda *xs: jax.lax.map(lambda x: jax.lax.scan(step, *x)[1], xs),
+        compiler_options=compiler_options(),
+    )
+    p, h, tau, z = jax.device_get(program(starts, noise))
+
+    scores = {
+        name: geweke.normal_scores(law, getattr(p, name)) for name, (_, law) in laws.items() if law
+    }
+    assert all(np.mean(np.diff(x, axis=1) != 0) > 0.2 for x in [*scores.values(), h]), (
+        "the chain must move"
+    )
+    scores["start"] = (h[..., 0] - p.mu) / first_sd(p)
+    mu, phi, sigma = (x[..., None] for x in p[:3])
+    eta = (h[..., 1:] - mu - phi * (h[..., :-1] - mu)) / sigma
+    rho = 0 if p.rho is None else p.rho[..., None] * OBSERVED[:-1]
+    scores["steps"] = (eta - rho * z[..., :-1]) / np.sqrt(1 - rho**2)
+    scores["z"] = z[..., OBSERVED]
+    if p.nu is not None and not np.all(tau == 1):
+        nu = p.nu[..., None]
+        scores["tau"] = geweke.normal_scores(stats.chi2(nu), (nu - 2) / tau[..., OBSERVED])
+        if draws_tau:
+            geweke.assert_renewed(scores["tau"])
+    return geweke.failures(scores)
+
+
+def auto(key, position, series, priors):
+    """The sweep under a tuning that has nothing to do with the data: any one must be exact."""
+    guess = {"mu": -0.5, "phi": 0.6, "sigma": 0.5, "nu": 6.0, "rho": -0.3, "initial_variance": 1.0}
+    params = position.params._replace(
+        **{k: jnp.asarray(v) for k, v in guess.items() if getattr(priors, k) is not None}
+    )
+    tuned = tuning.init(params, jnp.linspace(-1, 0, position.h.size), priors)
+    tuned = tuned._replace(
+        step_size=jnp.asarray(0.9),
+        proposal=tuned.proposal._replace(
+            root=2 * tuned.proposal.root, inverse_root=tuned.proposal.inverse_root / 2
+        ),
+    )
+    return auto_sweep.step(key, position, series, priors, cast(tuned, position.h.dtype))[0]
+
+
+def asis(key, position, series, priors):
+    return asis_sweep.step(key, position, series, priors, block=7)[0]
+
+
+@pytest.mark.parametrize("sweep", [auto, asis])
+@pytest.mark.parametrize("model", ["sv", "svt", "svl", "svtl"])
+def test_with_regressors_gaps_zeros_and_padding(sweep, model):
+    assert not run(sweep, model, USUAL)
+
+
+def on_the_accelerator(sweep, precision):
+    """The sweep with its recursions in logarithmic depth, and its state in this precision."""
+
+    def narrowed(key, position, series, priors):
+        series = jax.tree.map(jnp.asarray, series)
+        inputs = position, series._replace(solver=Solver(log_depth=True)), priors
+        new = sweep(key, *cast(inputs, precision))
+        assert new.h.dtype == precision
+        return cast(new, "float64")
+
+    return narrowed
+
+
+@pytest.mark.parametrize(
+    ("sweep", "model", "precision"),
+    [
+        (auto, "svtl", "float32"),
+        slow(auto, "svtl", "float64"),
+        slow(auto, "sv", "float32"),
+        slow(auto, "svt", "float32"),
+        slow(auto, "svl", "float32"),
+        slow(asis, "svtl", "float32"),
+        slow(asis, "sv", "float64"),
+    ],
+)
+def test_the_accelerator_engine(sweep, model, precision):
+    assert not run(on_the_accelerator(sweep, precision), model, USUAL)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sweep", [auto, asis])
+def test_with_no_conjugate_prior_and_a_free_initial_variance(sweep):
+    assert not run(sweep, "svtl", UNUSUAL)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sweep", [auto, asis])
+def test_random_walk_with_fixed_level_and_no_mean(sweep):
+    # With no leverage and no mean, the whitened sweep integrates tau out.
+    assert not run(sweep, "svt", RANDOM_WALK, draws_tau=sweep is asis)
+
+
+@pytest.mark.slow
+def test_nuts():
+    from sv_jax.inference.nuts import Nuts
+
+    def sweep(key, position, series, priors):
+        sampler, problem = Nuts(0, 0), Problem(series, priors)
+        state = sampler.init(position, problem, precondition=False)
+        state = state._replace(step_size=state.step_size._replace(log_step_size=jnp.log(0.2)))
+        draw, path, _ = sampler.record(sampler.step(key, state, problem, 0, 0), problem)
+        return position._replace(params=Params(*map(draw.get, Params._fields)), h=path["h"])
+
+    assert not run(sweep, "svl", USUAL, replicates=600, steps=15, half_tick=0.0, padding=0)
+
+
+def test_it_fails_without_the_whitening_jacobian(monkeypatch):
+    right = whitened.gaussian
+    monkeypatch.setattr(
+        whitened, "gaussian", lambda *args: right(*args)._replace(log_volume=jnp.zeros(()))
+    )
+    assert "sigma" in run(
+        auto, "sv", {name: USUAL[name] for name in ("mu", "phi", "sigma")}, replicates=300
+    )

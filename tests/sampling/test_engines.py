@@ -1,0 +1,151 @@
+"""The accelerator engine, run on the CPU: the same posterior, and programs fit for a GPU."""
+
+import os
+import re
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+from jax.sharding import Mesh
+
+import sv_jax as sv
+from sv_jax.data.observations import prepare
+from sv_jax.data.panel import prepare_panel
+from sv_jax.inference.factor_problem import factor_problem
+from sv_jax.inference.factor_sampler import FactorSampler
+from sv_jax.inference.factor_start import factor_starts
+from sv_jax.inference.samplers import Asis, Auto
+from sv_jax.inference.univariate import make_job
+from sv_jax.kernels.series import target
+from sv_jax.kernels.series.state import Params, Residuals
+from sv_jax.numerics.precision import cast
+from sv_jax.priors.choices import with_defaults
+from sv_jax.priors.factor import with_factor_defaults
+from sv_jax.results.run import Settings
+from sv_jax.sampling.driver import as_arrays
+from sv_jax.sampling.programs import many_chains
+from tests.compare import assert_same_law, assert_same_posterior
+
+LENGTH, SIZE = 1201, 1237  # primes, which no other axis or loop could have
+
+
+@pytest.mark.interface
+def test_float32_lanes_give_the_same_posterior(plain_fit, returns):
+    fit = sv.fit(returns, engine="accelerator", precision="float32")
+    assert "in float32" in repr(fit)
+    assert_same_posterior(fit, plain_fit)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+def test_the_factor_model_gives_the_same_covariances(panel, precision):
+    ours, theirs = (
+        sv.fit_factor(panel, 2, mean="constant", draws=1500, chains=2, **options)
+        .covariance()
+        .values
+        for options in ({"engine": "accelerator", "precision": precision, "seed": 1}, {})
+    )
+    for entry in zip(*np.triu_indices(5), strict=True):
+        assert_same_law(ours[..., *entry], theirs[..., *entry], entry)
+
+
+ON_FOUR_DEVICES = """
+import sys, jax, numpy as np, sv_jax as sv
+from sv_jax.sampling import engines
+
+devices, advance = set(), engines.ChainGroup.advance
+def spy(group, plan):
+    devices.add(len(jax.tree.leaves(group._state)[0].sharding.device_set))
+    return advance(group, plan)
+engines.ChainGroup.advance = spy
+
+y = np.load(sys.argv[1])
+batch = sv.fit_many({"a": y, "b": 10 * y, "c": y[::-1]}, chains=2, engine="accelerator")
+assert devices == {4}, devices
+np.savez(sys.argv[2], **{k + name: x for name in "ab" for k, x in batch[name]._scalars().items()})
+"""
+
+
+@pytest.mark.slow
+def test_several_devices_give_the_same_posterior(plain_fit, returns, tmp_path):
+    np.save(tmp_path / "y.npy", returns)
+    subprocess.run(
+        [sys.executable, "-c", ON_FOUR_DEVICES, tmp_path / "y.npy", tmp_path / "draws.npz"],
+        env=os.environ | {"JAX_NUM_CPU_DEVICES": "4"},
+        check=True,
+    )
+    with np.load(tmp_path / "draws.npz") as draws:
+        for name, expected in plain_fit._scalars().items():
+            assert_same_law(draws[f"{name}a"], expected, name)
+            shift = np.log(100) * (name in ("mu", "h_last"))
+            assert_same_law(draws[f"{name}b"] - shift, expected, name)
+
+
+@pytest.mark.usefixtures("x64")
+def test_float32_leaves_the_acceptance_ratio_of_a_long_series_unbiased():
+    """Summed in float32, each log density would be off by about 0.1."""
+    frame = sv.simulate(500_000, "svl", mu=-9, phi=0.98, sigma=0.2, rho=-0.5)
+    y, h = (frame[name].to_numpy("float32") for name in "yh")
+    residuals = Residuals(y, np.ones(len(y), bool), np.int32(len(y)))
+    density = jax.jit(target.log_density)
+
+    def error(phi):
+        params = Params(*np.float32([-9, phi, 0.2]), rho=np.float32(-0.5))
+        inputs = params, h, None, residuals
+        return density(*inputs) - density(*cast(inputs, "float64"))
+
+    assert np.std([error(phi) for phi in np.linspace(0.979, 0.981, 20)]) < 0.01
+
+
+def univariate(model, engine, precision):
+    y = sv.simulate(LENGTH + 1, mu=0, phi=0.9, sigma=0.3)["y"].round(2)
+    settings = Settings(10, 10, 1, 1, 1, (0, 0), engine, precision)
+    job = make_job(prepare(y, "ar1"), model, with_defaults(None, model, 2), settings, None, SIZE)
+    return job.problem, job.starts[0]
+
+
+def factor(model, engine, precision):
+    Y = sv.factor.simulate(LENGTH, np.ones((5, 2)), mu=0, phi=0.9, sigma=0.3)["y"].round(2)
+    settings = Settings(10, 10, 1, 1, 1, (0, 0), engine, precision)
+    data = prepare_panel(Y, 2, "none", False, False)
+    priors = with_factor_defaults(None, model, "constant", (5, 2))
+    problem = factor_problem(data, priors, "deep", SIZE, settings)
+    return problem, as_arrays(factor_starts(None, data, priors, problem, settings))[0]
+
+
+def lowered_for_cuda(sampler, problem, start):
+    """The sweeps of two chains, as StableHLO text and as a jaxpr."""
+    problem, start = jax.tree.map(lambda x: np.stack([x, x]), (problem, start))
+    leaves, structure = jax.tree.flatten(problem)
+    init, advance = many_chains(sampler, structure, Mesh(jax.devices()[:1], ("chains",)))
+    state = jax.eval_shape(init, start, leaves)
+    arguments = state, leaves, np.zeros((2, 2), np.uint32), np.zeros(4, np.int32)
+    exported = jax.export.export(jax.jit(advance), platforms=["cuda"])(*arguments)
+    return exported.mlir_module(), str(jax.make_jaxpr(advance)(*arguments))
+
+
+def longest_scan(jaxpr):
+    return max(map(int, re.findall(r"\blength=(\d+)", jaxpr)))
+
+
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize(
+    ("sampler", "make", "model", "precision"),
+    [
+        (Auto(), univariate, "svtl", "float32"),
+        pytest.param(Asis(), univariate, "svtl", "float64", marks=pytest.mark.slow),
+        pytest.param(FactorSampler(), factor, "svt", "float32", marks=pytest.mark.slow),
+    ],
+)
+def test_it_lowers_for_cuda_with_no_callback_and_no_loop_over_time(sampler, make, model, precision):
+    module, jaxpr = lowered_for_cuda(sampler, *make(model, "accelerator", precision))
+    assert not re.search(r"custom_call @\S*(callback|lapack)", module)
+    assert longest_scan(jaxpr) < 50
+
+
+@pytest.mark.usefixtures("x64")
+def test_the_cpu_engine_does_loop_over_time():
+    assert longest_scan(lowered_for_cuda(Auto(), *univariate("sv", "cpu", "float64"))[1]) == SIZE
