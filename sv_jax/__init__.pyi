@@ -19,11 +19,11 @@ from .inference.rolling import rolling as rolling
 from .inference.simulation import simulate as simulate
 from .inference.tracking import track as track
 from .inference.univariate import fit as fit
+from .priors.choices import FactorPriors as FactorPriors
 from .priors.choices import Priors as Priors
-from .priors.choices import scaled_beta as scaled_beta
-from .priors.choices import shifted_exponential as shifted_exponential
-from .priors.factor import FactorPriors as FactorPriors
-from .priors.factor import NormalGamma as NormalGamma
+from .priors.distributions import NormalGamma as NormalGamma
+from .priors.distributions import scaled_beta as scaled_beta
+from .priors.distributions import shifted_exponential as shifted_exponential
 from .results.backtest import Backtest as Backtest
 from .results.batch import Batch as Batch
 from .results.factor_fit import FactorFit as FactorFit

@@ -20,7 +20,7 @@ PARTS = sorted(
 )
 PURE = {"jax", "jaxtyping", "numpy", "numpyro", "blackjax", "sv_jax"}
 PURE |= {"__future__", "collections", "dataclasses", "functools", "itertools", "math", "typing"}
-PURE |= {"re", "types", "optax"}
+PURE |= {"re", "types", "importlib", "optax", "scipy"}
 
 
 def imports(part):
@@ -51,6 +51,6 @@ def test_imports_point_down(part):
     assert upward == []
 
 
-@pytest.mark.parametrize("part", ["models", "kernels", "numerics"])
+@pytest.mark.parametrize("part", ["models", "kernels", "laws", "numerics"])
 def test_the_pure_layers_import_only_array_libraries(part):
     assert [(file, name) for file, name in imports(part) if name[0] not in PURE] == []

@@ -5,7 +5,8 @@ from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from pathlib import Path
 
-MODELS = ("sv", "svt", "svl", "svtl")
+from sv_jax.laws import MODELS, WITHOUT_LEVERAGE
+
 OUT = Path("sv-jax-out")
 LEVELS = (0.95, 0.99)
 
@@ -81,13 +82,9 @@ def reading(parser: ArgumentParser) -> None:
 def model(parser: ArgumentParser, *, factor: bool = False) -> Callable[..., object]:
     """Add the model's flags, and give the means to add more to their group."""
     add = parser.add_argument_group("model").add_argument
-    leverage, lags = ("", "") if factor else (", svl leverage, svtl both", ", ar1, ar2, ...")
-    add(
-        "--model",
-        type=str.lower,
-        choices=MODELS[: 2 if factor else None],
-        help=f"svt adds t errors{leverage} (default: sv)",
-    )
+    models, lags = (WITHOUT_LEVERAGE, "") if factor else (MODELS, ", ar1, ar2, ...")
+    titles = "; ".join(f"{name} is {parts.title}" for name, parts in models.items() if name != "sv")
+    add("--model", type=str.lower, choices=models, help=f"{titles} (default: sv)")
     add("--mean", type=str.lower, metavar="M", help=f"zero, constant{lags} (default: zero)")
     return add
 

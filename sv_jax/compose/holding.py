@@ -13,8 +13,7 @@ import numpyro
 from jaxtyping import Array
 
 from sv_jax.compose.planning import Listener, Plan
-from sv_jax.kernels.series.residual_sweep import GUESSES
-from sv_jax.kernels.series.state import Params
+from sv_jax.kernels.parameters import GUESSES, Params
 from sv_jax.models.observation import Observation
 from sv_jax.models.volatility import innovations_from
 
@@ -70,7 +69,7 @@ class Holding(Listener):
 
     def _value(self, plan: Plan, role: str, law: Any) -> Array:
         if role == "innovations":
-            params = Params._make(self.values.get(plan.names.get(x, "")) for x in Params._fields)
+            params = Params.of(plan.law, {x: self.values.get(y) for x, y in plan.names.items()})
             flat = jnp.broadcast_to(params.mu[..., None], law.shape())
             h = self.values[plan.names["h"]] = self.held.sites.get(plan.names["h"], flat)
             innovations, log_jacobian = innovations_from(params, h)
@@ -82,12 +81,14 @@ class Holding(Listener):
         if role == "tau_scores":
             return jnp.zeros(law.shape())
         prior = getattr(law, "base_dist", law)  # a plate expands it
-        return jnp.full(law.shape(), prior.nearest(sum(GUESSES[role]) / 2), float)
+        return jnp.full(
+            law.shape(), prior.nearest(sum((GUESSES | plan.law.guesses)[role]) / 2), float
+        )
 
     def _unrounded(self, plan: Plan, law: Observation, value: Any) -> Observation:
         """The draws shift the law, so that the program still gets the recorded values back."""
         shift = self.held.imputed.get(plan.names["y"], 0) if may_be_rounded(plan, value) else 0
-        return Observation(law.loc - shift, law.scale, law.df, most_zeros=0)
+        return Observation(law.loc - shift, law.scale, law.law, 0, law.pull)
 
 
 def held_model(plans: tuple[Plan, ...], model: Any, *args: Any, **kwargs: Any) -> Any:

@@ -19,7 +19,7 @@ from numpyro.primitives import Messenger
 
 from sv_jax.errors import InputError, warn
 from sv_jax.kernels.series import coordinates
-from sv_jax.kernels.series.state import Params
+from sv_jax.laws.law import Law
 from sv_jax.models.observation import rounded_zeros
 from sv_jax.models.record import MARK, MESSAGE, Block
 
@@ -31,12 +31,14 @@ class Plan(NamedTuple):
 
     Attributes:
         names: The names of its sites, by role.
+        law: Its error law.
         free: The parameters that are sampled.
         rounded: Whether its zeros are rounded values.
         inert: Its sites whose densities stay the same while the other sites move.
     """
 
     names: dict[str, str]
+    law: type[Law]
     free: tuple[str, ...]
     rounded: bool
     inert: frozenset[str]
@@ -94,8 +96,8 @@ def plan(program: Program) -> tuple[tuple[Plan, ...], tuple[str, ...]]:
             continue
         moving = needs["sites"] | {block.names["innovations"]: needs["paths"][name]}
         inert = frozenset(site for site in own & moving.keys() if moving[site] <= own)
-        free = coordinates.free_names(block.priors, *Params._fields)
-        plans.append(Plan(block.names, free, rounded, inert))
+        free = coordinates.free_names(block.priors)
+        plans.append(Plan(block.names, type(block.priors.law), free, rounded, inert))
         left = {site: None for site in left if site not in own}
 
     heard = {site for block in listener.blocks.values() for site in block.names.values()}

@@ -12,13 +12,13 @@ from jaxtyping import Array
 
 from sv_jax.compose.holding import may_be_rounded
 from sv_jax.compose.planning import Plan
+from sv_jax.kernels.parameters import ModelPriors
 from sv_jax.kernels.series import residual_sweep, rounding, tuning
 from sv_jax.kernels.series.residual_sweep import Latent
 from sv_jax.kernels.series.tuning import Tuning
 from sv_jax.models.observation import rounded_zeros
 from sv_jax.models.record import Block
-from sv_jax.models.volatility import scores_from
-from sv_jax.priors.choices import ModelPriors, Prior
+from sv_jax.priors.checks import Prior
 from sv_jax.priors.ranges import Bounded
 from sv_jax.shapes import Count, Key, Path
 
@@ -51,7 +51,7 @@ def step(
 
 
 def _draw_zeros(key: Key, block: Block, imputed: Array) -> Array:
-    """Given the block's other sites, each is normal or t within its interval."""
+    """Given the block's other sites, each has the error law within its interval."""
     shape, law = block.h.shape, block.law
     rounded, half_tick = rounded_zeros(jnp.broadcast_to(block.value, shape))
     imputed = jnp.where(rounded, jnp.clip(imputed, -half_tick, half_tick), 0)
@@ -61,10 +61,7 @@ def _draw_zeros(key: Key, block: Block, imputed: Array) -> Array:
             return jnp.broadcast_to(values, shape).ravel()[cells]
 
         def log_density(error: Array) -> Array:
-            square = (error / at(law.scale)) ** 2
-            if law.df is None:
-                return -square / 2
-            return -(at(law.df) + 1) / 2 * jnp.log1p(square / at(law.df))
+            return law.standard(at).log_prob(error / at(law.scale))
 
         return rounding.Zeros(at(law.loc), at(law.scale), at(half_tick), log_density)
 
@@ -96,7 +93,7 @@ def _each_series(
 
         def one(row: tuple[Count, Latent, Path, Tuning | None]) -> tuple[Latent, Tuning]:
             index, latent, residual, tuned = row
-            priors = ModelPriors._make(_pick(prior, plates, index) for prior in block.priors)
+            priors = block.priors.map(lambda prior: _pick(prior, plates, index))
             return update(jax.random.fold_in(key, index), latent, residual, priors, tuned)
 
         latent, learnt = lax.map(one, (jnp.arange(count), latent, residual, tuned))
@@ -104,9 +101,10 @@ def _each_series(
     else:
         latent, learnt = update(key, latent, residual, block.priors, tuned)
 
-    values = latent.params._asdict() | {"h": latent.h}
+    values = latent.params.named() | {"h": latent.h}
     if latent.tau is not None:
-        values["tau_scores"] = scores_from(latent.params.nu[..., None], latent.tau)
+        law = jax.tree.map(lambda x: x[..., None], latent.params.law)
+        values["tau_scores"] = law.site_value(latent.tau)
     return {name: values[role] for role, name in plan.held.items()}, learnt
 
 
@@ -125,7 +123,7 @@ class _Member(dist.Distribution):
 
 def _pick(prior: Prior, plates: tuple[int, ...], index: Count) -> Prior:
     """The prior of one series, if each has its own."""
-    if prior is None or (isinstance(prior, Bounded) and not prior.batch_shape):
+    if isinstance(prior, Bounded) and not prior.batch_shape:
         return prior
 
     def own(values: Any) -> Any:

@@ -13,7 +13,8 @@ from sv_jax.errors import InputError, warn
 from sv_jax.inference.batch_checkpoints import Checkpoints
 from sv_jax.inference.batch_chunks import Chunk, Recipe, chunked, run_chunk
 from sv_jax.inference.univariate import SAMPLERS, make_job
-from sv_jax.priors.choices import Priors, check_model, with_defaults
+from sv_jax.kernels.parameters import named_model, with_defaults
+from sv_jax.priors.choices import Priors
 from sv_jax.results.batch import Batch
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.fit import Fit
@@ -71,7 +72,7 @@ def fit_many(
         InputWarning: Once, for the columns that cannot be fitted.
         ConvergenceWarning: Once, for those whose chains have not converged.
     """
-    check_model(model)
+    named_model(model)
     default_draws, default_warmup, _ = SAMPLERS[one_of("sampler", sampler, SAMPLERS)]
     one_of("precision", precision, PRECISIONS)
     executors.check_executor(executor)

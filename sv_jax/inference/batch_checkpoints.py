@@ -22,7 +22,7 @@ from sv_jax.data.atomic import make_folder, replacing
 from sv_jax.data.observations import Observations
 from sv_jax.errors import InputError, warn
 from sv_jax.inference.batch_chunks import Recipe
-from sv_jax.priors.choices import given
+from sv_jax.priors.checks import given
 from sv_jax.priors.ranges import ordered_leaves
 from sv_jax.priors.text import prior_lines
 from sv_jax.results.fit import Fit

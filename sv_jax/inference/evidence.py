@@ -23,12 +23,12 @@ from sv_jax.data.seeds import Stream, generator, seed_words
 from sv_jax.errors import InputError
 from sv_jax.inference.propriety import require_proper
 from sv_jax.inference.samplers import Problem
+from sv_jax.kernels.parameters import ModelPriors, Params
 from sv_jax.kernels.series import coordinates, evidence
 from sv_jax.kernels.series.expansion import Centre
-from sv_jax.kernels.series.state import Params
 from sv_jax.kernels.series.whitened import moved_names
+from sv_jax.laws import MODELS
 from sv_jax.numerics.compiler import compiler_options
-from sv_jax.priors.choices import ModelPriors
 from sv_jax.priors.unstored import require_stored
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.fit import Fit
@@ -69,7 +69,7 @@ def _log_joint(
     if coordinates.free_names(priors, "beta"):
         params = params._replace(beta=priors.beta.from_line(vector[len(names) :]))
     for name in (*names, *coordinates.free_names(priors, "beta")):
-        prior, value = getattr(priors, name), getattr(params, name)
+        prior, value = priors.named()[name], params.named()[name]
         density += jnp.sum(prior.log_prob(value)) + jnp.sum(prior.log_stretch(value))
     key = jax.random.wrap_key_data(key_data, impl="threefry2x32")
     density += evidence.log_likelihood(
@@ -89,8 +89,7 @@ def _centre(fit: Fit, size: int) -> Centre:
     """The expansion's centre, from the path's posterior moments, whichever sampler gave them."""
     length = len(fit._data.index)
     mean, sd = (np.pad(x[:length], (0, size - length)) for x in fit._run.moments("h"))
-    if "nu" in fit._run.draws:
-        mean += np.mean(np.log(1 - 2 / fit._run.draws["nu"]))
+    mean += np.mean(np.log(Params.of(MODELS[fit.model].law, fit._run.draws).law.squared_scale))
     return Centre._make([mean, np.exp(sd**2 / 2 - mean), np.exp(sd**2 / 8 - mean / 2)])
 
 
@@ -133,10 +132,7 @@ def log_marginal_likelihood(fit: Fit, *, samples: int = 400, seed: Any = 0) -> t
     )
     size = padded_size(len(fit._data.index))
     problem = Problem(fit._data.series(size), as_arrays(fit._resolved_priors))
-    draws = Params._make(
-        None if (x := fit._run.draws.get(name)) is None else x.reshape(-1, *x.shape[2:])
-        for name in Params._fields
-    )
+    draws = problem.priors.replace(fit._run.draws).map(np.concatenate)
     to_vectors, log_joint = _programs()
     with jax.enable_x64(True):
         vectors, log_proposal = _proposals(

@@ -7,8 +7,9 @@ from sv_jax.data.panel import PanelData, prepare_panel
 from sv_jax.inference.factor_problem import factor_problem
 from sv_jax.inference.factor_sampler import FactorSampler, align_chains
 from sv_jax.inference.factor_start import factor_starts
+from sv_jax.kernels.factor.priors import with_factor_defaults
 from sv_jax.kernels.factor.sweep import INTERWEAVING
-from sv_jax.priors.factor import FactorPriors, with_factor_defaults
+from sv_jax.priors.choices import FactorPriors
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.factor_fit import FactorFit
 from sv_jax.results.run import Run, Settings
@@ -47,7 +48,7 @@ def fit_factor(
     Args:
         Y: Returns, a column for each series. NaN marks a missing value.
         factors: The number of latent factors, which may be 0; or a table of observed ones.
-        model: "sv", or "svt" for t errors in the series.
+        model: A model of `sv.fit` without leverage. Its error law is the series' own.
         mean: "zero", or "constant" to estimate each series' mean.
         restrict: Loadings to fix at zero: "none", "upper" for those above the diagonal, "auto"
             for those of `sv.factor.find_restrictions`, or a boolean matrix.
@@ -97,8 +98,8 @@ def sample_factor(
     """Run the chains on checked input, padded to `size` if that is given."""
     size = size or padded_size(len(data.frame))
     check_precision(data.frame.to_numpy(), settings.precision)
-    problem = factor_problem(data, priors, interweaving, size, settings)
-    starts = as_arrays(factor_starts(init, data, priors, problem, settings))
+    problem = factor_problem(data, model, priors, interweaving, size, settings)
+    starts = as_arrays(factor_starts(init, data, model, priors, problem, settings))
     job = Job(problem, starts, settings, earlier)
     run = run_chains(FactorSampler(), job, work=size * len(data.constant), progress=progress)
     return FactorFit(data, model, priors, interweaving, align_chains(run, problem))

@@ -9,7 +9,8 @@ from sv_jax.kernels.factor.priors import panel_priors
 from sv_jax.kernels.factor.state import Panel, PanelPriors
 from sv_jax.kernels.factor.sweep import INTERWEAVING
 from sv_jax.numerics.tridiagonal import Solver
-from sv_jax.priors.factor import FactorPriors, NormalGamma
+from sv_jax.priors.choices import FactorPriors
+from sv_jax.priors.distributions import NormalGamma
 from sv_jax.results.run import Settings
 from sv_jax.shapes import NumPyArray
 
@@ -44,7 +45,12 @@ def prior_variances(data: PanelData, priors: FactorPriors) -> NumPyArray:
 
 
 def factor_problem(
-    data: PanelData, priors: FactorPriors, interweaving: str, size: int, settings: Settings
+    data: PanelData,
+    model: str,
+    priors: FactorPriors,
+    interweaving: str,
+    size: int,
+    settings: Settings,
 ) -> FactorProblem:
     y, (series, count) = rows(data, size), data.restricted.shape
     panel = Panel._make(
@@ -66,7 +72,7 @@ def factor_problem(
     kinds = np.unique(traits, axis=1, return_inverse=True)[1] if count else np.empty(0)
     return FactorProblem(
         panel,
-        panel_priors(priors, series, count, panel.factors is not None),
+        panel_priors(priors, model, (series, count), panel.factors is not None),
         np.int32(INTERWEAVING.index(interweaving)),
         kinds.ravel().astype(np.int32),
     )

@@ -80,17 +80,18 @@ class FactorSampler:
             f"factor_{name}": x[series:][order] for name, x in by_path.items()
         }
         draw |= {"loadings": position.loadings[:, order] * signs[None], "beta": position.beta}
-        if position.nu is not None:
-            draw["nu"] = position.nu
+        draw |= vars(position.law)
         path = {
             "h": position.h[:series],
             "factor_h": position.h[series:][order],
             "factors": position.f[order] * signs[:, None],
         }
         common = position.loadings**2 @ jnp.exp(position.h[series:])
-        variance = common + jnp.exp(path["h"]) + panel.floor[:, None]
+        own = (jnp.exp(path["h"]).T * position.law.variance).T
+        variance = common + own + panel.floor[:, None]
         summed = path | {"volatility": jnp.sqrt(variance), "communality": common / variance}
-        return draw, path, summed | {f"{name}_squared": x**2 for name, x in summed.items()}
+        summed |= {f"{name}_squared": x**2 for name, x in summed.items()}
+        return draw, path, summed | position.law.tallies(position.inverse_tau)
 
 
 def align_chains(run: Run, problem: FactorProblem) -> Run:

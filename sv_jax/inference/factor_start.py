@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
@@ -12,11 +13,12 @@ from sv_jax.data.static_factors import static_loadings
 from sv_jax.errors import InputError
 from sv_jax.inference.factor_problem import FactorProblem, prior_variances, rows
 from sv_jax.inference.start import Values, checked_values, inside, start_at
+from sv_jax.kernels.factor.priors import path_priors
 from sv_jax.kernels.factor.state import FactorPosition
-from sv_jax.kernels.series import state
-from sv_jax.kernels.series.state import Params, padded_series
-from sv_jax.priors.choices import ModelPriors
-from sv_jax.priors.factor import FactorPriors, NormalGamma, path_priors
+from sv_jax.kernels.parameters import ModelPriors, Params
+from sv_jax.kernels.series.state import Position, padded_series
+from sv_jax.priors.choices import FactorPriors
+from sv_jax.priors.distributions import NormalGamma
 from sv_jax.results.factor_fit import FactorFit
 from sv_jax.results.run import Settings
 from sv_jax.sampling.driver import as_arrays
@@ -27,32 +29,37 @@ LEAST_SHARE = 0.25
 
 
 def factor_starts(
-    init: Any, data: PanelData, priors: FactorPriors, problem: FactorProblem, settings: Settings
+    init: Any,
+    data: PanelData,
+    model: str,
+    priors: FactorPriors,
+    problem: FactorProblem,
+    settings: Settings,
 ) -> list[FactorPosition]:
     """Chains share their first loadings, up to noise, so that they tend to find the same mode."""
-    chosen, guess = _given(init, data, priors, settings.chains), _first_loadings(data)
+    of_paths = as_arrays(path_priors(priors, model, data.observed_factors is not None))
+    chosen, guess = _given(init, data, priors, of_paths, settings.chains), _first_loadings(data)
     return [
-        _start(values, guess, data, priors, problem, generator(settings.seed, Stream.START, chain))
+        _start(
+            values,
+            guess,
+            data,
+            priors,
+            of_paths,
+            problem,
+            generator(settings.seed, Stream.START, chain),
+        )
         for chain, values in enumerate(chosen)
     ]
 
 
-def _given(init: Any, data: PanelData, priors: FactorPriors, chains: int) -> list[Values]:
+def _given(
+    init: Any, data: PanelData, priors: FactorPriors, of_paths: Any, chains: int
+) -> list[Values]:
     series, count = data.restricted.shape
-    own, factor = as_arrays(path_priors(priors, data.observed_factors is not None))
-    allowed = {
-        "loadings": None,
-        "mu": own.mu,
-        "phi": own.phi,
-        "sigma": own.sigma,
-        "factor_phi": factor.phi,
-        "factor_sigma": factor.sigma,
-    }
-    allowed |= {
-        name: prior
-        for name, prior in (("nu", own.nu), ("beta", None))
-        if getattr(priors, name) is not None
-    }
+    own, factor = of_paths
+    allowed = {"loadings": None, **own.named(), "factor_phi": factor.phi}
+    allowed |= {"factor_sigma": factor.sigma} | ({} if priors.beta is None else {"beta": None})
     shapes: dict[str, tuple[int, ...]] = {
         name: (count if name.startswith("factor") else series,) for name in allowed
     }
@@ -96,6 +103,7 @@ def _start(
     guess: tuple[NumPyArray, NumPyArray],
     data: PanelData,
     priors: FactorPriors,
+    of_paths: Any,
     problem: FactorProblem,
     rng: np.random.Generator,
 ) -> FactorPosition:
@@ -113,12 +121,12 @@ def _start(
         panel.free, given.get("loadings", guess[0] + noise * (panel.factors is None)), 0
     )
 
-    own, factor = as_arrays(path_priors(priors, panel.factors is not None))
+    own, factor = of_paths
 
     def paths(
         values: NumPyArray, prefix: str, prior: ModelPriors, shares: NumPyArray
-    ) -> list[state.Position]:
-        names = [name for name in Params._fields[:4] if prefix + name in given]
+    ) -> list[Position]:
+        names = [name for name in prior.named() if prefix + name in given]
         return [
             start_at(
                 {name: given[prefix + name][row] for name in names},
@@ -141,28 +149,15 @@ def _start(
         weight = observed * np.exp([-start.h for start in starts])
         f = _factors(centred, weight, loadings, rng) * (np.arange(size) < length)
     starts += paths(f if panel.factors is None else y[series:], "factor_", factor, np.ones(count))
-    params = Params._make(
-        [np.array([start.params[i] for start in starts]) for i in range(3)] + [None] * 4
-    )
+    params = jax.tree.map(lambda *x: np.array(x), *(Params(*x.params[:3]) for x in starts))
     h = np.where(data.constant[:, None], params.mu[:, None], [start.h for start in starts])
 
     tau2 = prior_variances(data, priors)
     if isinstance(priors.loadings, NormalGamma):
         tau2 = loadings**2 + 0.01 * data.squares[:, None]
-    nu = None if own.nu is None else np.array([start.params.nu for start in starts[:series]])
-    return FactorPosition._make(
-        [
-            params,
-            h,
-            loadings,
-            np.log(tau2),
-            beta,
-            f,
-            y,
-            nu,
-            None if nu is None else np.ones_like(centred),
-        ]
-    )
+    law = jax.tree.map(lambda *x: np.array(x), *(start.params.law for start in starts[:series]))
+    inverse_tau = np.ones_like(centred) if law.mixed else None
+    return FactorPosition._make([params, h, loadings, np.log(tau2), beta, f, y, law, inverse_tau])
 
 
 def _factors(

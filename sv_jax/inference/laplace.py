@@ -7,18 +7,21 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from scipy.special import ndtri
 
 from sv_jax.data.observations import prepare
 from sv_jax.data.seeds import Stream, generator
 from sv_jax.errors import InputError
 from sv_jax.inference.samplers import Problem
 from sv_jax.inference.start import starts
+from sv_jax.kernels.parameters import Params, named_model, resolve, with_defaults
 from sv_jax.kernels.series import coordinates, laplace
-from sv_jax.kernels.series.state import Params, Position
+from sv_jax.kernels.series.state import Position
+from sv_jax.laws.law import Law
 from sv_jax.numerics.compiler import compiler_options
 from sv_jax.numerics.mode import find_mode
 from sv_jax.numerics.tridiagonal import Factor, Solver
-from sv_jax.priors.choices import Priors, check_model, resolve, with_defaults
+from sv_jax.priors.choices import Priors
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.fit import Fit
 from sv_jax.results.run import Arrays, Run, Settings
@@ -26,6 +29,7 @@ from sv_jax.sampling.driver import as_arrays, progress_bar
 from sv_jax.sampling.settings import check_settings, padded_size
 from sv_jax.shapes import NumPyArray
 
+QUANTILES = 512
 FIRST_SPREAD = 0.2
 LONGEST_SHIFT = 1.0  # standard deviations
 
@@ -55,7 +59,7 @@ def fit_laplace(
     Warns:
         ConvergenceWarning: No mode was found.
     """
-    check_model(model)
+    named_model(model)
     data = prepare(y, mean, X)
     size, count = padded_size(len(data.index)), len(data.coefficients)
     settings = check_settings(
@@ -72,13 +76,17 @@ def fit_laplace(
     return Fit(data, model, priors, "laplace", run)
 
 
-class _Law(NamedTuple):
+class _Gaussian(NamedTuple):
     """For standard normal u, the parameters are point + axes u, and h has mean path + tilts u."""
 
     point: NumPyArray
     axes: NumPyArray
     path: laplace.Marginal
     tilts: NumPyArray
+
+    @property
+    def variance(self) -> NumPyArray:
+        return np.asarray(self.path.variance) + np.sum(self.tilts**2, 0)
 
 
 @lru_cache(maxsize=64)
@@ -95,7 +103,7 @@ _to_vector = jax.jit(laplace.to_vector)
 _from_vectors = jax.jit(jax.vmap(laplace.from_vector, (0, None, None)))
 
 
-def _approximate(problem: Problem, start: Position, report: Callable[[], Any]) -> _Law:
+def _approximate(problem: Problem, start: Position, report: Callable[[], Any]) -> _Gaussian:
     leaves, structure = jax.tree.flatten((start.params, *problem))
     marginal, leaves = _marginal(structure), jax.device_put(leaves)
     best, guess = -np.inf, start.h
@@ -133,8 +141,8 @@ def _approximate(problem: Problem, start: Position, report: Callable[[], Any]) -
             skew += (ahead.gradient + behind.gradient) @ axes / 2
     centre = point + axes @ skew / max(1, np.linalg.norm(skew) / LONGEST_SHIFT)
     if smooth and _finite(path := path_at(centre)):
-        return _Law(centre, axes, path, tilts)
-    return _Law(point, axes, path_at(point), tilts)
+        return _Gaussian(centre, axes, path, tilts)
+    return _Gaussian(point, axes, path_at(point), tilts)
 
 
 def _finite(at: laplace.Marginal) -> bool:
@@ -153,7 +161,7 @@ def _first_axes(problem: Problem, start: Position, size: int) -> NumPyArray:
     return axes
 
 
-def _draw(law: _Law, problem: Problem, fixed: Params, settings: Settings) -> Run:
+def _draw(law: _Gaussian, problem: Problem, fixed: Params, settings: Settings) -> Run:
     rng, shape = generator(settings.seed, Stream.LAPLACE), (settings.chains, settings.draws)
     series, path = problem.series, law.path
     last = int(series.length) - 1
@@ -161,26 +169,26 @@ def _draw(law: _Law, problem: Problem, fixed: Params, settings: Settings) -> Run
     vectors = (law.point + u @ law.axes.T).reshape(settings.chains * settings.draws, -1)
     draws = {
         name: np.array(x).reshape(*shape, *x.shape[1:])
-        for name, x in _from_vectors(vectors, fixed, problem.priors)._asdict().items()
-        if x is not None
+        for name, x in _from_vectors(vectors, fixed, problem.priors).named().items()
     }
     draws["h_last"] = np.asarray(
         path.mean[last] + u @ law.tilts[:, last] + np.sqrt(path.variance[last]) * last_noise
     )
     beta = draws.get("beta", np.empty((*shape, 0)))
     X, y = np.asarray(series.X), np.asarray(series.y)
-    draws["z_last"] = (y[last] - beta @ X[:, last]) * np.exp(-draws["h_last"] / 2)
-    if (nu := draws.get("nu")) is not None:
-        draws["z_last"] *= np.sqrt(rng.chisquare(nu + 1) / (nu - 2 + draws["z_last"] ** 2))
+    eps = (y[last] - beta @ X[:, last]) * np.exp(-draws["h_last"] / 2)
+    errors = fixed.replace(draws).law
+    draws["z_last"] = eps * np.sqrt(errors.simulate_inverse_tau(rng, eps))
 
     kept = settings.path_draws()
     paths = _deviations(path.factor, last, last_noise[:, kept], rng)
     paths += u[:, kept] @ law.tilts
     paths += path.mean
-    sums = {
-        name: np.tile(settings.draws * mean, (settings.chains, 1))
-        for name, mean in _path_means(law, y - beta.mean((0, 1)) @ X).items()
-    }
+    residual = y - beta.mean((0, 1)) @ X
+    means = _path_means(law, residual) | _tallies(
+        law, jax.tree.map(np.median, errors), residual, rng
+    )
+    sums = {name: np.tile(settings.draws * x, (settings.chains, 1)) for name, x in means.items()}
     return Run(settings, draws, {"h": paths}, kept, sums, {}, 0)
 
 
@@ -197,9 +205,9 @@ def _deviations(
     return np.ascontiguousarray(np.moveaxis(x, 0, -1))
 
 
-def _path_means(law: _Law, residual: NumPyArray) -> Arrays:
+def _path_means(law: _Gaussian, residual: NumPyArray) -> Arrays:
     """In closed form, as h is normal."""
-    mean, variance = law.path.mean, law.path.variance + np.sum(law.tilts**2, 0)
+    mean, variance = np.asarray(law.path.mean), law.variance
     with np.errstate(over="ignore", invalid="ignore"):
         return {
             "h": mean,
@@ -208,3 +216,13 @@ def _path_means(law: _Law, residual: NumPyArray) -> Arrays:
             "volatility_squared": np.exp(mean + variance / 2),
             "residual": residual * np.exp(variance / 8 - mean / 2),
         }
+
+
+def _tallies(law: _Gaussian, errors: Law, residual: NumPyArray, rng: np.random.Generator) -> Arrays:
+    """The means of what the error law keeps count of, over quantiles of each h."""
+    totals = dict.fromkeys(errors.tallies(np.ones(1)), np.zeros(len(residual)))
+    for score in ndtri((np.arange(QUANTILES) + 0.5) / QUANTILES) if totals else ():
+        eps = residual * np.exp(-(law.path.mean + np.sqrt(law.variance) * score) / 2)
+        counts = errors.tallies(errors.simulate_inverse_tau(rng, eps))
+        totals = {name: total + counts[name] / QUANTILES for name, total in totals.items()}
+    return totals

@@ -20,8 +20,9 @@ from jaxtyping import Array
 from numpyro.infer.util import constrain_fn, potential_energy, unconstrain_fn
 
 from sv_jax.inference.samplers import Problem, record
-from sv_jax.kernels.series import coordinates, target
-from sv_jax.kernels.series.state import Params, Position
+from sv_jax.kernels.series import coordinates, mixing
+from sv_jax.kernels.series.returns import residuals_at
+from sv_jax.kernels.series.state import Position
 from sv_jax.models.one_series import regression
 from sv_jax.sampling.programs import Record
 from sv_jax.shapes import Count, Key, Matrix
@@ -30,13 +31,14 @@ ACCEPTANCE = 0.9
 
 
 class NutsState(NamedTuple):
-    """`beta_axes` turns NUTS's coordinates for beta into the program's; see `_beta_axes`."""
+    """`beta_axes` is from `_beta_axes`. `w` is drawn here, for a law that the program sums over."""
 
     chain: Any
     step_size: Any
     metric: Any
     beta_axes: Matrix | None
     divergent: Array
+    w: Any
 
 
 def _beta_axes(start: Position, problem: Problem) -> Matrix | None:
@@ -67,29 +69,18 @@ class Nuts:
 
     def _arguments(self, problem: Problem) -> tuple[Any, ...]:
         series = problem.series
-        return (
-            regression,
-            (
-                jnp.where(series.observed, series.y, jnp.nan),
-                series.X.T,
-                problem.priors,
-                self.most_zeros,
-            ),
-            {},
-        )
+        y = jnp.where(series.observed, series.y, jnp.nan)
+        return regression, (y, series.X.T, problem.priors, self.most_zeros), {}
 
     def _log_density(self, problem: Problem, axes: Matrix | None) -> Callable[[Record], Array]:
         return lambda sites: -potential_energy(*self._arguments(problem), _turned(sites, axes))
 
     def init(self, start: Position, problem: Problem, precondition: bool = True) -> NutsState:
         params, h = start.params, start.h
-        sites = {
-            name: getattr(params, name)
-            for name in coordinates.free_names(problem.priors, *Params._fields)
-        }
-        first = (h[0] - params.mu) / jnp.sqrt(target.first_variance(params))
-        sites["innovations"] = jnp.append(first, target.innovations(params, h)[:-1])
-        if params.nu is not None and params.rho is not None:
+        sites = {name: params.named()[name] for name in coordinates.free_names(problem.priors)}
+        first = (h[0] - params.mu) / jnp.sqrt(params.first_variance)
+        sites["innovations"] = jnp.append(first, params.innovations(h)[:-1])
+        if params.law.scored and params.rho is not None:
             sites["tau_scores"] = start.w
         sites = unconstrain_fn(*self._arguments(problem), sites)
         axes = _beta_axes(start, problem) if precondition else None
@@ -97,8 +88,9 @@ class Nuts:
         chain = blackjax.nuts.init(sites, self._log_density(problem, axes))
         step_size = dual_averaging_adaptation(ACCEPTANCE)[0](0.01)
         metric = mass_matrix_adaptation(True)[0](ravel_pytree(sites)[0].size)
+        w = None if params.law.scored else start.w
         return jax.tree.map(
-            jnp.asarray, NutsState(chain, step_size, metric, axes, jnp.asarray(False))
+            jnp.asarray, NutsState(chain, step_size, metric, axes, jnp.asarray(False), w)
         )
 
     def step(
@@ -114,8 +106,13 @@ class Nuts:
             jnp.exp(log_step),
             state.metric.inverse_mass_matrix,
         )
+        key, latent_key = (key, key) if state.w is None else jax.random.split(key)
         chain, info = kernel.step(key, state.chain)
         state = state._replace(chain=chain, divergent=info.is_divergent)
+        if state.w is not None:
+            position = self._position(state, problem)[0]
+            residuals = residuals_at(position, problem.series)
+            state = state._replace(w=mixing.draw_latent(latent_key, position, residuals).w)
         if not self.warmup:
             return state
         return lax.cond(
@@ -140,19 +137,15 @@ class Nuts:
         )
         return state._replace(step_size=step_size, metric=metric)
 
+    def _position(self, state: NutsState, problem: Problem) -> tuple[Position, Record]:
+        free = _turned(state.chain.position, state.beta_axes)
+        sites = constrain_fn(*self._arguments(problem), free, return_deterministic=True)
+        return Position(problem.priors.replace(sites), sites["h"], state.w, problem.series.y), sites
+
     def record(self, state: NutsState, problem: Problem) -> tuple[Record, Record, Record]:
-        series = problem.series
-        sites = constrain_fn(
-            *self._arguments(problem),
-            _turned(state.chain.position, state.beta_axes),
-            return_deterministic=True,
-        )
-        params, h = Params(*(sites.get(name) for name in Params._fields)), sites["h"]
-        residual = series.y if params.beta is None else series.y - params.beta @ series.X
-        z_last = (
-            residual[-1]
-            * jnp.exp(-h[-1] / 2)
-            / (jnp.sqrt(sites["tau"][-1]) if "tau" in sites else 1)
-        )
-        draw, path, summed = record(params, h, residual, z_last, series.length)
+        (position, sites), z_last = self._position(state, problem), None
+        if state.w is None:
+            eps = residuals_at(position, problem.series).value[-1] * jnp.exp(-position.h[-1] / 2)
+            z_last = eps / (jnp.sqrt(sites["tau"][-1]) if "tau" in sites else 1)
+        draw, path, summed = record(position, problem.series, z_last)
         return draw | {"diverging": state.divergent}, path, summed

@@ -9,7 +9,7 @@ import numpyro.distributions as dist
 from jaxtyping import Array
 
 from sv_jax.errors import InputError
-from sv_jax.priors.choices import EXAMPLES
+from sv_jax.priors.choices import RANGES
 from sv_jax.priors.ranges import Bounded
 from sv_jax.results.fit import Fit
 from sv_jax.shapes import NumPyArray
@@ -20,13 +20,13 @@ MOST_MASS = 1.05  # a proper prior may seem to have less, since some lies beyond
 
 
 def require_proper(fit: Fit, what: str) -> None:
-    for name, prior in fit._resolved_priors._asdict().items():
+    for name, prior in fit._resolved_priors.named().items():
         if isinstance(prior, Bounded) and not _is_proper(prior, fit._run.draws[name]):
             name = "sigma2" if name == "sigma" and fit.priors.sigma2 is not None else name
             raise InputError(
                 f"The prior for {name} in {what} is improper or not normalised, so there is no "
                 "marginal likelihood and no Bayes factor. Fit again with a prior that integrates "
-                f"to one, such as {EXAMPLES[name]}; or compare by sv.rolling or "
+                f"to one, such as {RANGES[name][2]}; or compare by sv.rolling or "
                 "to_arviz(pointwise=True)."
             )
 

@@ -16,9 +16,9 @@ from sv_jax.inference.factor import DRAWS, WARMUP
 from sv_jax.inference.refits import Refit, Refits, run_refits
 from sv_jax.inference.univariate import SAMPLERS
 from sv_jax.inference.windows import PanelWindows, SeriesWindows
+from sv_jax.kernels.factor.priors import with_factor_defaults
 from sv_jax.kernels.factor.sweep import INTERWEAVING
-from sv_jax.priors.choices import with_defaults
-from sv_jax.priors.factor import with_factor_defaults
+from sv_jax.kernels.parameters import with_defaults
 from sv_jax.results.backtest import Backtest
 from sv_jax.results.diagnostics import quantile_labels, warn_of
 from sv_jax.sampling import executors

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from sv_jax.kernels.series import asis_sweep, auto_sweep, target, tuning
-from sv_jax.kernels.series.state import Params, Position, Series, residuals_at
-from sv_jax.priors.choices import ModelPriors
+from sv_jax.kernels.parameters import ModelPriors
+from sv_jax.kernels.series import asis_sweep, auto_sweep, mixing, tuning
+from sv_jax.kernels.series.returns import residuals_at
+from sv_jax.kernels.series.state import Position, Series
 from sv_jax.sampling.programs import Record
-from sv_jax.shapes import Count, Key, Path, Scalar
+from sv_jax.shapes import Count, Key
 
 
 class Problem(NamedTuple):
@@ -17,28 +18,24 @@ class Problem(NamedTuple):
     priors: ModelPriors
 
 
-def record(
-    params: Params, h: Path, residual: Path, z_last: Scalar, length: Count
-) -> tuple[Record, Record, Record]:
+def record(position: Position, series: Series, z_last: Any = None) -> tuple[Record, Record, Record]:
     """What a `Fit` reads. With leverage, the last shock `z_last` moves the first future h."""
-    draw = {name: value for name, value in params._asdict().items() if value is not None}
+    (params, h, w, _), last = position, series.length - 1
+    residuals = residuals_at(position, series)
+    if z_last is None:
+        eps = residuals.value[last] * jnp.exp(-h[last] / 2)
+        z_last = eps * params.law.shock_share(eps**2, None if w is None else w[last])
     volatility = jnp.exp(h / 2)
     summed = {
         "h": h,
         "h_squared": h**2,
         "volatility": volatility,
         "volatility_squared": volatility**2,
-        "residual": residual / volatility,
+        "residual": residuals.value / volatility,
     }
-    return draw | {"h_last": h[length - 1], "z_last": z_last}, {"h": h}, summed
-
-
-def _record_position(position: Position, series: Series) -> tuple[Record, Record, Record]:
-    params, h, last = position.params, position.h, series.length - 1
-    residual = residuals_at(position, series).value
-    w = None if position.w is None else position.w[last]
-    z_last = target.shocks(params, residual[last] * jnp.exp(-h[last] / 2), w)
-    return record(params, h, residual, z_last, series.length)
+    if w is not None:
+        summed |= params.law.tallies(mixing.inverse_tau(position, residuals))
+    return params.named() | {"h_last": h[last], "z_last": z_last}, {"h": h}, summed
 
 
 class Tuned(NamedTuple):
@@ -57,7 +54,7 @@ class Auto:
         return Tuned(*auto_sweep.tuned_step(key, state[0], *problem, state[1], sweep < warmup)[:2])
 
     def record(self, state: Any, problem: Problem) -> tuple[Record, Record, Record]:
-        return _record_position(state[0], problem.series)
+        return record(state[0], problem.series)
 
 
 @dataclass(frozen=True)
@@ -73,4 +70,4 @@ class Asis:
         return asis_sweep.step(key, state, *problem)[0]
 
     def record(self, state: Position, problem: Problem) -> tuple[Record, Record, Record]:
-        return _record_position(state, problem.series)
+        return record(state, problem.series)

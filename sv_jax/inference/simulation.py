@@ -15,10 +15,11 @@ from sv_jax.data.arguments import whole_number
 from sv_jax.data.seeds import Stream, generator, seed_words
 from sv_jax.data.tables import as_frame
 from sv_jax.errors import InputError
+from sv_jax.kernels.parameters import ModelPriors, resolve
+from sv_jax.laws import WITHOUT_LEVERAGE
 from sv_jax.models.many_series import factor
 from sv_jax.models.one_series import regression
-from sv_jax.priors.choices import ModelPriors, Priors, resolve
-from sv_jax.priors.factor import FactorPriors
+from sv_jax.priors.choices import FactorPriors, Priors
 from sv_jax.priors.ranges import Bounded
 from sv_jax.sampling.driver import as_arrays
 
@@ -34,18 +35,18 @@ def simulate(
     rho: float | None = None,
     initial_variance: float | None = None,
     seed: Any = 0,
+    **errors: float,
 ) -> pd.DataFrame:
     """Simulate `n` returns `y` with their log variances `h`.
 
-    The t models need `nu`, and the leverage models need `rho`. With `initial_variance` the path
-    need not be stationary. To simulate a mean too, run `sv.models.univariate`.
+    The leverage models need `rho`, and an error law needs its parameters by name, such as `nu`.
+    With `initial_variance` the path need not be stationary. To simulate a mean too, run
+    `sv.models.univariate`.
     """
     n = whole_number("n", n, 1)
-    values = resolve(
-        Priors(mu=mu, phi=phi, sigma=sigma, nu=nu, rho=rho, initial_variance=initial_variance),
-        model,
-    )
-    for name, value in values._asdict().items():
+    path = {"mu": mu, "phi": phi, "sigma": sigma, "initial_variance": initial_variance}
+    values = resolve(Priors(**path, nu=nu, rho=rho, **errors), model)
+    for name, value in values.named().items():
         if isinstance(value, Bounded):
             raise InputError(f"Simulating the {model!r} model needs a number for {name}.")
     with jax.enable_x64(True):
@@ -65,22 +66,25 @@ def simulate_factor(
     nu: Any = None,
     beta: Any = 0.0,
     seed: Any = 0,
+    **errors: Any,
 ) -> pd.DataFrame:
     """Simulate the factor model. `["y"]`, `["h"]`, `["f"]` and `["factor_h"]` are tables.
 
     `loadings` has a row for each series; if it is a DataFrame, its labels are kept. Each parameter
     is one number, or one for each series or factor. The factors' `phi` and `sigma` default to the
-    series' medians, and `nu` gives the series t errors.
+    series' medians. `nu` gives the series t errors, and another law's parameters give that law.
     """
     n, table = whole_number("n", n, 1), as_frame(loadings, "loadings")
     if table.isna().any(axis=None):
         raise InputError(
             "loadings has a missing value (NaN). Write 0 for a loading that is absent."
         )
-    (series, count), model = table.shape, "sv" if nu is None else "svt"
-    values = {"mu": mu, "phi": phi, "sigma": sigma, "beta": beta} | (
-        {} if nu is None else {"nu": nu}
-    )
+    errors |= {} if nu is None else {"nu": nu}
+    laws = {frozenset(parts.law.guesses): name for name, parts in WITHOUT_LEVERAGE.items()}
+    if (model := laws.get(frozenset(errors))) is None:
+        raise InputError(f"No error law has the parameters {', '.join(errors)}.")
+    series, count = table.shape
+    values = {"mu": mu, "phi": phi, "sigma": sigma, "beta": beta} | errors
     values["factor_phi"] = np.median(phi) if factor_phi is None else factor_phi
     values["factor_sigma"] = np.median(sigma) if factor_sigma is None else factor_sigma
     for name, value in values.items():
@@ -98,16 +102,8 @@ def simulate_factor(
 
     @jax.jit
     def run(key_data: Array) -> dict[str, Array]:
-        sites = _sites(
-            program,
-            key_data,
-            None,
-            count,
-            model=model,
-            mean="constant",
-            priors=priors,
-            shape=(n, series),
-        )
+        options = {"model": model, "mean": "constant", "priors": priors, "shape": (n, series)}
+        sites = _sites(program, key_data, None, count, **options)
         return {name: sites[name]["value"] for name in ("y", "h", "f", "factor_h")}
 
     with jax.enable_x64(True):

@@ -8,9 +8,9 @@ from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
 
 from sv_jax.data.seeds import Stream, generator
 from sv_jax.errors import InputError
-from sv_jax.kernels.series.state import Params, Position, Series
-from sv_jax.kernels.series.target import first_variance
-from sv_jax.priors.choices import ModelPriors, Prior
+from sv_jax.kernels.parameters import GUESSES, ModelPriors, Params, guesses
+from sv_jax.kernels.series.state import Position, Series
+from sv_jax.priors.checks import Prior
 from sv_jax.priors.ranges import Bounded
 from sv_jax.results.fit import Fit
 from sv_jax.results.run import Settings
@@ -29,7 +29,7 @@ def starts(init: Any, series: Series, priors: ModelPriors, settings: Settings) -
 
 
 def _given(init: Any, series: Series, priors: ModelPriors, chains: int) -> list[Values]:
-    present = {name: prior for name, prior in priors._asdict().items() if prior is not None}
+    present = priors.named()
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(present, ()) | {"h": (int(series.length),)}
     if "beta" in present:
         shapes["beta"] = (len(series.X),)
@@ -91,7 +91,7 @@ def inside(value: NumPyArray, prior: Prior) -> bool:
 def allowed(guess: Any, prior: Prior, margin: Any = 0.1) -> Any:
     """The guess, moved inside the prior's range if need be; or the fixed value."""
     if not isinstance(prior, Bounded):
-        return None if prior is None else np.broadcast_to(prior, np.shape(guess))
+        return np.broadcast_to(prior, np.shape(guess))
     low, high = (
         -np.inf if prior.low is None else prior.low,
         np.inf if prior.high is None else prior.high,
@@ -120,27 +120,18 @@ def start_at(
     square = residual**2
     # The upper quartile of chi-square(1) is 1.32. Unlike the mean, it ignores an outlier.
     level = np.log(max(np.quantile(square[observed], 0.75) / 1.32, 1e-4 * square[observed].mean()))
-    guesses = {
-        "mu": level + rng.uniform(-0.3, 0.3),
-        "phi": share * rng.uniform(0.85, 0.98),
-        "sigma": share * rng.uniform(0.15, 0.4),
-        "nu": rng.uniform(6, 20),
-        "rho": rng.uniform(-0.3, 0.3),
-        "initial_variance": 1.0,
+    values = guesses(type(priors.law), [*rng.uniform(size=len(GUESSES) - 1), 0.5])
+    values |= {"mu": level + values["mu"]} | {x: share * values[x] for x in ("phi", "sigma")}
+    chosen = {
+        name: allowed(values[name], x) for name, x in priors.named().items() if name != "beta"
     }
-    params = Params(
-        beta=beta,
-        **{
-            name: given.get(name, allowed(guess, getattr(priors, name)))
-            for name, guess in guesses.items()
-        },
-    )
-    h = (
-        given["h"]
-        if "h" in given
-        else _laplace_draw(params, square[:length], observed[:length], level, rng)
-    )
-    w = None if params.nu is None else np.clip(rng.standard_normal(size), -2.5, 2.5) * observed
+    params = priors.replace(chosen | given | {"beta": beta})
+    h = given.get("h")
+    if h is None:
+        h = _laplace_draw(params, square[:length], observed[:length], level, rng)
+    w = np.zeros(size) if params.law.mixed else None
+    if params.law.scored:
+        w = np.clip(rng.standard_normal(size), -2.5, 2.5) * observed
     return Position._make([params, np.pad(h, (0, size - length), constant_values=params.mu), w, y])
 
 
@@ -154,7 +145,7 @@ def _laplace_draw(
     mu, phi, sigma = float(params.mu), float(params.phi), float(params.sigma)
     bands = np.empty((2, len(square)))
     bands[0], bands[1] = -phi / sigma**2, (1 + phi**2) / sigma**2
-    bands[1, [0, -1]] = 1 / float(first_variance(params)) + phi**2 / sigma**2, 1 / sigma**2
+    bands[1, [0, -1]] = 1 / float(params.first_variance) + phi**2 / sigma**2, 1 / sigma**2
     x = np.full(len(square), level - mu)
     for _ in range(30):
         curvature = square * np.exp(-mu - x) / 2 + 1e-6

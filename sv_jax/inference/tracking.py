@@ -160,7 +160,7 @@ def _log_mass_at_zero(law: Mixture, past: NumPyArray) -> NumPyArray:
     """A zero is a rounded return, by the smallest other size seen so far."""
     half_tick = np.nanmin(np.abs(past[past != 0])) / 2
     # The interval is symmetric, so mirroring the mean keeps the difference in the accurate tail.
-    mirrored = Mixture(np.abs(law.mean), law.sd, law.nu)
+    mirrored = replace(law, mean=np.abs(law.mean))
     mass = mirrored.probabilities(half_tick) - mirrored.probabilities(-half_tick)
     with np.errstate(divide="ignore"):
         return np.where(

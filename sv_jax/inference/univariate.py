@@ -7,9 +7,10 @@ from sv_jax.data.observations import Observations, prepare
 from sv_jax.errors import InputError
 from sv_jax.inference.samplers import Asis, Auto, Problem
 from sv_jax.inference.start import starts
+from sv_jax.kernels.parameters import named_model, resolve, with_defaults
 from sv_jax.numerics.precision import cast
 from sv_jax.numerics.tridiagonal import Solver
-from sv_jax.priors.choices import Priors, check_model, resolve, with_defaults
+from sv_jax.priors.choices import Priors
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.fit import Fit
 from sv_jax.results.run import Run, Settings
@@ -44,7 +45,7 @@ def fit(
 
     Args:
         y: Returns: a list, an array, a Series or a one-column frame. NaN marks a gap.
-        model: "sv"; "svt" adds t errors, "svl" leverage, and "svtl" both.
+        model: "sv", then the letter of any error law, such as "t", then "l" for leverage.
         mean: "zero", "constant", or "ar1", "ar2", ... for an intercept and lags.
         X: Regressors, taken as given, with no intercept of their own.
         sampler: "auto" is the fastest, "asis" is stochvol's sweep, and "nuts" is NUTS.
@@ -68,7 +69,7 @@ def fit(
     Warns:
         ConvergenceWarning: The chains disagree or are too short, or Ctrl-C cut them short.
     """
-    check_model(model)
+    named_model(model)
     default_draws, default_warmup, _ = SAMPLERS[one_of("sampler", sampler, SAMPLERS)]
     data = prepare(y, mean, X)
     settings = check_settings(

@@ -16,8 +16,7 @@ from sv_jax.data.static_factors import restrictions
 from sv_jax.inference import tracking
 from sv_jax.inference.factor import sample_factor
 from sv_jax.inference.univariate import sample
-from sv_jax.priors.choices import Priors
-from sv_jax.priors.factor import FactorPriors
+from sv_jax.priors.choices import FactorPriors, Priors
 from sv_jax.results.factor_fit import FactorFit
 from sv_jax.results.factor_forecast import FactorForecast
 from sv_jax.results.fit import Fit
@@ -152,7 +151,7 @@ class PanelWindows:
     def _forecast(self, state: PanelParticles, steps: int, seed: Seed) -> FactorForecast:
         series, factors = self.data.frame.columns, self.data.factor_names
         return FactorForecast(
-            state.draws, series, factors, pd.Index([]), steps, None, seed, state.floor
+            state.draws, self.model, series, factors, pd.Index([]), steps, None, seed, state.floor
         )
 
     def carry(

@@ -10,9 +10,10 @@ import numpyro.distributions as dist
 from jaxtyping import Array
 
 from sv_jax.errors import InputError
+from sv_jax.kernels.parameters import ModelPriors, resolve
 from sv_jax.models.record import Block, Recorder, announce
 from sv_jax.models.volatility import observation_law, parameters, path
-from sv_jax.priors.choices import ModelPriors, Priors, resolve
+from sv_jax.priors.choices import Priors
 
 
 def observe(
@@ -36,7 +37,7 @@ def observe(
         name: The name of the data's site, and the prefix of the others.
         mean: One value, or one for each time. It may depend on other sites, as may all the rest.
         obs: The series, oldest first, with NaN in gaps. None to draw it.
-        model: "sv", "svt", "svl" or "svtl".
+        model: A model of `sv.fit`.
         scale: A positive multiple of the errors: one value, or one for each time.
         priors: Those that differ from the defaults.
         n: The length, if no array gives it.

@@ -10,10 +10,11 @@ import numpyro.distributions as dist
 from jaxtyping import Array
 
 from sv_jax.errors import InputError
-from sv_jax.kernels.factor.priors import free_loadings
+from sv_jax.kernels.factor.priors import free_loadings, path_priors, with_factor_defaults
 from sv_jax.models.blocks import as_floats, block
 from sv_jax.models.volatility import parameter
-from sv_jax.priors.factor import FactorPriors, NormalGamma, path_priors, with_factor_defaults
+from sv_jax.priors.choices import FactorPriors
+from sv_jax.priors.distributions import NormalGamma
 
 
 def factor(
@@ -36,7 +37,7 @@ def factor(
     Args:
         Y: Returns, a column for each series, with NaN in gaps. None to simulate.
         factors: The number of latent factors, or a matrix of observed ones.
-        model: "sv" or "svt".
+        model: A model of `sv.fit` without leverage.
         mean: "zero" or "constant".
         restrict: "none", "upper", or a boolean matrix that is true where a loading is zero.
         constant_series: A boolean for all series, or one for each: is its own variance constant?
@@ -51,7 +52,7 @@ def factor(
         with numpyro.plate("series", shape[1]):
             means = parameter("beta", priors.beta)[..., None]
     constant = constant_series, constant_factors
-    return _factor_block("", "y", means, Y, shape, factors, restrict, priors, constant)
+    return _factor_block("", "y", means, Y, shape, factors, restrict, priors, model, constant)
 
 
 def observe_factors(
@@ -76,7 +77,7 @@ def observe_factors(
         mean: Anything that broadcasts to the table. It may depend on other sites.
         obs: The series, with NaN in gaps. None to draw them.
         factors: The number of latent factors, or a matrix of observed ones.
-        model: "sv" or "svt".
+        model: A model of `sv.fit` without leverage.
         restrict: "none", "upper", or a boolean matrix that is true where a loading is zero.
         priors: Those that differ from the defaults.
         shape: The times and the series, if neither `obs` nor `mean` gives them.
@@ -91,7 +92,7 @@ def observe_factors(
     if isinstance(priors, FactorPriors) and priors.beta is not None:
         raise InputError("There is a prior for beta, but a block has none. Pass a mean instead.")
     priors = with_factor_defaults(priors, model, "zero", (shape[1], _count(factors)))
-    return _factor_block(f"{name}_", name, mean.T, obs, shape, factors, restrict, priors).T
+    return _factor_block(f"{name}_", name, mean.T, obs, shape, factors, restrict, priors, model).T
 
 
 def _factor_block(
@@ -103,12 +104,13 @@ def _factor_block(
     factors: Any,
     restrict: Any,
     priors: FactorPriors,
+    model: str,
     constant: tuple[Any, Any] = (False, False),
 ) -> Array:
     """A plate of blocks for the factors, and then one for the series. Time is the last axis."""
     (n, series), count = shape, _count(factors)
     given = _by_series(name, factors) if np.ndim(factors) else None
-    own, common = path_priors(priors, given is not None)
+    own, common = path_priors(priors, model, given is not None)
     if count:
         loadings = _loadings(prefix, priors.loadings, free_loadings(restrict, (series, count)))
         with numpyro.plate(prefix + "factor", count):

@@ -1,5 +1,6 @@
 """The law of a series given its path, with gaps and with values rounded to zero."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -9,43 +10,57 @@ import numpyro.distributions as dist
 from jax import lax
 from jaxtyping import Array
 
+from sv_jax.laws.law import NORMAL, Law
 from sv_jax.shapes import Key
 
 _NODES, _WEIGHTS = (tuple(table) for table in np.polynomial.legendre.leggauss(48))
 
 
 class Observation(dist.Distribution):
-    """Independent normal or t values, with time as the last axis.
+    """Independent values of an error law, with time as the last axis.
 
     NaN is a missing value and adds nothing to the density. An exact zero is a value that lay
     within half a tick of zero, where a tick is the size of the series' smallest other value.
 
     Args:
-        loc: The means.
+        loc: The centres.
         scale: The scales.
-        df: The degrees of freedom; None for normal values.
+        law: The error law.
         most_zeros: A bound on the number of zeros, which saves work when the data are traced.
+        pull: The means of the law's normal part, if leverage moves them.
 
     Attributes:
         by_time: Whether `log_prob` leaves its sum over time to the caller.
     """
 
     support = dist.constraints.real_vector
-    pytree_data_fields = ("loc", "scale", "df")
+    pytree_data_fields = ("loc", "scale", "law", "pull")
     pytree_aux_fields = ("most_zeros", "by_time")
 
-    def __init__(self, loc: Any, scale: Any, df: Any = None, most_zeros: int | None = None) -> None:
+    def __init__(
+        self,
+        loc: Any,
+        scale: Any,
+        law: Law = NORMAL,
+        most_zeros: int | None = None,
+        pull: Any = None,
+    ) -> None:
         self.loc, self.scale = jnp.broadcast_arrays(loc, scale)
-        self.df, self.most_zeros, self.by_time = df, most_zeros, False
+        self.law, self.pull, self.most_zeros, self.by_time = law, pull, most_zeros, False
         super().__init__(self.loc.shape[:-1], self.loc.shape[-1:], validate_args=False)
 
     @property
     def mean(self) -> Array:
-        return self.loc
+        return self.loc if self.pull is None else self.loc + self.scale * self.standard().mean
+
+    def standard(self, pick: Callable[[Array], Array] = lambda x: x) -> dist.Distribution:
+        """The law of (value - loc) / scale, at the cells that `pick` takes from an array."""
+        law, pull = jax.tree.map(pick, (self.law, self.pull))
+        return law.standard(pull)
 
     def sample(self, key: Key | None, sample_shape: tuple[int, ...] = ()) -> Array:
         shape = sample_shape + self.loc.shape
-        return self.loc + self.scale * _standard(self.df).expand(shape).sample(key)
+        return self.loc + self.scale * self.standard().expand(shape).sample(key)
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
         terms = self.pointwise(value)
@@ -60,7 +75,7 @@ class Observation(dist.Distribution):
         value, loc, scale = (jnp.broadcast_to(x, shape) for x in (value, self.loc, self.scale))
         present = ~jnp.isnan(value)
         error = jnp.where(present, jnp.nan_to_num(value) - loc, 0) / scale
-        density = jnp.where(present, _standard(self.df).log_prob(error) - jnp.log(scale), 0)
+        density = jnp.where(present, self.standard().log_prob(error) - jnp.log(scale), 0)
         if count == 0:
             return density
 
@@ -68,8 +83,8 @@ class Observation(dist.Distribution):
             rounded, half_tick = rounded_zeros(value)
             at = jnp.nonzero(value == 0, size=count or value.size)
             low, high = (((end - loc) / scale)[at] for end in (-half_tick, half_tick))
-            df = None if self.df is None else jnp.broadcast_to(self.df, shape)[at][:, None]
-            return jnp.where(rounded, density.at[at].set(_log_mass(low, high, df)), density)
+            standard = self.standard(lambda x: jnp.broadcast_to(x, shape)[at][:, None])
+            return jnp.where(rounded, density.at[at].set(_log_mass(low, high, standard)), density)
 
         return lax.cond(jnp.any(value == 0), with_zeros, lambda: density)
 
@@ -81,13 +96,7 @@ def rounded_zeros(value: Array) -> tuple[Array, Array]:
     return (value == 0) & (tick < jnp.inf), jnp.where(tick < jnp.inf, tick / 2, 1)
 
 
-def _standard(df: Any) -> dist.Distribution:
-    return (
-        dist.Normal(validate_args=False) if df is None else dist.StudentT(df, validate_args=False)
-    )
-
-
-def _log_mass(low: Array, high: Array, df: Any) -> Array:
+def _log_mass(low: Array, high: Array, standard: dist.Distribution) -> Array:
     """log P(low < x < high), by Gauss-Legendre quadrature over arcsinh(x).
 
     A difference of distribution functions would cancel on a narrow interval, and the t's has no
@@ -98,5 +107,5 @@ def _log_mass(low: Array, high: Array, df: Any) -> Array:
     half_width = (high - low) / 2
     u = (low + high) / 2 + half_width * nodes
     return jax.nn.logsumexp(
-        _standard(df).log_prob(jnp.sinh(u)) + jnp.log(weights * half_width * jnp.cosh(u)), -1
+        standard.log_prob(jnp.sinh(u)) + jnp.log(weights * half_width * jnp.cosh(u)), -1
     )

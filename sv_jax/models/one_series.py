@@ -10,10 +10,11 @@ from jax import lax
 from jaxtyping import Array
 
 from sv_jax.errors import InputError
+from sv_jax.kernels.parameters import ModelPriors, resolve
 from sv_jax.models.blocks import block
 from sv_jax.models.mean import design, parse_mean
 from sv_jax.models.volatility import parameter
-from sv_jax.priors.choices import ModelPriors, Priors, resolve
+from sv_jax.priors.choices import Priors
 
 
 def univariate(
@@ -32,7 +33,7 @@ def univariate(
 
     Args:
         y: The series, oldest first, with NaN in gaps. None to simulate; lags then start at zero.
-        model: "sv", "svt", "svl" or "svtl".
+        model: A model of `sv.fit`.
         mean: "zero", "constant", "ar1", "ar2", ...
         X: Regressors, a row for each value of `y`.
         priors: Those that differ from the defaults.

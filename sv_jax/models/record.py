@@ -8,8 +8,7 @@ from jaxtyping import Array
 from numpyro import handlers
 from numpyro.primitives import _PYRO_STACK, Messenger, apply_stack
 
-from sv_jax.kernels.series.state import Params
-from sv_jax.priors.choices import ModelPriors
+from sv_jax.kernels.parameters import ModelPriors, Params
 
 MESSAGE = "sv_block"
 MARK = "sv_path"  # on a block's innovations, for when control flow swallows its message

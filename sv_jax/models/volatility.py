@@ -1,4 +1,4 @@
-"""The four univariate models as one program: t errors and leverage are its two switches.
+"""The univariate models as one program, which takes any error law, with or without leverage.
 
 The path is written in its standard normal innovations, which suits gradient-based inference.
 With leverage, an observation is then drawn given the innovation that follows it.
@@ -6,17 +6,17 @@ With leverage, an observation is then drawn given the innovation that follows it
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpyro
 import numpyro.distributions as dist
 from jaxtyping import Array
-from numpyro.distributions.transforms import AffineTransform, ExpTransform
 
-from sv_jax.kernels.series.state import Params
-from sv_jax.kernels.series.target import first_variance
+from sv_jax.kernels.parameters import ModelPriors, Params
+from sv_jax.laws.law import NORMAL
 from sv_jax.models.observation import Observation
 from sv_jax.numerics.tridiagonal import recur
-from sv_jax.priors.choices import ModelPriors, Prior
+from sv_jax.priors.checks import Prior
 
 
 def parameter(name: str, prior: Prior) -> Any:
@@ -28,13 +28,8 @@ def parameter(name: str, prior: Prior) -> Any:
 
 def parameters(prefix: str, priors: ModelPriors) -> Params:
     """The sites of all parameters but the mean's."""
-    return Params(
-        **{
-            name: parameter(prefix + name, prior)
-            for name, prior in priors._asdict().items()
-            if name != "beta"
-        }
-    )
+    own = priors._replace(beta=None)
+    return own.replace({name: parameter(prefix + name, x) for name, x in own.named().items()})
 
 
 def path_from(params: Params, innovations: Array) -> Array:
@@ -43,7 +38,7 @@ def path_from(params: Params, innovations: Array) -> Array:
     def one(mu: Array, phi: Array, sigma: Array, first: Array, steps: Array) -> Array:
         return mu + recur(jnp.full_like(steps, phi), (sigma * steps).at[0].set(first * steps[0]))
 
-    first = jnp.sqrt(first_variance(params))
+    first = jnp.sqrt(params.first_variance)
     return jnp.vectorize(one, signature="(),(),(),(),(n)->(n)")(
         params.mu, params.phi, params.sigma, first, innovations
     )
@@ -51,11 +46,11 @@ def path_from(params: Params, innovations: Array) -> Array:
 
 def innovations_from(params: Params, h: Array) -> tuple[Array, Array]:
     """The inverse of `path_from`, and the logarithm of its Jacobian."""
-    first = jnp.broadcast_to(jnp.sqrt(first_variance(params)), h.shape[:-1])
-    x = h - params.mu[..., None]
-    steps = (x[..., 1:] - params.phi[..., None] * x[..., :-1]) / params.sigma[..., None]
+    first = jnp.broadcast_to(jnp.sqrt(params.first_variance), h.shape[:-1])
+    each = params.map(lambda x: x[..., None])
+    steps = each.disturbance(h[..., :-1], h[..., 1:]) / each.sigma
     log_stretch = jnp.sum(jnp.log(first) + steps.shape[-1] * jnp.log(params.sigma))
-    return jnp.concatenate([x[..., :1] / first[..., None], steps], -1), -log_stretch
+    return jnp.concatenate([(h[..., :1] - each.mu) / first[..., None], steps], -1), -log_stretch
 
 
 def path(prefix: str, params: Params, n: int, constant: Any = False) -> tuple[Array, Array]:
@@ -65,21 +60,6 @@ def path(prefix: str, params: Params, n: int, constant: Any = False) -> tuple[Ar
         jnp.asarray(constant)[..., None], params.mu[..., None], path_from(params, innovations)
     )
     return numpyro.deterministic(prefix + "h", h), innovations
-
-
-def _mixing_variances(prefix: str, nu: Array, n: int) -> Array:
-    """tau ~ InverseGamma(nu/2, (nu-2)/2), through a site whose spread hardly depends on nu."""
-    half = jnp.broadcast_to(nu / 2, (*nu.shape[:-1], n))
-    standardised = dist.TransformedDistribution(
-        dist.Gamma(half, half), [ExpTransform().inv, AffineTransform(0.0, jnp.sqrt(half))]
-    )
-    scores = numpyro.sample(prefix + "tau_scores", standardised.to_event(1))
-    return numpyro.deterministic(prefix + "tau", (1 - 2 / nu) * jnp.exp(-scores / jnp.sqrt(half)))
-
-
-def scores_from(nu: Array, tau: Array) -> Array:
-    """The value of the site `tau_scores` that makes these mixing variances."""
-    return -jnp.sqrt(nu / 2) * jnp.log(tau / (1 - 2 / nu))
 
 
 def observation_law(
@@ -93,13 +73,14 @@ def observation_law(
 ) -> tuple[Observation, Array | None]:
     """The law of the observations given the path, and tau if that law needs it sampled."""
     n, deviation, tau = h.shape[-1], scale * jnp.exp(h / 2), None
-    nu = None if params.nu is None else params.nu[..., None]
+    law: Any = jax.tree.map(lambda x: x[..., None], params.law)
     if params.rho is None:
-        spread = deviation if nu is None else deviation * jnp.sqrt(1 - 2 / nu)
-        return Observation(mean, spread, nu, most_zeros), None
-    if nu is not None:
-        tau = _mixing_variances(prefix, nu, n)
-        deviation *= jnp.sqrt(tau)
+        return Observation(mean, deviation * jnp.sqrt(law.squared_scale), law, most_zeros), None
     rho = jnp.where(jnp.arange(n) < n - 1, params.rho[..., None], 0)  # the last step is not taken
-    centre = mean + deviation * rho * jnp.roll(innovations, -1, -1)
-    return Observation(centre, deviation * jnp.sqrt(1 - rho**2), None, most_zeros), tau
+    eta, left = jnp.roll(innovations, -1, -1), jnp.sqrt(1 - rho**2)
+    if law.scored:
+        tau = numpyro.deterministic(prefix + "tau", law.tau_site(prefix + "tau_scores", n))
+        deviation *= jnp.sqrt(tau)
+    elif law.mixed:
+        return Observation(mean, deviation * left, law, most_zeros, rho * eta / left), None
+    return Observation(mean + deviation * rho * eta, deviation * left, NORMAL, most_zeros), tau

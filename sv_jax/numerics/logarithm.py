@@ -7,17 +7,19 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from sv_jax.numerics.special import library
+
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
 def log(x: Array) -> Array:
-    """The same as `jnp.log`, to rounding."""
-    return _log64(x) if x.dtype == jnp.float64 else jnp.log(x)
+    """The same as `jnp.log`, to rounding. NumPy's arrays get NumPy's."""
+    return _log64(x) if library(x) is jnp and x.dtype == jnp.float64 else library(x).log(x)
 
 
 def log1p(x: Array) -> Array:
     """log(1 + x), to an absolute error that is negligible in a log density."""
-    return _log64(1 + x) if x.dtype == jnp.float64 else jnp.log1p(x)
+    return _log64(1 + x) if library(x) is jnp and x.dtype == jnp.float64 else library(x).log1p(x)
 
 
 @jax.custom_jvp

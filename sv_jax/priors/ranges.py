@@ -152,3 +152,8 @@ class Bounded(dist.Distribution):
                     -place
                 )
         return base.log_prob(value) + self.log_stretch(value)
+
+
+def bounded(prior: Any) -> Any:
+    """A distribution with its range attached; a fixed value as it is."""
+    return Bounded(prior, *bounds(prior)) if isinstance(prior, dist.Distribution) else prior

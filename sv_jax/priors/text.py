@@ -6,7 +6,7 @@ import numpy as np
 import numpyro.distributions as dist
 from numpyro.distributions.transforms import AffineTransform
 
-from sv_jax.priors.choices import Prior, given
+from sv_jax.priors.checks import Prior, given
 from sv_jax.priors.unstored import UnstoredPrior
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpyro.distributions as dist
 
 from sv_jax.errors import InputError
-from sv_jax.priors.choices import given
+from sv_jax.priors.checks import given
 
 
 class UnstoredPrior(dist.Distribution):

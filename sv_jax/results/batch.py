@@ -9,8 +9,9 @@ import pandas as pd
 
 from sv_jax.data.arguments import one_of, probabilities, probability
 from sv_jax.errors import InputError
+from sv_jax.laws import MODELS
 from sv_jax.results.diagnostics import QUANTILES, quantile_labels
-from sv_jax.results.fit import TITLES, Fit
+from sv_jax.results.fit import Fit
 
 
 class Batch(Mapping[Hashable, Fit]):
@@ -96,7 +97,7 @@ class Batch(Mapping[Hashable, Fit]):
                 self._names(),
             )
             lines += [
-                f"Model:  {TITLES[first.model]} ({first.model})",
+                f"Model:  {MODELS[first.model].title} ({first.model})",
                 f"Run:    {first.sampler}, {first._run.settings}",
                 "\nPosterior medians:",
                 medians.to_string(float_format="{:.4g}".format, max_rows=20),

@@ -33,14 +33,12 @@ class Covariances:
     def of(
         cls,
         loadings: NumPyArray,
-        h: NumPyArray,
+        own: NumPyArray,
         factor_h: NumPyArray,
-        floor: NumPyArray | float,
         series: pd.Index,
-        coords: dict[str, Any],
+        coords: Any,
     ) -> "Covariances":
-        """`floor` is what the sampler adds to each series' own variance."""
-        return cls(loadings * np.exp(factor_h / 2)[..., None, :], np.exp(h) + floor, series, coords)
+        return cls(loadings * np.exp(factor_h / 2)[..., None, :], own, series, coords)
 
     def among(self, series: Any) -> "Covariances":
         """The block of the chosen series; None is all."""

@@ -8,6 +8,7 @@ from itertools import combinations_with_replacement, product
 from os import PathLike
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -18,7 +19,9 @@ from sv_jax.data.panel import PanelData, positions
 from sv_jax.data.seeds import Stream, generator, seed_words
 from sv_jax.data.tables import describe_row
 from sv_jax.errors import InputError
-from sv_jax.priors.factor import FactorPriors
+from sv_jax.kernels.parameters import Params
+from sv_jax.laws import MODELS
+from sv_jax.priors.choices import FactorPriors
 from sv_jax.priors.text import prior_lines
 from sv_jax.results import diagnostics, export
 from sv_jax.results.covariance import Covariances
@@ -27,6 +30,7 @@ from sv_jax.results.factor_forecast import FactorForecast
 from sv_jax.results.fit import time_coordinate
 from sv_jax.results.pointwise import of_panel
 from sv_jax.results.run import Arrays, Run
+from sv_jax.shapes import NumPyArray
 
 JUDGED_SERIES = 15  # whose covariances are checked for convergence, spread evenly over the panel
 
@@ -37,7 +41,7 @@ class FactorFit(FactorFigures):
     The signs and the order of latent factors are aligned over all draws and chains.
 
     Attributes:
-        model: "sv" or "svt".
+        model: A model of `sv.fit` without leverage.
         priors: The priors used, defaults included.
         interweaving: The kind of interweaving used.
     """
@@ -58,9 +62,8 @@ class FactorFit(FactorFigures):
         dims = {"loadings": ("series", "factor")} | dict.fromkeys(
             ("mu", "phi", "sigma", "h_last"), ("series",)
         )
-        dims |= {
-            name: ("series",) for name in ("nu", "beta") if getattr(self.priors, name) is not None
-        }
+        own = [*MODELS[self.model].law.guesses, *["beta"] * (self.priors.beta is not None)]
+        dims |= dict.fromkeys(own, ("series",))
         levels = ("mu",) * (self._data.observed_factors is not None)
         dims |= {f"factor_{name}": ("factor",) for name in (*levels, "phi", "sigma", "h_last")}
         variables = {
@@ -128,7 +131,7 @@ class FactorFit(FactorFigures):
         total = squares = np.zeros(paths["h"].shape[2:])
         for draw in np.ndindex(loadings.shape[:2]):
             factor_variance = np.exp(paths["factor_h"][draw])
-            own = np.exp(paths["h"][draw]) + self._data.floor[:, None]
+            own = self._own(paths["h"][draw].T, (draw[0], self._run.path_draws[draw[1]])).T
             variance = loadings[draw] ** 2 @ factor_variance + own
             correlation = (
                 (loadings[draw] * loadings[draw][row])
@@ -159,6 +162,7 @@ class FactorFit(FactorFigures):
         steps, index = whole_number("steps", steps, 1), self._data.frame.index
         return FactorForecast(
             self._run.draws,
+            self.model,
             self._series,
             self._factors,
             index,
@@ -202,7 +206,9 @@ class FactorFit(FactorFigures):
         )
         groups = {"posterior": self.posterior, "observed_data": observed}
         if pointwise:
-            terms = of_panel(self._data, self._run, generator(seed_words(seed), Stream.REPLICAS))
+            terms = of_panel(
+                self._data, self.model, self._run, generator(seed_words(seed), Stream.REPLICAS)
+            )
             groups = export.with_terms(groups, self._run, terms)
         return export.to_arviz(groups)
 
@@ -253,26 +259,20 @@ class FactorFit(FactorFigures):
             )
         return self._run.draws["loadings"][:, self._run.path_draws], self._run.paths
 
+    def _own(self, h: NumPyArray, draws: Any) -> NumPyArray:
+        """The series' own variances at these draws, with the error law's."""
+        law = Params.of(MODELS[self.model].law, self._run.draws).law
+        return np.exp(h) * jax.tree.map(lambda x: x[draws], law).variance + self._data.floor
+
     def _covariances(self, at: Any) -> Covariances:
         draws, index = self._run.draws, self._data.frame.index
         if at is None or (time := locate(index, at)) == len(index) - 1:
-            return Covariances.of(
-                draws["loadings"],
-                draws["h_last"],
-                draws["factor_h_last"],
-                self._data.floor,
-                self._series,
-                self._coords(),
-            )
+            own, factor_h = self._own(draws["h_last"], ...), draws["factor_h_last"]
+            return Covariances.of(draws["loadings"], own, factor_h, self._series, self._coords())
         loadings, paths = self._kept("covariances before the last date")
-        return Covariances.of(
-            loadings,
-            paths["h"][..., time],
-            paths["factor_h"][..., time],
-            self._data.floor,
-            self._series,
-            self._coords(self._run.path_draws),
-        )
+        own = self._own(paths["h"][..., time], np.s_[:, self._run.path_draws])
+        coords = self._coords(self._run.path_draws)
+        return Covariances.of(loadings, own, paths["factor_h"][..., time], self._series, coords)
 
     def _through_time(self, name: str, labels: pd.Index) -> pd.DataFrame:
         return self._table(*self._run.moments(name), labels)

@@ -16,6 +16,8 @@ from sv_jax.data.new_rows import values_by_step
 from sv_jax.data.panel import positions
 from sv_jax.data.seeds import Seed, Stream, generator
 from sv_jax.errors import InputError
+from sv_jax.kernels.parameters import Params
+from sv_jax.laws import MODELS
 from sv_jax.results.covariance import Covariances, normal_log_density
 from sv_jax.results.mixture import Mixture
 from sv_jax.results.run import Arrays
@@ -33,6 +35,7 @@ class FactorForecast:
     def __init__(
         self,
         draws: Arrays,
+        model: str,
         series: pd.Index,
         factors: pd.Index,
         past: pd.Index,
@@ -42,6 +45,7 @@ class FactorForecast:
         floor: NumPyArray | float = 0.0,
     ) -> None:
         self._floor = floor
+        self._law = Params.of(MODELS[model].law, draws).map(lambda x: x[:, :, None]).law
         self._posterior, self._series, self._factors, self._past = draws, series, factors, past
         self._steps, self._dates, self._seed = pd.RangeIndex(1, steps + 1, name="step"), dates, seed
         if (needed := 8 * steps * draws["h_last"].size * (len(factors) + 4)) > machine.room():
@@ -56,7 +60,7 @@ class FactorForecast:
         """Returns `y` and log variances `h` and `factor_h`, over `chain`, `draw` and `step`."""
         rng, parts = generator(self._seed, Stream.FUTURE_RETURNS), self._covariances()
         y = (parts.common @ rng.standard_normal((*self._factor_h.shape, 1)))[..., 0]
-        y += np.sqrt(parts.own * self._mixing(rng, parts.own.shape)) * rng.standard_normal(y.shape)
+        y += np.sqrt(self._own(self._h, rng)) * rng.standard_normal(y.shape)
         lead = ("chain", "draw", "step")
         variables = {
             "y": ((*lead, "series"), y + self._posterior["beta"][:, :, None]),
@@ -155,12 +159,10 @@ class FactorForecast:
         futures = []
         for prefix in ("", "factor_"):
             mu, phi, sigma, h = (
-                self._posterior[prefix + name] for name in ("mu", "phi", "sigma", "h_last")
+                self._posterior[prefix + x] for x in ("mu", "phi", "sigma", "h_last")
             )
-            future = [
-                h := mu + phi * (h - mu) + sigma * rng.standard_normal(h.shape)
-                for _ in range(steps)
-            ]
+            params = Params(mu, phi, sigma)
+            future = [h := params.advance(h, rng.standard_normal(h.shape)) for _ in range(steps)]
             futures.append(np.stack(future, 2))
         return futures[0], futures[1]
 
@@ -174,31 +176,28 @@ class FactorForecast:
     ) -> NumPyArray:
         """Each row's density under each draw, given future log variances; with any `factors`."""
         loadings = self._posterior["loadings"][:, :, None]
-        parts = Covariances.of(loadings, h, factor_h, self._floor, self._series, {})
         error = values - self._posterior["beta"][:, :, None]
         if factors is None:
-            own = parts.own * self._mixing(rng, error.shape)
-            return normal_log_density(error, parts.common, own)
-        nu = self._posterior["nu"][:, :, None] if "nu" in self._posterior else None
-        errors = Mixture((loadings @ factors[..., None])[..., 0], np.sqrt(parts.own), nu)
-        common = Mixture(np.zeros(()), np.exp(factor_h / 2)).log_densities(factors)
-        return np.nansum(errors.log_densities(error), -1) + common.sum(-1)
+            common = loadings * np.exp(factor_h / 2)[..., None, :]
+            return normal_log_density(error, common, self._own(h, rng))
+        sd = np.sqrt(np.exp(h) + self._floor)
+        errors = Mixture((loadings @ factors[..., None])[..., 0], sd, self._law)
+        known = Mixture(np.zeros(()), np.exp(factor_h / 2)).log_densities(factors)
+        return np.nansum(errors.log_densities(error), -1) + known.sum(-1)
 
     def _portfolios(self, weights: NumPyArray) -> list[Mixture]:
         """The law of a weighted sum of the series, at each step that has a row of weights."""
         parts = self._covariances()
-        own = parts.own * self._mixing(generator(self._seed, Stream.PORTFOLIO), parts.own.shape)
+        own = self._own(self._h, generator(self._seed, Stream.PORTFOLIO))
         laws = []
         for step, row in enumerate(np.ascontiguousarray(weights)):  # strides would change rounding
             variance = np.sum((row @ parts.common[:, :, step]) ** 2, -1) + own[:, :, step] @ row**2
             laws.append(Mixture((self._posterior["beta"] @ row).ravel(), np.sqrt(variance).ravel()))
         return laws
 
-    def _mixing(self, rng: np.random.Generator, shape: tuple[int, ...]) -> NumPyArray | float:
-        if "nu" not in self._posterior:
-            return 1.0
-        nu = self._posterior["nu"][:, :, None]
-        return (nu - 2) / rng.chisquare(nu, shape)
+    def _own(self, h: NumPyArray, rng: np.random.Generator) -> NumPyArray:
+        """The series' own variances, given a draw of each tau."""
+        return (np.exp(h) + self._floor) * self._law.simulate_tau(rng, h.shape)
 
     def _covariances(self) -> Covariances:
         chains, draws = self._h.shape[:2]
@@ -208,7 +207,8 @@ class FactorForecast:
             "step": self._steps.to_numpy(),
         }
         loadings = self._posterior["loadings"][:, :, None]
-        return Covariances.of(loadings, self._h, self._factor_h, self._floor, self._series, coords)
+        own = np.exp(self._h) * self._law.variance + self._floor
+        return Covariances.of(loadings, own, self._factor_h, self._series, coords)
 
     def _dated(self, array: Any) -> Any:
         return array if self._dates is None else array.assign_coords(date=("step", self._dates))

@@ -15,9 +15,10 @@ from sv_jax.data.arguments import one_of, probabilities, probability
 from sv_jax.data.observations import Observations
 from sv_jax.data.seeds import Seed, Stream, generator, seed_words
 from sv_jax.data.tables import describe_row
+from sv_jax.kernels.parameters import ModelPriors, Params, resolve
 from sv_jax.kernels.series.coordinates import free_names
-from sv_jax.kernels.series.state import Params
-from sv_jax.priors.choices import ModelPriors, Priors, resolve
+from sv_jax.laws import MODELS
+from sv_jax.priors.choices import Priors
 from sv_jax.priors.text import prior_lines
 from sv_jax.results import diagnostics, export
 from sv_jax.results.forecast import Forecast, make_forecast
@@ -32,12 +33,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FEWEST_PATHS = 200  # below this, their quantiles are noisier than a matched law's are biased
-TITLES = {
-    "sv": "SV",
-    "svt": "SV with t errors",
-    "svl": "SV with leverage",
-    "svtl": "SV with t errors and leverage",
-}
 
 
 def time_coordinate(index: pd.Index) -> pd.Index:
@@ -75,7 +70,7 @@ class Fit:
         }
         if "beta" in draws:
             coords["coef"] = list(self._data.coefficients)
-        names = [name for name in (*Params._fields, "h_last") if name in draws]
+        names = [*Params.of(MODELS[self.model].law, draws).named(), "h_last"]
         return xr.Dataset(
             {name: (("chain", "draw", "coef")[: draws[name].ndim], draws[name]) for name in names},
             coords,
@@ -166,7 +161,9 @@ class Fit:
             flags = self.posterior["mu"].copy(data=self._run.draws["diverging"] > 0)
             groups["sample_stats"] = flags.to_dataset(name="diverging")
         if pointwise:
-            terms = of_series(self._data, self._run, generator(seed_words(seed), Stream.REPLICAS))
+            terms = of_series(
+                self._data, self.model, self._run, generator(seed_words(seed), Stream.REPLICAS)
+            )
             groups = export.with_terms(groups, self._run, terms)
             groups["posterior"]["h"] = self.paths["h"]
         return export.to_arviz(groups)
@@ -181,7 +178,7 @@ class Fit:
         from sv_jax.plots.layout import overview
 
         if parameters is None:
-            parameters = [name for name in self._moving() if name in Params._fields]
+            parameters = [name for name in self._moving() if name in self._resolved_priors.named()]
         names = [
             one_of("parameter", name, self._scalars())
             for name in np.atleast_1d(parameters).tolist()
@@ -234,7 +231,7 @@ class Fit:
             table = table.drop(columns=self._diagnostics.columns)  # they would vouch for nothing
         return "\n".join(
             [
-                f"Model:  {TITLES[self.model]} ({self.model}); mean: "
+                f"Model:  {MODELS[self.model].title} ({self.model}); mean: "
                 f"{', '.join(data.coefficients) or 'zero'}",
                 f"Data:   {name}{len(y)} observations{notes}, {span}",
                 f"Run:    {run}",
@@ -246,7 +243,9 @@ class Fit:
         )
 
     def _particles(self, seed: Seed) -> Particles:
-        return particles_of(self._run.draws, self._data, generator(seed, Stream.PARTICLES))
+        return particles_of(
+            self._run.draws, self.model, self._data, generator(seed, Stream.PARTICLES)
+        )
 
     def _scalars(self) -> Arrays:
         """Each scalar quantity's draws by chain, under its name in the summary."""
@@ -266,7 +265,7 @@ class Fit:
         return resolve(self.priors, self.model, len(self._data.coefficients))
 
     def _moving(self) -> list[str]:
-        free = (*free_names(self._resolved_priors, *Params._fields), "h_last")
+        free = (*free_names(self._resolved_priors), "h_last")
         return [name for name in self._scalars() if name.partition("[")[0] in free]
 
     @cached_property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -181,6 +182,6 @@ class Forecast:
             return self._laws
         before = np.cumsum(self._y, axis=0) - self._y
         return [
-            Mixture(law.mean + total, law.sd, law.nu)
+            replace(law, mean=law.mean + total)
             for law, total in zip(self._laws, before, strict=True)
         ]

@@ -1,4 +1,4 @@
-"""A predictive law as an average of normal or t laws, one for each simulated future.
+"""A predictive law as an average of error laws, one for each simulated future.
 
 Averaging these conditional laws is far more precise in the tails than counting simulated returns.
 """
@@ -9,33 +9,25 @@ from functools import cache
 import numpy as np
 from scipy import special
 
+from sv_jax.laws.law import NORMAL, Law
 from sv_jax.shapes import NumPyArray
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Components with these means and standard deviations; t laws if `nu` is given."""
+    """Components with these centres, these values of exp(h/2), and this law's parameters."""
 
     mean: NumPyArray
     sd: NumPyArray
-    nu: NumPyArray | None = None
-
-    def _standardised(self, value: NumPyArray | float) -> tuple[NumPyArray, NumPyArray]:
-        scale = self.sd if self.nu is None else self.sd * np.sqrt(1 - 2 / self.nu)
-        return (value - self.mean) / scale, scale
+    law: Law = NORMAL
 
     def log_densities(self, value: NumPyArray | float) -> NumPyArray:
         """Each component's log density."""
-        x, scale = self._standardised(value)
-        if (nu := self.nu) is None:
-            return -(x**2 + np.log(2 * np.pi)) / 2 - np.log(scale)
-        constant = special.gammaln((nu + 1) / 2) - special.gammaln(nu / 2)
-        return constant - (nu + 1) / 2 * np.log1p(x**2 / nu) - np.log(scale * np.sqrt(nu * np.pi))
+        return self.law.log_density((value - self.mean) / self.sd) - np.log(self.sd)
 
     def probabilities(self, value: float) -> NumPyArray:
         """Each component's probability of lying below the value."""
-        x = self._standardised(value)[0]
-        return special.ndtr(x) if self.nu is None else special.stdtr(self.nu, x)
+        return self.law.cdf((value - self.mean) / self.sd)
 
     def log_density(self, value: float) -> float:
         return log_mean_exp(self.log_densities(value))
@@ -69,12 +61,9 @@ class Mixture:
 
     def mean_below(self, value: float) -> float:
         """E(y | y < value), from each component's partial expectation."""
-        x, scale = self._standardised(value)
-        partial = scale**2 * np.exp(self.log_densities(value))
-        if self.nu is not None:
-            partial *= (self.nu + x**2) / (self.nu - 1)
+        partial = self.sd * self.law.partial_mean((value - self.mean) / self.sd)
         below = self.probabilities(value)
-        return float(np.mean(self.mean * below - partial) / below.mean())
+        return float(np.mean(self.mean * below + partial) / below.mean())
 
 
 def log_mean_exp(values: NumPyArray) -> float:

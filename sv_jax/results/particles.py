@@ -1,10 +1,13 @@
 """Posterior draws of one series' present state, and how they step forward in time."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from sv_jax.data.observations import Observations
+from sv_jax.kernels.parameters import Params
+from sv_jax.laws import MODELS
 from sv_jax.models.mean import parse_mean
 from sv_jax.results.mixture import Mixture
 from sv_jax.results.run import Arrays
@@ -14,10 +17,10 @@ FEWEST = 10_000  # draws are repeated up to this number, and each copy has a fut
 
 
 class Particles(NamedTuple):
-    """Arrays with a row for each particle. A parameter that the model lacks is None.
+    """Arrays with a row for each particle.
 
     Attributes:
-        mu, phi, sigma, nu, rho: The parameters.
+        params: The parameters, but for the mean's.
         constant: The mean's intercept.
         lag_weights: The coefficients of its lags.
         slopes: Those of its regressors.
@@ -26,11 +29,7 @@ class Particles(NamedTuple):
         lags: The latest values, newest first. A missing one is simulated.
     """
 
-    mu: NumPyArray
-    phi: NumPyArray
-    sigma: NumPyArray
-    nu: Any
-    rho: Any
+    params: Params
     constant: NumPyArray
     lag_weights: NumPyArray
     slopes: NumPyArray
@@ -39,33 +38,33 @@ class Particles(NamedTuple):
     lags: NumPyArray
 
     def take(self, rows: NumPyArray) -> "Particles":
-        return Particles._make(None if field is None else field[rows] for field in self)
+        return jax.tree.map(lambda x: x[rows], self)
 
     def law(self, regressors: NumPyArray) -> Mixture:
         """The law of the value that belongs to `h`, given one row of regressors or one each."""
         mean = self.constant + np.sum(self.lag_weights * self.lags, 1)
         mean += np.vecdot(self.slopes, regressors)
-        return Mixture(mean, np.exp(self.h / 2), self.nu)
+        return Mixture(mean, np.exp(self.h / 2), self.params.law)
 
     def advanced(self, rng: np.random.Generator) -> "Particles":
         """With the next h."""
         eta = rng.standard_normal(len(self.h))
-        if self.rho is not None:
-            eta = self.rho * self.z + np.sqrt(1 - self.rho**2) * eta
-        return self._replace(h=self.mu + self.phi * (self.h - self.mu) + self.sigma * eta)
+        if (rho := self.params.rho) is not None:
+            eta = rho * self.z + np.sqrt(1 - rho**2) * eta
+        return self._replace(h=self.params.advance(self.h, eta))
 
     def simulated(self, law: Mixture, rng: np.random.Generator) -> tuple["Particles", NumPyArray]:
         """After a value drawn from `law`, which is given too."""
         z = rng.standard_normal(len(self.h))
-        tau = 1 if self.nu is None else (self.nu - 2) / rng.chisquare(self.nu)
+        tau = self.params.law.simulate_tau(rng, z.shape)
         value = law.mean + law.sd * np.sqrt(tau) * z
         return self._replace(z=z).pushed(value), value
 
     def observed(self, law: Mixture, value: float, rng: np.random.Generator) -> "Particles":
-        """After seeing a value. With t errors, its shock z is drawn given the error."""
+        """After seeing a value. Where leverage needs its shock z, that is drawn given the error."""
         z = (value - law.mean) / law.sd
-        if self.nu is not None and self.rho is not None:
-            z *= np.sqrt(rng.chisquare(self.nu + 1) / (self.nu - 2 + z**2))
+        if self.params.rho is not None:
+            z *= np.sqrt(self.params.law.simulate_inverse_tau(rng, z))
         return self._replace(z=z).pushed(value)
 
     def pushed(self, value: NumPyArray | float) -> "Particles":
@@ -92,7 +91,9 @@ def repeats(count: int) -> NumPyArray:
     return np.tile(np.arange(count), -(-FEWEST // count))
 
 
-def particles_of(draws: Arrays, data: Observations, rng: np.random.Generator) -> Particles:
+def particles_of(
+    draws: Arrays, model: str, data: Observations, rng: np.random.Generator
+) -> Particles:
     """The state at the end of the data."""
     rows = repeats(draws["mu"].size)
     flat = {name: x.reshape(-1, *x.shape[2:])[rows] for name, x in draws.items()}
@@ -100,10 +101,10 @@ def particles_of(draws: Arrays, data: Observations, rng: np.random.Generator) ->
     intercept, lag_weights, slopes = np.split(
         flat.get("beta", np.empty((len(rows), 0))), [int(constant), constant + lags], axis=1
     )
-    parameters = [flat.get(name) for name in Particles._fields[:5]]
+    params = Params.of(MODELS[model].law, flat)._replace(beta=None, initial_variance=None)
     start = np.full((len(rows), lags), np.nanmean(data.values))
     particles = Particles._make(
-        [*parameters, intercept.sum(1), lag_weights, slopes, flat["h_last"], flat["z_last"], start]
+        [params, intercept.sum(1), lag_weights, slopes, flat["h_last"], flat["z_last"], start]
     )
 
     # Fill the lags from the last complete run of values on, simulating any that are missing.

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import numpyro.distributions as dist
 
-from sv_jax.priors.choices import ModelPriors
+from sv_jax.kernels.parameters import ModelPriors
 from sv_jax.priors.ranges import Bounded
 from sv_jax.priors.unstored import UnstoredPrior
 from sv_jax.shapes import NumPyArray
@@ -17,7 +17,7 @@ def marginal_density(
 ) -> Callable[[NumPyArray], NumPyArray] | None:
     """The density of a row of the summary; None if it is fixed or has no closed form."""
     parameter, _, label = name.partition("[")
-    prior = getattr(priors, parameter, None)
+    prior = priors.named().get(parameter)
     if not isinstance(prior, Bounded):
         return None
     if any(isinstance(x, UnstoredPrior) for x in (prior.base, vars(prior.base).get("base_dist"))):

@@ -69,8 +69,9 @@ def groups(sampler: Sampler, chains: Sequence[Chain], engine: str) -> list[Chain
 
 
 def _named(state: Any) -> dict[str, Any]:
+    """As saved files name the leaves: an error law's parameters stand beside the others."""
     return {
-        jax.tree_util.keystr(path, simple=True, separator="."): leaf
+        jax.tree_util.keystr(path, simple=True, separator=".").replace(".law.", "."): leaf
         for path, leaf in jax.tree.leaves_with_path(state)
     }
 

@@ -24,7 +24,7 @@ def var(Y: Any, lags: int = 1, *, model: str = "sv", priors: Priors | None = Non
     Args:
         Y: A column for each series, with no gaps. The priors suit values of size about one.
         lags: The number of lags.
-        model: The shocks' model: "sv", "svt", "svl" or "svtl".
+        model: The shocks' model: A model of `sv.fit`.
         priors: The shocks' priors.
     """
     Y, lags = checked_array("Y", Y, ("time", "series")), whole_number("lags", lags, 1)

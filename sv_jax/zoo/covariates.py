@@ -23,7 +23,7 @@ def variance_regression(y: Any, X: Any, *, model: str = "sv", priors: Priors | N
     Args:
         y: Returns with mean zero, with NaN in gaps. None to simulate.
         X: A column for each covariate, and no constant. The prior suits a spread of about one.
-        model: "sv", "svt", "svl" or "svtl".
+        model: A model of `sv.fit`.
         priors: The priors of h.
     """
     X = _centred(X)

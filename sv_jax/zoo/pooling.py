@@ -13,7 +13,8 @@ from sv_jax.data.arguments import whole_number
 from sv_jax.data.seeds import Stream, generator, seed_words
 from sv_jax.errors import InputError
 from sv_jax.models import observe
-from sv_jax.priors.choices import Priors, scaled_beta
+from sv_jax.priors.choices import Priors
+from sv_jax.priors.distributions import scaled_beta
 from sv_jax.zoo.parts import checked_array, errors, tables
 
 
@@ -25,7 +26,7 @@ def panel(Y: Any, *, model: str = "sv") -> None:
 
     Args:
         Y: Returns with mean zero, a column for each series, with NaN in gaps.
-        model: "sv", "svt", "svl" or "svtl". `nu` and `rho` are not pooled.
+        model: A model of `sv.fit`. `nu` and `rho` are not pooled.
     """
     Y = checked_array("Y", Y, ("time", "series"), gaps=True)
     mu = numpyro.sample("mu_centre", dist.Normal(0, 10))

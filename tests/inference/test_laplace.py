@@ -8,9 +8,10 @@ import pytest
 import sv_jax as sv
 from benchmarks.cases import univariate_cases
 from sv_jax.data.observations import prepare
+from sv_jax.kernels.parameters import Params, resolve
 from sv_jax.kernels.series import laplace, target
-from sv_jax.kernels.series.state import Params, Position, residuals_at
-from sv_jax.priors.choices import resolve
+from sv_jax.kernels.series.returns import residuals_at
+from sv_jax.kernels.series.state import Position
 from tests.compare import assert_same_posterior
 from tests.inference.test_reference import REFERENCE, numbered
 

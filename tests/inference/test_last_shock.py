@@ -11,10 +11,9 @@ from scipy import stats
 import sv_jax as sv
 from sv_jax.inference.nuts import Nuts
 from sv_jax.inference.samplers import Asis, Auto, Problem
-from sv_jax.kernels.series import tails
-from sv_jax.kernels.series.state import Params, Position, padded_series
-from sv_jax.models.volatility import scores_from
-from sv_jax.priors.choices import resolve
+from sv_jax.kernels.parameters import Params, resolve
+from sv_jax.kernels.series.state import Position, padded_series
+from sv_jax.laws.student import StudentT
 from sv_jax.sampling.driver import as_arrays
 from tests import geweke
 from tests.exact import assert_mean
@@ -40,9 +39,13 @@ def test_a_sampler_records_that_of_its_state(sampler, padding, rng):
     h, tau = rng.normal(size=len(Y)), rng.uniform(0.3, 3, len(Y))
     eps = (Y - 0.4) * np.exp(-h / 2)
     series = padded_series(Y, np.ones((len(Y), 1)), len(Y) + padding, np)
-    params = as_arrays(Params(**VALUES, beta=np.array([0.4])))
+    params = as_arrays(Params.of(StudentT, VALUES | {"beta": np.array([0.4])}))
     # NUTS has coordinates of its own for tau, and starts them at w.
-    w = scores_from(NU, tau) if isinstance(sampler, Nuts) else tails.score(1 / tau, eps**2, NU)
+    w = (
+        params.law.site_value(tau)
+        if isinstance(sampler, Nuts)
+        else params.law.latent(1 / tau, eps, 0.0)
+    )
     position = Position(params, np.pad(h, (0, padding)), np.pad(w, (0, padding)), series.y)
 
     @jax.jit

@@ -10,10 +10,9 @@ from numpyro import handlers
 from scipy import stats
 
 import sv_jax as sv
-from sv_jax.kernels.series import indicators, tails
-from sv_jax.kernels.series.state import Params
+from sv_jax.kernels.series import indicators
 from sv_jax.numerics.compiler import compiler_options
-from tests import geweke
+from tests import geweke, mixing
 from tests.compare import assert_same_law
 from tests.kernels.series.test_geweke import USUAL, run
 
@@ -23,17 +22,15 @@ GUESS = FIXED | {"nu": 6.0}
 
 
 def priors_of(table, model):
-    lacks = {"nu": "t" not in model, "rho": "l" not in model}
-    return sv.Priors(**{name: make()[0] for name, make in table.items() if not lacks.get(name)})
+    return sv.Priors(**{name: make()[0] for name, make in mixing.of_model(table, model).items()})
 
 
 def named(position):
-    values = position.params._asdict() | {"h": position.h}
-    return {name: value for name, value in values.items() if value is not None}
+    return position.params.named() | {"h": position.h}
 
 
 def with_values(position, values):
-    return position._replace(params=Params(*map(values.get, Params._fields)), h=values["h"])
+    return position._replace(params=position.params.replace(values), h=values["h"])
 
 
 @pytest.mark.usefixtures("x64")
@@ -80,16 +77,13 @@ def test_volatility_with_fresh_residuals(model):
     kernel = sv.kernels.volatility(model, priors=priors_of(TABLE, model), warmup=0)
 
     def sweep(key, position, series, _):
-        def square(h):
-            return series.y**2 * jnp.exp(-h)
-
-        tau = 1 / tails.inverse_variance(position.w, square(position.h), position.params.nu)
+        tau = 1 / position.params.law.inverse_tau(position.w, series.y, position.h)
         state = kernel.init(named(position) | {"tau": tau})
         unrelated = kernel.init(GUESS | {"h": jnp.linspace(-1, 0, len(tau))}).tuning
         residuals = jnp.where(series.observed, series.y, jnp.nan)
         values = kernel.step(key, state._replace(tuning=unrelated), residuals)[0].position
-        w = tails.score(1 / values["tau"], square(values["h"]), values["nu"])
-        return with_values(position, values)._replace(w=w)
+        new = with_values(position, values)
+        return new._replace(w=new.params.law.latent(1 / values["tau"], series.y, new.h))
 
     assert not run(sweep, model, TABLE, replicates=800, half_tick=0.0, padding=0)
 

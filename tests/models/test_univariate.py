@@ -5,6 +5,8 @@ from numpyro.infer import Predictive
 from scipy import stats
 
 import sv_jax as sv
+from sv_jax.laws.law import NORMAL
+from sv_jax.laws.student import StudentT
 from sv_jax.models.observation import Observation
 
 
@@ -63,4 +65,5 @@ def test_a_zero_has_the_probability_of_its_interval(df):
     )
     law = stats.norm(loc, scale) if df is None else stats.t(df, loc, scale)
     expected = np.log(law.cdf(0.1) - law.cdf(-0.1))[:3].sum() + law.logpdf(y)[3]
-    assert jax.jit(Observation(loc, scale, df).log_prob)(y) == pytest.approx(expected, abs=1e-4)
+    errors = NORMAL if df is None else StudentT(df)
+    assert jax.jit(Observation(loc, scale, errors).log_prob)(y) == pytest.approx(expected, abs=1e-4)

@@ -6,7 +6,7 @@ from numpyro.distributions.transforms import AffineTransform, ExpTransform, Powe
 from scipy import stats
 
 import sv_jax as sv
-from sv_jax.priors.choices import resolve
+from sv_jax.kernels.parameters import resolve
 from sv_jax.priors.ranges import bounds
 
 pytestmark = pytest.mark.interface
@@ -49,7 +49,7 @@ def test_defaults_and_a_prior_on_the_square_have_the_right_densities():
     for name, law in laws.items():
         points = law.ppf([0.1, 0.6])
         np.testing.assert_allclose(
-            jax.jit(getattr(priors, name).log_prob)(points), law.logpdf(points), rtol=1e-6
+            jax.jit(priors.named()[name].log_prob)(points), law.logpdf(points), rtol=1e-6
         )
 
 

@@ -5,6 +5,8 @@ from scipy import stats
 
 import sv_jax as sv
 from sv_jax.data.calendar import future_dates
+from sv_jax.laws.law import NORMAL
+from sv_jax.laws.student import StudentT
 from sv_jax.results.mixture import Mixture
 
 pytestmark = pytest.mark.interface
@@ -22,7 +24,7 @@ def test_a_mixture_agrees_with_scipy(nu):
         else stats.t(nu[i], mean[i], sd[i] * np.sqrt(1 - 2 / nu[i]))
         for i in (0, 1)
     ]
-    mixture = Mixture(mean, sd, nu)
+    mixture = Mixture(mean, sd, NORMAL if nu is None else StudentT(nu))
     for level in (1e-5, 0.01, 0.6):
         x = mixture.quantile(level)
         assert np.mean([law.cdf(x) for law in laws]) == pytest.approx(level, rel=1e-5)

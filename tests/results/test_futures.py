@@ -11,6 +11,7 @@ import pytest
 from scipy import special, stats
 
 import sv_jax as sv
+from tests import mixing
 
 MU, SIGMA, NU, RHO = -1.0, 1e-4, 5.0, -0.8
 CONSTANT, LAGS = 0.3, np.array([0.6, -0.4, 0.2])  # two lags would hide a shift the wrong way
@@ -45,12 +46,9 @@ def errors(y):
 
 def assert_steps_follow_errors(eta, eps, model):
     """Given eps and tau, eta is N(rho eps / sqrt(tau), 1 - rho^2). Quadrature sums tau out."""
-    z, weight = np.broadcast_to(eps, eta.shape)[:, None], np.ones(1)
-    if model == "svtl":
-        tau = np.geomspace(0.02, 5000, 60)
-        z = z / np.sqrt(tau)
-        prior = tau * stats.invgamma(NU / 2, scale=(NU - 2) / 2).pdf(tau)
-        weight = prior * stats.norm.pdf(z) / np.sqrt(tau)
+    tau, prior = mixing.grid(MODELS[model])
+    z = np.broadcast_to(eps, eta.shape)[:, None] / np.sqrt(tau)
+    weight = special.softmax(np.log(prior / np.sqrt(tau)) - z**2 / 2, axis=1)
     below = special.ndtr((eta[:, None] - RHO * z) / np.sqrt(1 - RHO**2))
     pit = np.sum(weight * below, -1) / np.sum(weight, -1)
     # Apart, since an error in rho would move the two halves in opposite ways.

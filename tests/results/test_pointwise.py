@@ -12,6 +12,7 @@ import xarray as xr
 from scipy import stats
 
 import sv_jax as sv
+from sv_jax.laws.student import StudentT
 from sv_jax.results.diagnostics import arviz
 from sv_jax.results.pointwise import GivenPath, of_panel
 
@@ -59,9 +60,11 @@ def test_terms_and_replicas_follow_the_law_given_the_path(full_fit, model, witho
 
 def test_the_noncentral_t_holds_in_heavy_tails_and_under_a_strong_pull(rng):
     nu, pull, x = np.meshgrid([2.01, 3, 30], [-3, 0.1, 2], [-6, -1, 0.3, 4, 40])
-    law = GivenPath(0 * x, np.sqrt(nu / (nu - 2)), pull, nu)
+    law = GivenPath(0 * x, np.sqrt(nu / (nu - 2)), pull, StudentT(nu))
     np.testing.assert_allclose(law.log_density(x), stats.nct.logpdf(x, nu, pull), atol=1e-4)
-    values = GivenPath(np.zeros(1), np.full(5000, np.sqrt(3)), np.full(1, 2), np.full(1, 3))
+    values = GivenPath(
+        np.zeros(1), np.full(5000, np.sqrt(3)), np.full(1, 2), StudentT(np.full(1, 3))
+    )
     assert stats.kstest(values.draw(rng), stats.nct(3, 2).cdf).pvalue > 1e-4
 
 
@@ -109,7 +112,7 @@ def test_latent_factors_and_t_errors_weigh_to_the_exact_density():
     paths["factors"] = f.reshape(1, count, 1, 1)
     run = SimpleNamespace(draws=draws, paths=paths, path_draws=np.arange(count))
     data = SimpleNamespace(frame=pd.DataFrame([y]), floor=0, observed_factors=None)
-    weights = np.exp(-of_panel(data, run, rng)[0].ravel()) * np.trapezoid(joint, grid)
+    weights = np.exp(-of_panel(data, "svt", run, rng)[0].ravel()) * np.trapezoid(joint, grid)
     assert abs(weights.mean() - 1) < 4.5 * stats.sem(weights)
 
 

@@ -18,11 +18,11 @@ from sv_jax.inference.factor_sampler import FactorSampler
 from sv_jax.inference.factor_start import factor_starts
 from sv_jax.inference.samplers import Asis, Auto
 from sv_jax.inference.univariate import make_job
+from sv_jax.kernels.factor.priors import with_factor_defaults
+from sv_jax.kernels.parameters import Params, with_defaults
 from sv_jax.kernels.series import target
-from sv_jax.kernels.series.state import Params, Residuals
+from sv_jax.kernels.series.returns import Residuals
 from sv_jax.numerics.precision import cast
-from sv_jax.priors.choices import with_defaults
-from sv_jax.priors.factor import with_factor_defaults
 from sv_jax.results.run import Settings
 from sv_jax.sampling.driver import as_arrays
 from sv_jax.sampling.programs import many_chains
@@ -112,8 +112,8 @@ def factor(model, engine, precision):
     settings = Settings(10, 10, 1, 1, 1, (0, 0), engine, precision)
     data = prepare_panel(Y, 2, "none", False, False)
     priors = with_factor_defaults(None, model, "constant", (5, 2))
-    problem = factor_problem(data, priors, "deep", SIZE, settings)
-    return problem, as_arrays(factor_starts(None, data, priors, problem, settings))[0]
+    problem = factor_problem(data, model, priors, "deep", SIZE, settings)
+    return problem, as_arrays(factor_starts(None, data, model, priors, problem, settings))[0]
 
 
 def lowered_for_cuda(sampler, problem, start):

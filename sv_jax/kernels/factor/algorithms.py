@@ -14,13 +14,20 @@ from jaxtyping import Array
 from sv_jax.errors import InputError
 from sv_jax.kernels.factor import loadings, paths, sweep
 from sv_jax.kernels.factor.factors import draw_factors
-from sv_jax.kernels.factor.priors import free_loadings, panel_priors
+from sv_jax.kernels.factor.priors import (
+    free_loadings,
+    panel_priors,
+    path_priors,
+    with_factor_defaults,
+)
 from sv_jax.kernels.factor.state import FactorPosition, Panel, PanelPriors
+from sv_jax.kernels.parameters import Params
 from sv_jax.kernels.series.algorithms import algorithm, shaped
-from sv_jax.kernels.series.state import Params
-from sv_jax.priors.choices import Prior, bounded
-from sv_jax.priors.factor import FactorPriors, NormalGamma, path_priors, with_factor_defaults
-from sv_jax.priors.ranges import Bounded
+from sv_jax.laws import MODELS
+from sv_jax.priors.checks import Prior
+from sv_jax.priors.choices import FactorPriors
+from sv_jax.priors.distributions import NormalGamma
+from sv_jax.priors.ranges import Bounded, bounded
 from sv_jax.shapes import Key
 
 if TYPE_CHECKING:
@@ -49,12 +56,14 @@ def _panel(y: Array, free: np.ndarray) -> Panel:
     return Panel(~jnp.isnan(y), length, *zeros, half_tick, square, jnp.asarray(free), None, None)
 
 
-def _start(given: Mapping[str, Any], panel: Panel, priors: FactorPriors) -> dict[str, Array]:
+def _start(
+    given: Mapping[str, Any], panel: Panel, priors: FactorPriors, model: str
+) -> dict[str, Array]:
     """Complete a user's position. Fixed parameters come from the priors."""
     if "loadings" not in given:
         raise InputError("The position lacks loadings, a matrix of series by factors.")
     (series, count), n = panel.free.shape, panel.observed.shape[1]
-    own, common = path_priors(priors, False)
+    own, common = path_priors(priors, model, False)
     values: dict[str, Array] = {}
 
     def put(name: str, default: Any, *shape: int) -> None:
@@ -80,29 +89,29 @@ def _start(given: Mapping[str, Any], panel: Panel, priors: FactorPriors) -> dict
         put("log_tau2", jnp.log(variances), series, count)
     else:
         values["log_tau2"] = shaped("log_tau2", 2 * jnp.log(priors.loadings.scale), (series, count))
-    if own.nu is not None:
-        parameter("nu", own.nu, 10.0, series)
+    for name, (_, high) in own.law.guesses.items():
+        parameter(name, vars(own.law)[name], high / 2, series)
+    if own.law.mixed:
         put("tau", 1.0, series, n)
     if unknown := sorted(set(given) - set(values)):
         raise InputError(f"The position has {unknown[0]!r}. Choose from {', '.join(values)}.")
     return values
 
 
-def _joined(values: Mapping[str, Array], y: Array) -> FactorPosition:
+def _joined(values: Mapping[str, Array], y: Array, model: str) -> FactorPosition:
     mu, phi, sigma, h = (jnp.concatenate([values[x], values[f"factor_{x}"]]) for x in BY_PATH)
     others = (values[name] for name in ("loadings", "log_tau2", "beta", "f"))
     inverse_tau = 1 / values["tau"] if "tau" in values else None
-    return FactorPosition._make(
-        [Params(mu, phi, sigma), h, *others, y, values.get("nu"), inverse_tau]
-    )
+    law = Params.of(MODELS[model].law, values).law
+    return FactorPosition._make([Params(mu, phi, sigma), h, *others, y, law, inverse_tau])
 
 
 def _named(position: FactorPosition) -> dict[str, Array]:
     values = {name: getattr(position, name) for name in ("loadings", "log_tau2", "beta", "f")}
     for name, both in zip(BY_PATH, (*position.params[:3], position.h), strict=True):
         values[name], values[f"factor_{name}"] = jnp.split(both, [len(position.beta)])
-    if position.nu is not None:
-        values |= {"nu": position.nu, "tau": 1 / position.inverse_tau}
+    if position.law.mixed:
+        values |= vars(position.law) | {"tau": 1 / position.inverse_tau}
     return values
 
 
@@ -123,17 +132,19 @@ def _algorithm(
         )
     chosen = with_factor_defaults(priors, model, mean, (len(y), factors))
     panel = _panel(y, free_loadings(restrict, (len(y), factors)))
-    arrays = jax.tree.map(jnp.asarray, panel_priors(chosen, len(y), factors, False))
+    arrays = jax.tree.map(jnp.asarray, panel_priors(chosen, model, (len(y), factors), False))
 
     def init(position: Mapping[str, Any], rng_key: Key | None = None) -> FactorState:
-        values, filled = _start(position, panel, chosen), jnp.nan_to_num(y)
-        return FactorState(values, filled, paths.init(_joined(values, filled), panel, arrays))
+        values, filled = _start(position, panel, chosen, model), jnp.nan_to_num(y)
+        return FactorState(
+            values, filled, paths.init(_joined(values, filled, model), panel, arrays)
+        )
 
     def step(rng_key: Key, state: FactorState) -> tuple[FactorState, Any]:
         # A state from a kernel on other data keeps only its draws for the zeros.
         half_tick = panel.half_tick[:, None]
         filled = jnp.where(y == 0, jnp.clip(state.y, -half_tick, half_tick), jnp.nan_to_num(y))
-        position = _joined(state.position, filled)
+        position = _joined(state.position, filled, model)
         position, tunings, info = move(rng_key, position, panel, arrays, state.tunings)
         return FactorState(_named(position), position.y, tunings), info
 
@@ -161,7 +172,7 @@ def factor_sweep(
     Args:
         Y: A column for each series, with NaN in gaps.
         factors: The number of latent factors.
-        model: "sv" or "svt".
+        model: A model of `sv.fit` without leverage.
         mean: "zero" or "constant".
         restrict: "none", "upper", or a boolean matrix that is true where a loading is zero.
         interweaving: "deep", "shallow" or "none".

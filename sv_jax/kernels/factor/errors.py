@@ -1,4 +1,4 @@
-"""The series' own errors given the factors: t tails, and values rounded to zero."""
+"""The series' own errors given the factors: their law, and values rounded to zero."""
 
 import jax
 import jax.numpy as jnp
@@ -6,32 +6,35 @@ from jax import lax
 from jaxtyping import Array
 
 from sv_jax.kernels.factor.state import FactorPosition, Panel, PanelPriors, centred, own_variances
-from sv_jax.kernels.series import mixing, rounding, state
+from sv_jax.kernels.parameters import Params
+from sv_jax.kernels.series import mixing, rounding
+from sv_jax.kernels.series.returns import Residuals
+from sv_jax.kernels.series.state import Position
+from sv_jax.laws.law import Law
 from sv_jax.numerics.logarithm import log
-from sv_jax.shapes import Key, Mask, Path, Scalar
+from sv_jax.shapes import Key, Mask, Path
 
 
 def draw_tails(
     key: Key, position: FactorPosition, panel: Panel, priors: PanelPriors
 ) -> FactorPosition:
-    """Each series' mixing variances and nu, by the univariate steps."""
+    """Each series' mixing variances and the parameters of its law, by the univariate steps."""
 
-    def one(row: tuple[Key, Path, Mask, Path, Path, Scalar]) -> tuple[Scalar, Path]:
-        key, error, observed, variance, inverse_tau, nu = row
-        residuals, zero = state.Residuals(error, observed, panel.length), jnp.zeros_like(nu)
+    def one(row: tuple[Key, Path, Mask, Path, Path, Law]) -> tuple[Law, Path]:
+        key, error, observed, variance, inverse_tau, law = row
+        residuals, zero = Residuals(error, observed, panel.length), jnp.zeros((), error.dtype)
         # Without leverage these steps do not depend on the path's parameters, so any will do.
-        point = state.Position(state.Params(zero, zero, zero + 1, nu), log(variance), None, error)
+        point = Position.typical(Params(zero, zero, zero + 1, law), log(variance), error)
         point = mixing.with_inverse_tau(point, residuals, inverse_tau)
-        score_key, nu_key = jax.random.split(key)
-        point = mixing.draw_nu(
-            nu_key, mixing.draw_scores(score_key, point, residuals), residuals, priors.nu
-        )
-        return point.params.nu, mixing.inverse_tau(point, residuals)
+        latent_key, law_key = jax.random.split(key)
+        point = mixing.draw_latent(latent_key, point, residuals)
+        point = mixing.draw_law(law_key, point, residuals, priors.errors)
+        return point.params.law, mixing.inverse_tau(point, residuals)
 
     errors = centred(position) - position.loadings @ position.f
-    rows = errors, panel.observed, own_variances(position, panel), position.inverse_tau, position.nu
-    nu, inverse_tau = lax.map(one, (jax.random.split(key, len(errors)), *rows))
-    return position._replace(nu=nu, inverse_tau=inverse_tau)
+    rows = errors, panel.observed, own_variances(position, panel), position.inverse_tau
+    law, inverse_tau = lax.map(one, (jax.random.split(key, len(errors)), *rows, position.law))
+    return position._replace(law=law, inverse_tau=inverse_tau)
 
 
 def draw_rounded(key: Key, position: FactorPosition, panel: Panel) -> FactorPosition:
@@ -46,12 +49,8 @@ def draw_rounded(key: Key, position: FactorPosition, panel: Panel) -> FactorPosi
         if position.inverse_tau is not None:
             variance /= jnp.where(row < series, position.inverse_tau[own, time], 1)
         mean = jnp.where(row < series, mean, 0)
-        return rounding.Zeros(
-            mean,
-            jnp.sqrt(variance),
-            panel.half_tick[row],
-            lambda error: -(error**2) / (2 * variance),
-        )
+        tick = panel.half_tick[row]
+        return rounding.Zeros(mean, jnp.sqrt(variance), tick, lambda x: -(x**2) / (2 * variance))
 
     y = rounding.redraw(
         key, position.y.ravel(), panel.zeros, panel.zero_count, describe, panel.solver

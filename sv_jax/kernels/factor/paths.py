@@ -18,17 +18,16 @@ import jax.numpy as jnp
 from jax import lax
 
 from sv_jax.kernels.factor import factors
+from sv_jax.kernels.factor.noisy import NoisyResiduals
 from sv_jax.kernels.factor.state import FactorPosition, Panel, PanelPriors, centred
-from sv_jax.kernels.series import coordinates, target, tuning
+from sv_jax.kernels.parameters import ModelPriors, Params
+from sv_jax.kernels.series import coordinates, tuning
 from sv_jax.kernels.series.auto_sweep import draw_volatility
 from sv_jax.kernels.series.expansion import Centre
-from sv_jax.kernels.series.state import Params, Residuals
 from sv_jax.kernels.series.tuning import Info, Tuning
 from sv_jax.numerics import small
 from sv_jax.numerics.precision import cast
-from sv_jax.numerics.slice import slice_along
 from sv_jax.numerics.small import contract
-from sv_jax.priors.choices import ModelPriors
 from sv_jax.shapes import Key, Path, Scalar, Vector
 
 TRIES = 1  # of new parameters; the covariances depend more on the paths
@@ -70,28 +69,10 @@ def adapt(
     )
 
 
-def _draw_level(key: Key, params: Params, residuals: Residuals, priors: ModelPriors) -> Scalar:
-    """The log variance of a constant path."""
-    names = coordinates.free_names(priors, "mu")
-    if not names:
-        return params.mu
-
-    def log_density(x: Vector) -> Scalar:
-        new = coordinates.from_line(x, params, priors, names)
-        terms = target.noisy_log_kernel(residuals.value, new.mu, residuals.noise)
-        return jnp.sum(terms, where=residuals.observed) + coordinates.log_prior_on_line(
-            new, priors, names
-        )
-
-    start = coordinates.to_line(params, priors, names)
-    x = slice_along(key, log_density, start, jnp.full((1, 1), 4, start.dtype))
-    return coordinates.from_line(x, params, priors, names).mu
-
-
 def _draw_path(
     key: Key,
     row: dict[str, Any],
-    residuals: Residuals,
+    residuals: NoisyResiduals,
     priors: ModelPriors,
     tuned: Tuning,
     path_type: Any,
@@ -105,12 +86,12 @@ def _draw_path(
         return cast(draw_volatility(key, *cast(inputs, path_type.dtype), TRIES), row["h"].dtype)
 
     def constant() -> tuple[Params, Path, Info]:
-        mu = jnp.where(row["latent"], 0, _draw_level(key, row["params"], residuals, priors))
-        return (
-            row["params"]._replace(mu=mu),
-            jnp.full_like(row["h"], mu),
-            Info(*jnp.ones(2, mu.dtype)),
-        )
+        def log_density(params: Params) -> Scalar:
+            return jnp.sum(residuals.log_observations(params.mu))
+
+        params = coordinates.slice_on_line(key, log_density, row["params"], priors, {"mu": 4})
+        mu = jnp.where(row["latent"], 0, params.mu)
+        return params._replace(mu=mu), jnp.full_like(row["h"], mu), Info(*jnp.ones(2, mu.dtype))
 
     return varying() if row["constant"] is None else lax.cond(row["constant"], constant, varying)
 
@@ -138,7 +119,7 @@ def draw_paths(
         "loadings": jnp.concatenate([position.loadings, jnp.eye(count, dtype=dtype)]),
         "floor": jnp.pad(panel.floor, (0, count)),
         "inverse_tau": None
-        if position.nu is None
+        if position.inverse_tau is None
         else jnp.concatenate([position.inverse_tau, jnp.ones_like(position.f)]),
         "offset": _offsets(position, panel),
         "constant": panel.constant,
@@ -160,8 +141,8 @@ def draw_paths(
             # Dividing by `left` takes this row's own information back out of the factors.
             left = jnp.maximum(1 - weight(row["h"]) * spread, 1e3 * jnp.finfo(dtype).eps)
         noise = spread / left * inverse_tau + row["floor"]
-        residuals = Residuals(
-            error / left * jnp.sqrt(inverse_tau), row["observed"], panel.length, noise, panel.solver
+        residuals = NoisyResiduals(
+            error / left * jnp.sqrt(inverse_tau), row["observed"], panel.length, panel.solver, noise
         )
         params, h, info = _draw_path(row["key"], row, residuals, own_priors, tuned, panel.path_type)
         if latent:

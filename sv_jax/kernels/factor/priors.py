@@ -9,9 +9,53 @@ import numpyro.distributions as dist
 
 from sv_jax.errors import InputError
 from sv_jax.kernels.factor.state import PanelPriors, Shrinkage
-from sv_jax.priors.choices import ModelPriors, is_traced
-from sv_jax.priors.factor import FactorPriors, NormalGamma, path_priors
-from sv_jax.priors.ranges import Bounded
+from sv_jax.kernels.parameters import ModelPriors, Params, named_model, require_parameters
+from sv_jax.laws import MODELS, WITHOUT_LEVERAGE
+from sv_jax.laws.law import NORMAL
+from sv_jax.priors.checks import given, is_traced
+from sv_jax.priors.choices import FactorPriors
+from sv_jax.priors.distributions import NormalGamma, scaled_beta
+from sv_jax.priors.ranges import Bounded, bounded
+
+
+def with_factor_defaults(
+    priors: FactorPriors | None, model: str, mean: str, shape: tuple[int, int]
+) -> FactorPriors:
+    """The priors that a model with this shape of loadings uses."""
+    if not isinstance(priors, FactorPriors | None):
+        raise InputError(f"priors must be an sv.FactorPriors; got {type(priors).__name__}.")
+    if not isinstance(mean, str) or mean not in ("zero", "constant"):
+        raise InputError(
+            f"Unknown mean {mean!r} for the factor model. Choose from 'zero', 'constant'."
+        )
+    chosen = {} if priors is None else given(priors)
+    if "beta" in chosen and mean == "zero":
+        raise InputError(
+            "There is a prior for beta, but the mean is zero. Drop it, or use mean='constant'."
+        )
+    for name, wanted in (("loadings", shape), ("beta", shape[:1])):
+        prior = chosen.get(name, 0)
+        found = prior.shape() if isinstance(prior, dist.Distribution) else np.shape(prior)
+        if found not in ((), wanted):
+            raise InputError(
+                f"The prior for {name} has shape {found}, but must be scalar or have shape "
+                f"{wanted}."
+            )
+    defaults = {"loadings": NormalGamma(), "mu": dist.Normal(0.0, 10.0)}
+    for name, prior in (("phi", scaled_beta(10, 3)), ("sigma", dist.HalfNormal(1.0))):
+        defaults[name] = defaults[f"factor_{name}"] = chosen.get(name, prior)
+    defaults |= named_model(model, WITHOUT_LEVERAGE).law.default_priors()
+    if mean != "zero":
+        defaults["beta"] = dist.Normal(0.0, 10_000.0)
+    require_parameters(chosen, defaults, model, WITHOUT_LEVERAGE)
+    return FactorPriors(**defaults | chosen)
+
+
+def path_priors(priors: FactorPriors, model: str, observed: bool) -> tuple[Params, Params]:
+    """Of one series, and of one factor. A latent factor's level is 0, which fixes its scale."""
+    chosen = {name: bounded(prior) for name, prior in given(priors).items() if name != "beta"}
+    own = Params.of(MODELS[model].law, chosen)
+    return own, Params(own.mu if observed else 0.0, chosen["factor_phi"], chosen["factor_sigma"])
 
 
 def free_loadings(restrict: Any, shape: tuple[int, int]) -> np.ndarray:
@@ -25,8 +69,10 @@ def free_loadings(restrict: Any, shape: tuple[int, int]) -> np.ndarray:
     return ~np.asarray(restrict, bool)
 
 
-def panel_priors(priors: FactorPriors, series: int, count: int, observed: bool) -> PanelPriors:
-    own, factor = path_priors(priors, observed)
+def panel_priors(
+    priors: FactorPriors, model: str, shape: tuple[int, int], observed: bool
+) -> PanelPriors:
+    (own, factor), (series, count) = path_priors(priors, model, observed), shape
     shrinkage, loadings, beta = None, priors.loadings, priors.beta
     if isinstance(loadings, NormalGamma) and count:
         shrinkage = Shrinkage._make(
@@ -38,16 +84,9 @@ def panel_priors(priors: FactorPriors, series: int, count: int, observed: bool) 
         else (0 if beta is None else beta, 0)
     )
     loc, scale = (_floats(x) + np.zeros(series) for x in moments)
-    stacks = _stacks(own._replace(nu=None), series, factor, count)
-    return PanelPriors._make(
-        [
-            stacks,
-            None if own.nu is None else jax.tree.map(_floats, own),
-            shrinkage,
-            loc,
-            scale,
-        ]
-    )
+    stacks = _stacks(own._replace(law=NORMAL), series, factor, count)
+    errors = jax.tree.map(_floats, own) if own.law.mixed else None
+    return PanelPriors(stacks, errors, shrinkage, loc, scale)
 
 
 def _floats(values: Any) -> Any:

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from sv_jax.kernels.series.state import Params
+from sv_jax.kernels.parameters import ModelPriors, Params
+from sv_jax.laws.law import Law
 from sv_jax.numerics.tridiagonal import Solver
-from sv_jax.priors.choices import ModelPriors
 from sv_jax.shapes import Count, Mask
 
 Loadings = Float[Array, "series factor"]
@@ -76,14 +76,14 @@ class PanelPriors(NamedTuple):
 
     Attributes:
         paths: For each run of paths whose priors have one form, those priors, stacked.
-        nu: The series' priors, if they have t errors.
+        errors: The series' priors, if their error law has latent numbers.
         shrinkage: The normal-gamma prior; None if the loadings' variances are fixed.
         beta_loc: The means' prior means.
         beta_scale: Their standard deviations, zero where a mean is fixed.
     """
 
     paths: tuple[ModelPriors, ...]
-    nu: Any
+    errors: Any
     shrinkage: Any
     beta_loc: Float[Array, " series"]
     beta_scale: Float[Array, " series"]
@@ -100,8 +100,8 @@ class FactorPosition(NamedTuple):
         beta: The means.
         f: The factors.
         y: The series, and below them any observed factors, with values drawn for rounded zeros.
-        nu: With t errors, each series' degrees of freedom.
-        inverse_tau: With t errors, the reciprocal mixing variances.
+        law: The series' error law, with parameters for each.
+        inverse_tau: Its reciprocal mixing variances, if it has any.
     """
 
     params: Params
@@ -111,12 +111,12 @@ class FactorPosition(NamedTuple):
     beta: Float[Array, " series"]
     f: ByFactor
     y: Float[Array, "rows time"]
-    nu: Any
+    law: Law
     inverse_tau: Any
 
 
 def own_variances(position: FactorPosition, panel: Panel) -> BySeries:
-    """The variance of each series' own error, before t errors scale it."""
+    """The variance of each series' own error, before tau scales it."""
     return jnp.exp(position.h[: len(panel.free)]) + panel.floor[:, None]
 
 

@@ -31,7 +31,7 @@ def step(
         return _given_paths(key, position, panel, priors, interweaving), None
 
     position = lax.scan(one_round, position, keys[3:] if _latent(position, panel) else keys[3:4])[0]
-    if position.nu is not None:
+    if position.law.mixed:
         position = errors.draw_tails(keys[1], position, panel, priors)
     return errors.draw_rounded(keys[2], position, panel), info
 

@@ -10,10 +10,11 @@ import numpy as np
 from jaxtyping import Array
 
 from sv_jax.errors import InputError
+from sv_jax.kernels.parameters import ModelPriors, resolve
 from sv_jax.kernels.series import asis_sweep, auto_sweep, residual_sweep, tuning
 from sv_jax.kernels.series.residual_sweep import Latent
-from sv_jax.kernels.series.state import Params, Position, Series, padded_series
-from sv_jax.priors.choices import ModelPriors, Priors, resolve
+from sv_jax.kernels.series.state import Position, Series, padded_series
+from sv_jax.priors.choices import Priors
 from sv_jax.priors.ranges import Bounded
 from sv_jax.shapes import Key
 
@@ -49,7 +50,7 @@ def problem(y: Any, model: str, X: Any, priors: Priors | None) -> tuple[Series, 
 
 def completed(values: Mapping[str, Any], series: Series, priors: ModelPriors) -> Position:
     """Complete a user's position. Fixed parameters come from the priors."""
-    chosen = {name: prior for name, prior in priors._asdict().items() if prior is not None}
+    chosen = priors.named()
     needed = [name for name, prior in chosen.items() if isinstance(prior, Bounded)] + ["h"]
     if absent := [name for name in needed if name not in values]:
         raise InputError(f"The position lacks {', '.join(absent)}. It needs {', '.join(needed)}.")
@@ -58,7 +59,7 @@ def completed(values: Mapping[str, Any], series: Series, priors: ModelPriors) ->
     arrays = {name: shaped(name, value, shapes.get(name, ())) for name, value in chosen.items()}
     h = arrays.pop("h")
     y = jnp.where(series.observed & (series.y == 0), series.half_tick / 2, series.y)
-    return Position(Params(**arrays), h, None if priors.nu is None else jnp.zeros_like(h), y)
+    return Position.typical(priors.replace(arrays), h, y)
 
 
 def shaped(name: str, value: Any, shape: tuple[int, ...]) -> Array:
@@ -71,13 +72,11 @@ def shaped(name: str, value: Any, shape: tuple[int, ...]) -> Array:
 
 
 def pack(position: Position, tuned: Any = None) -> SweepState:
-    values = {name: value for name, value in position.params._asdict().items() if value is not None}
-    return SweepState(values | {"h": position.h}, position.w, position.y, tuned)
+    return SweepState(position.params.named() | {"h": position.h}, position.w, position.y, tuned)
 
 
-def unpack(state: SweepState) -> Position:
-    params = Params._make(map(state.position.get, Params._fields))
-    return Position(params, state.position["h"], state.w, state.y)
+def unpack(state: SweepState, priors: ModelPriors) -> Position:
+    return Position(priors.replace(state.position), state.position["h"], state.w, state.y)
 
 
 def auto(
@@ -89,7 +88,7 @@ def auto(
 
     Args:
         y: The series, with NaN in gaps.
-        model: "sv", "svt", "svl" or "svtl".
+        model: A model of `sv.fit`.
         X: The design matrix of the mean, a row for each value.
         priors: Those that differ from the defaults.
         warmup: The number of steps that tune.
@@ -102,7 +101,12 @@ def auto(
 
     def step(rng_key: Key, state: SweepState) -> tuple[SweepState, tuning.Info]:
         position, tuned, info = auto_sweep.tuned_step(
-            rng_key, unpack(state), series, resolved, state.tuning, state.tuning.seen < warmup
+            rng_key,
+            unpack(state, resolved),
+            series,
+            resolved,
+            state.tuning,
+            state.tuning.seen < warmup,
         )
         return pack(position, tuned), info
 
@@ -119,7 +123,7 @@ def asis(
         return pack(completed(position, series, resolved))
 
     def step(rng_key: Key, state: SweepState) -> tuple[SweepState, asis_sweep.Info]:
-        position, info = asis_sweep.step(rng_key, unpack(state), series, resolved)
+        position, info = asis_sweep.step(rng_key, unpack(state, resolved), series, resolved)
         return pack(position), info
 
     return algorithm(init, step)
@@ -142,11 +146,11 @@ def volatility(
 
     `step(key, state)` uses the residuals given here, so BlackJAX can drive it. Where they change
     at every step, pass them as a third argument: `step(key, state, residuals)`. Draw everything
-    else given `state.mean` and `state.variance`, which allow for leverage and t errors. `init`
+    else given `state.mean` and `state.variance`, which allow for leverage and the error law. `init`
     takes a dict with the free parameters and a whole path `h`.
 
     Args:
-        model: "sv", "svt", "svl" or "svtl". With t errors the position also holds `tau`.
+        model: A model of `sv.fit`. Unless errors are normal, the position holds `tau` too.
         residuals: Those of a step that is given none. NaN is a gap, and a zero is exact.
         priors: Those that differ from the defaults.
         warmup: The number of steps that tune, which must be discarded.
@@ -154,8 +158,8 @@ def volatility(
     resolved = resolve(priors, model)
 
     def state_at(latent: Latent, tuned: tuning.Tuning, sweep: Array) -> VolatilityState:
-        values = latent.params._asdict() | {"h": latent.h, "tau": latent.tau}
-        position = {name: value for name, value in values.items() if value is not None}
+        position = latent.params.named() | {"h": latent.h}
+        position |= {} if latent.tau is None else {"tau": latent.tau}
         return VolatilityState(position, *residual_sweep.residual_law(latent), tuned, sweep)
 
     def init(position: Mapping[str, Any], rng_key: Key | None = None) -> VolatilityState:
@@ -163,7 +167,7 @@ def volatility(
             raise InputError("The position needs h, with a value for each residual.")
         series = problem(position["h"], model, None, priors)[0]
         params, h, *_ = completed(position, series, resolved)
-        tau = None if params.nu is None else shaped("tau", position.get("tau", 1), h.shape)
+        tau = shaped("tau", position.get("tau", 1), h.shape) if params.law.mixed else None
         first = jnp.zeros((), jnp.int32)
         return state_at(Latent(params, h, tau), tuning.init(params, h, resolved), first)
 
@@ -181,8 +185,7 @@ def volatility(
                 f"The residuals must have the shape of h, {values['h'].shape}; got "
                 f"{residuals.shape}. Use vmap for several series."
             )
-        params = Params._make(map(values.get, Params._fields))
-        latent = Latent(params, values["h"], values.get("tau"))
+        latent = Latent(resolved.replace(values), values["h"], values.get("tau"))
         latent, tuned, info = residual_sweep.step(
             rng_key, latent, residuals, resolved, state.tuning, state.sweep, warmup
         )

@@ -6,13 +6,14 @@ import jax
 from jax import lax
 from jaxtyping import Array
 
+from sv_jax.kernels.parameters import ModelPriors, Params
 from sv_jax.kernels.series import coordinates, hamiltonian, mixing, whitened
 from sv_jax.kernels.series.gaussian import whiten
 from sv_jax.kernels.series.regression import draw_coefficients
+from sv_jax.kernels.series.returns import Residuals, residuals_at
 from sv_jax.kernels.series.rounding import draw_rounded
-from sv_jax.kernels.series.state import Params, Position, Residuals, Series, residuals_at
+from sv_jax.kernels.series.state import Position, Series
 from sv_jax.kernels.series.tuning import Info, Tuning, adapt
-from sv_jax.priors.choices import ModelPriors
 from sv_jax.shapes import Key, Path
 
 RELAXATION = 0.3
@@ -46,15 +47,16 @@ def step(
     """One sweep, at a given tuning."""
     keys = jax.random.split(key, 4)
     residuals = residuals_at(position, series)
-    # Only leverage and the coefficients need tau. Where they do, nu must answer for its scores.
-    needed = position.params.rho is not None or coordinates.free_names(priors, "beta")
-    w = position.w if needed else None
+    # Only leverage and the coefficients need scores. Where they do, the law must answer for them.
+    scored = priors.law.scored
+    needed = priors.rho is not None or coordinates.free_names(priors, "beta")
+    w = position.w if scored and needed else None
     params, h, info = draw_volatility(
         keys[0], position.params, position.h, w, residuals, priors, tuning
     )
     position = position._replace(params=params, h=h)
-    if w is not None:
-        position = mixing.draw_scores(keys[1], position, residuals)
+    if needed or not scored:
+        position = mixing.draw_latent(keys[1], position, residuals)
     position = draw_rounded(keys[2], position, series)
     return draw_coefficients(keys[3], position, series, priors, RELAXATION), info
 

@@ -10,9 +10,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
+from sv_jax.kernels.parameters import Params
 from sv_jax.kernels.series.gaussian import system
 from sv_jax.kernels.series.indicators import log_correction, mixture_terms
-from sv_jax.kernels.series.state import Params, Residuals
+from sv_jax.kernels.series.returns import Residuals
 from sv_jax.numerics import tridiagonal
 from sv_jax.numerics.random import acceptance, normal_like, uniform
 from sv_jax.numerics.tridiagonal import following, previous

@@ -5,30 +5,34 @@ line, posteriors trail off exponentially toward sigma = 0 and phi = 1, and a squ
 arcsine turns such a tail into a rounded end.
 """
 
+from collections.abc import Callable, Mapping
+from typing import Any
+
 import jax.numpy as jnp
 
-from sv_jax.kernels.series.state import Params
-from sv_jax.priors.choices import ModelPriors
+from sv_jax.kernels.parameters import ModelPriors, Params
+from sv_jax.numerics.slice import slice_along
 from sv_jax.priors.ranges import Bounded
-from sv_jax.shapes import Scalar, Vector
+from sv_jax.shapes import Key, Scalar, Vector
 
 Names = tuple[str, ...]
 
 
 def free_names(priors: ModelPriors, *among: str) -> Names:
-    """Those of the named parameters that the model has and the priors do not fix."""
-    return tuple(name for name in among if isinstance(getattr(priors, name), Bounded))
+    """The parameters that the model has and the priors do not fix: all, or among those named."""
+    free = (name for name, prior in priors.named().items() if isinstance(prior, Bounded))
+    return tuple(name for name in free if name in among or not among)
 
 
 def to_line(params: Params, priors: ModelPriors, names: Names) -> Vector:
-    values = [getattr(priors, name).to_line(getattr(params, name)) for name in names]
+    values = [priors.named()[name].to_line(params.named()[name]) for name in names]
     return jnp.asarray(values, params.mu.dtype)
 
 
 def from_line(x: Vector, params: Params, priors: ModelPriors, names: Names) -> Params:
     """`params`, with the named ones taken from the vector."""
-    return params._replace(
-        **{name: getattr(priors, name).from_line(x[i]) for i, name in enumerate(names)}
+    return params.replace(
+        {name: priors.named()[name].from_line(x[i]) for i, name in enumerate(names)}
     )
 
 
@@ -36,7 +40,7 @@ def log_prior_on_line(params: Params, priors: ModelPriors, names: Names) -> Scal
     """The prior density of `to_line`, up to a constant."""
     total = jnp.zeros_like(params.mu)
     for name in names:
-        total += getattr(priors, name).log_kernel_on_line(getattr(params, name))
+        total += priors.named()[name].log_kernel_on_line(params.named()[name])
     # A value that rounds onto the end of its range is refused, even where the density is infinite.
     return jnp.where(total < jnp.inf, total, -jnp.inf)
 
@@ -51,7 +55,7 @@ def to_rounded(params: Params, priors: ModelPriors, names: Names) -> tuple[Vecto
     """The rounded coordinates, and their derivatives by those on the line."""
     values, slopes = [], []
     for name in names:
-        prior, value = getattr(priors, name), getattr(params, name)
+        prior, value = priors.named()[name], params.named()[name]
         match _rounding(name, prior):
             case "arcsine":
                 place = (value - prior.low) / (prior.high - prior.low)
@@ -70,7 +74,7 @@ def from_rounded(x: Vector, params: Params, priors: ModelPriors, names: Names) -
     """The inverse of `to_rounded`. Outside its range it gives NaN, which is never accepted."""
     values = {}
     for name, value in zip(names, x, strict=True):
-        prior = getattr(priors, name)
+        prior = priors.named()[name]
         match _rounding(name, prior):
             case "arcsine":
                 place = jnp.where(jnp.abs(value) < jnp.pi / 2, (1 + jnp.sin(value)) / 2, jnp.nan)
@@ -79,7 +83,7 @@ def from_rounded(x: Vector, params: Params, priors: ModelPriors, names: Names) -
                 values[name] = jnp.where(value > 0, prior.low + value**2, jnp.nan)
             case _:
                 values[name] = prior.from_line(value)
-    return params._replace(**values)
+    return params.replace(values)
 
 
 def log_prior_rounded(params: Params, priors: ModelPriors, names: Names) -> Scalar:
@@ -87,3 +91,23 @@ def log_prior_rounded(params: Params, priors: ModelPriors, names: Names) -> Scal
     return log_prior_on_line(params, priors, names) - jnp.log(
         jnp.prod(to_rounded(params, priors, names)[1])
     )
+
+
+def slice_on_line(
+    key: Key,
+    log_density: Callable[[Params], Scalar],
+    params: Params,
+    priors: ModelPriors,
+    widths: Mapping[str, Any],
+) -> Params:
+    """Slice sample each free parameter that has a width, under this density times its prior."""
+    if not (names := tuple(name for name in free_names(priors) if name in widths)):
+        return params
+
+    def on_line(x: Vector) -> Scalar:
+        new = from_line(x, params, priors, names)
+        return log_density(new) + log_prior_on_line(new, priors, names)
+
+    brackets = jnp.diag(jnp.asarray([widths[name] for name in names], params.mu.dtype))
+    x = slice_along(key, on_line, to_line(params, priors, names), brackets)
+    return from_line(x, params, priors, names)

@@ -7,13 +7,14 @@ the scores w, and a normal score for each rounded zero. Annealing bridges what i
 import jax.numpy as jnp
 from jax.scipy.special import erf
 
-from sv_jax.kernels.series import target
+from sv_jax.kernels.parameters import ModelPriors, Params
 from sv_jax.kernels.series.expansion import Centre
 from sv_jax.kernels.series.gaussian import White, colour
-from sv_jax.kernels.series.state import Params, Position, Series, residuals_at
+from sv_jax.kernels.series.returns import residuals_at
+from sv_jax.kernels.series.state import Position, Series
 from sv_jax.kernels.series.whitened import Conditional, normal_level
+from sv_jax.laws.law import LOG_ROOT_TWO_PI
 from sv_jax.numerics.annealing import log_weight
-from sv_jax.priors.choices import ModelPriors
 from sv_jax.shapes import Count, Key, Path, Scalar, Vector
 
 
@@ -28,27 +29,23 @@ def log_likelihood(
 ) -> Scalar:
     """Under a normal prior mu is integrated out too, and `params.mu` is not used."""
     size, dtype = series.y.size, series.y.dtype
-    scores = size if params.nu is not None and params.rho is not None else 0
+    scores = size if params.law.scored and params.rho is not None else 0
     times = jnp.where(jnp.arange(most_zeros) < series.zero_count, series.zeros[:most_zeros], size)
 
     def conditional(w: Path, rounded: Vector) -> Conditional:
         y = series.y.at[times].set(series.half_tick * rounded, mode="drop")
-        return Conditional(
-            priors,
-            residuals_at(Position(params, y, None, y), series),
-            w if scores else None,
-            centre,
-        )
+        residuals = residuals_at(Position(params, y, None, y), series)
+        return Conditional(priors, residuals, w if scores else None, centre)
 
     law = conditional(jnp.zeros(scores, dtype), jnp.full(most_zeros, 3**-0.5, dtype)).law(params)
     counted = jnp.concatenate([law.scale > 0, (law.mu_sd > 0)[None], series.observed[:scores]])
     constant = (
         law.log_volume
-        + counted.sum() * target.LOG_ROOT_TWO_PI
+        + counted.sum() * LOG_ROOT_TWO_PI
         + series.zero_count * jnp.log(2 * series.half_tick)
     )
     if (prior := normal_level(priors)) is not None:
-        constant -= jnp.log(prior.scale) + target.LOG_ROOT_TWO_PI
+        constant -= jnp.log(prior.scale) + LOG_ROOT_TWO_PI
 
     def log_ratio(u: Vector) -> Scalar:
         path, level, w, rounded = jnp.split(u, [size, size + 1, size + 1 + scores])

@@ -8,10 +8,8 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from sv_jax.kernels.series import tails
-from sv_jax.kernels.series.gaussian import Terms
-from sv_jax.kernels.series.state import Params, Residuals
-from sv_jax.shapes import Path, Scalar
+from sv_jax.kernels.parameters import Params
+from sv_jax.shapes import Mask, Path
 
 
 class Centre(NamedTuple):
@@ -26,47 +24,24 @@ class Centre(NamedTuple):
     root_precision: Path
 
 
-def _scale_share(params: Params) -> Scalar:
-    return jnp.ones_like(params.mu) if params.nu is None else 1 - 2 / params.nu
-
-
 def centre_at(params: Params, h: Path) -> Centre:
     """The centre of a single path."""
-    log_scale = h + jnp.log(_scale_share(params))
+    log_scale = h + jnp.log(params.law.squared_scale)
     root_precision = jnp.exp(-log_scale / 2)
     return Centre(log_scale, root_precision**2, root_precision)
 
 
-def _expand_noisy(centre: Centre, residuals: Residuals) -> Terms:
-    """With extra noise. The curvature is the part of the true one that cannot be negative."""
-    typical = jnp.exp(centre.log_scale)
-    # Averaged over h, the slope follows E exp(-h) where h dominates, and E exp(h) where noise does.
-    excess = jnp.clip(typical * centre.precision - 1, 0, 0.6)
-    own = typical / (1 + excess * (typical - residuals.noise) / (typical + residuals.noise))
-    share, square = own / (own + residuals.noise), residuals.value**2 / (own + residuals.noise)
-    curvature = share**2 * square / 2
-    terms = share * (square - 1) / 2 + curvature * centre.log_scale, curvature
-    return Terms(*(jnp.where(residuals.observed, term, 0) for term in terms))
+class Terms(NamedTuple):
+    """Observation t adds `linear h - curvature h^2 / 2`, and has the shock `z_level - z_slope h`.
 
+    All are zero where there is no observation. The last two are None without leverage.
+    """
 
-def expand(centre: Centre, params: Params, w: Any, residuals: Residuals) -> Terms:
-    """Second order in h for the likelihood, and first order for the shock."""
-    if residuals.noise is not None:
-        return _expand_noisy(centre, residuals)
-    share = _scale_share(params)
-    middle = centre.log_scale - jnp.log(share)
-    square = residuals.value**2 * centre.precision * share
-    if params.nu is None:
-        pull, damping = square / 2, jnp.ones_like(square)
-    else:
-        outlying = square / (params.nu - 2 + square)
-        pull, damping = outlying * (params.nu + 1) / 2, 1 - outlying
-    curvature = pull * damping
-    terms = [pull - 0.5 + curvature * middle, curvature]
-    if params.rho is not None:
-        shock = residuals.value * centre.root_precision * jnp.sqrt(share)
-        if params.nu is not None:
-            shock *= jnp.sqrt(tails.inverse_variance(w, square, params.nu))
-        slope = shock * damping / 2
-        terms += [shock + slope * middle, slope]
-    return Terms(*(jnp.where(residuals.observed, term, 0) for term in terms))
+    linear: Path
+    curvature: Path
+    z_level: Any = None
+    z_slope: Any = None
+
+    @classmethod
+    def where(cls, observed: Mask, *terms: Path) -> "Terms":
+        return cls(*(jnp.where(observed, term, 0) for term in terms))

@@ -5,30 +5,19 @@ x = h - mu then have a tridiagonal precision. A normal prior on mu borders it wi
 which costs one more right-hand side in the same forward pass.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpyro.distributions as dist
 
-from sv_jax.kernels.series.state import Params, Residuals
-from sv_jax.kernels.series.target import first_variance
+from sv_jax.kernels.parameters import Params
+from sv_jax.kernels.series.expansion import Terms
+from sv_jax.kernels.series.returns import Residuals
 from sv_jax.numerics import tridiagonal
 from sv_jax.numerics.logarithm import log
 from sv_jax.numerics.precision import cast, total
 from sv_jax.numerics.tridiagonal import previous
 from sv_jax.shapes import Path, Scalar
-
-
-class Terms(NamedTuple):
-    """Observation t adds `linear h - curvature h^2 / 2`, and has the shock `z_level - z_slope h`.
-
-    All are zero where there is no observation. The last two are None without leverage.
-    """
-
-    linear: Path
-    curvature: Path
-    z_level: Any = None
-    z_slope: Any = None
 
 
 class System(NamedTuple):
@@ -52,7 +41,7 @@ def system(params: Params, terms: Terms, residuals: Residuals) -> System:
         push, drag = (params.sigma * params.rho * z for z in (terms.z_level, terms.z_slope))
     slope = params.phi - drag
     first = jnp.arange(precision.size) == 0
-    arriving = jnp.where(first, 1 / first_variance(params), previous(precision))
+    arriving = jnp.where(first, 1 / params.first_variance, previous(precision))
     diagonal = terms.curvature + jnp.where(residuals.active, arriving, 1) + slope**2 * precision
     right, border = terms.linear, terms.curvature
     mu_precision, mu_right = terms.curvature, terms.linear

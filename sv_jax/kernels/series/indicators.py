@@ -1,44 +1,25 @@
 """Mixture indicators: log chi-square(1) as ten normals (Omori, Chib, Shephard and Nakajima 2007).
 
-Residuals here have normal errors; with t errors they come divided by the root of tau.
+Residuals here have normal errors; any others come divided by the root of tau.
 """
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from sv_jax.kernels.series import target
-from sv_jax.kernels.series.gaussian import Terms
-from sv_jax.kernels.series.state import Params, Residuals
+from sv_jax.kernels.parameters import Params
+from sv_jax.kernels.series.expansion import Terms
+from sv_jax.kernels.series.returns import Residuals
 from sv_jax.numerics.logarithm import log
 from sv_jax.numerics.random import uniform_like
+from sv_jax.numerics.special import pick, running_sums
 from sv_jax.shapes import Key, Path
 
 # Tuples, so that the tables take the caller's precision.
 WEIGHTS = (0.00609, 0.04775, 0.13057, 0.20674, 0.22715, 0.18842, 0.12047, 0.05591, 0.01575, 0.00115)
-MEANS = (
-    1.92677,
-    1.34744,
-    0.73504,
-    0.02266,
-    -0.85173,
-    -1.97278,
-    -3.46788,
-    -5.55246,
-    -8.68384,
-    -14.65,
-)
-VARIANCES = (
-    0.11265,
-    0.17788,
-    0.26768,
-    0.40611,
-    0.62699,
-    0.98583,
-    1.57469,
-    2.54498,
-    4.16591,
-    7.33342,
-)
+MEANS: tuple[float, ...] = (1.92677, 1.34744, 0.73504, 0.02266, -0.85173)
+MEANS += (-1.97278, -3.46788, -5.55246, -8.68384, -14.65)
+VARIANCES: tuple[float, ...] = (0.11265, 0.17788, 0.26768, 0.40611, 0.62699)
+VARIANCES += (0.98583, 1.57469, 2.54498, 4.16591, 7.33342)
 
 
 def _log_square(residuals: Residuals) -> Path:
@@ -57,31 +38,13 @@ def _log_components(
     density = jnp.log(weight / jnp.sqrt(variance)) - error**2 / (2 * variance)
     if params.rho is not None:
         shock = jnp.sign(residuals.value)[None] * jnp.exp(mean / 2 + variance / 8) * (1 + error / 2)
-        surprise = target.innovations(params, h)[None] - params.rho * shock
-        density -= residuals.linked[None] * surprise**2 / (2 * (1 - params.rho**2))
+        density += params.log_step(params.innovations(h)[None], residuals.linked[None])(shock)
     return density
-
-
-def _cumulative(params: Params, h: Path, residuals: Residuals) -> tuple[list[Path], Path]:
-    """Running sums of the components' densities over the largest one, and the log of that one.
-
-    They are unrolled, because XLA reduces over a short axis far more slowly.
-    """
-    rows = list(_log_components(params, h, residuals))
-    largest = rows[0]
-    for row in rows[1:]:
-        largest = jnp.maximum(largest, row)
-    sums = [jnp.exp(rows[0] - largest)]
-    for row in rows[1:]:
-        sums.append(sums[-1] + jnp.exp(row - largest))
-    return sums, largest
 
 
 def draw_indicators(key: Key, params: Params, h: Path, residuals: Residuals) -> Int[Array, " time"]:
     """Draw each observation's component, by the inverse of its distribution function."""
-    sums, _ = _cumulative(params, h, residuals)
-    threshold = uniform_like(key, h) * sums[-1]
-    return sum((total < threshold for total in sums[:-1]), jnp.zeros(h.shape, jnp.int32))
+    return pick(list(_log_components(params, h, residuals)), uniform_like(key, h))
 
 
 def mixture_terms(indicators: Int[Array, " time"], params: Params, residuals: Residuals) -> Terms:
@@ -94,17 +57,13 @@ def mixture_terms(indicators: Int[Array, " time"], params: Params, residuals: Re
     if params.rho is not None:
         size = jnp.sign(residuals.value) * jnp.exp(mean / 2 + variance / 8)
         terms += [size * (1 + centre / 2), size / 2]
-    return Terms(*(jnp.where(residuals.observed, term, 0) for term in terms))
+    return Terms.where(residuals.observed, *terms)
 
 
 def log_correction(params: Params, h: Path, residuals: Residuals) -> Path:
     """Each time's exact density over the mixture's, up to what does not depend on the path."""
-    sums, largest = _cumulative(params, h, residuals)
-    eta = target.innovations(params, h)
-    exact = target.log_terms(
-        params, residuals.value, h, eta, None, residuals.observed, residuals.linked
-    )
+    sums, largest = running_sums(list(_log_components(params, h, residuals)))
     mixture = largest + log(sums[-1])
     if params.rho is None:
-        mixture -= jnp.where(residuals.linked, eta**2 / 2, 0)
-    return jnp.where(residuals.observed, exact - mixture, 0)
+        mixture -= jnp.where(residuals.linked, params.innovations(h) ** 2 / 2, 0)
+    return jnp.where(residuals.observed, residuals.log_terms(params, h, None) - mixture, 0)

@@ -2,18 +2,16 @@
 
 The parameters are drawn once given the path, which works well when sigma is large, and once given
 the standardised path, which works well when it is small. Both steps slice the exact density, so
-they take any prior. Residuals here have normal errors; with t errors they come divided by the root
-of tau.
+they take any prior. Residuals here have normal errors; any others come divided by the root of tau.
 """
 
 import jax.numpy as jnp
 
+from sv_jax.kernels.parameters import ModelPriors, Params
 from sv_jax.kernels.series import coordinates, target
-from sv_jax.kernels.series.state import Params, Residuals
+from sv_jax.kernels.series.returns import Residuals
 from sv_jax.numerics.precision import wide
-from sv_jax.numerics.slice import slice_along
-from sv_jax.priors.choices import ModelPriors
-from sv_jax.shapes import Key, Path, Scalar, Vector
+from sv_jax.shapes import Key, Path, Scalar
 
 BRACKET = 4.0
 
@@ -22,11 +20,8 @@ def draw_centred(
     key: Key, params: Params, h: Path, residuals: Residuals, priors: ModelPriors
 ) -> Params:
     """The parameters given h. One pass over the path gives sums that serve every evaluation."""
-    names = coordinates.free_names(priors, "mu", "phi", "sigma", "rho", "initial_variance")
-    if not names:
-        return params
     # Steps are measured from the current parameters' fit, so that the sums do not cancel.
-    columns = [params.sigma * target.innovations(params, h), h - params.mu, jnp.ones_like(h)]
+    columns = [params.sigma * params.innovations(h), h - params.mu, jnp.ones_like(h)]
     kinds = [residuals.linked]
     if params.rho is not None:
         columns.append(residuals.value * jnp.exp(-h / 2))
@@ -34,16 +29,12 @@ def draw_centred(
     design = wide(jnp.stack(columns))
     grams = [jnp.where(kind[None], design, 0) @ design.T for kind in kinds]
 
-    def log_density(x: Vector) -> Scalar:
-        new = wide(coordinates.from_line(x, params, priors, names))
-        density = target.log_start(new, h[0]) + coordinates.log_prior_on_line(new, priors, names)
+    def log_density(new: Params) -> Scalar:
+        new = wide(new)
+        density = target.log_start(new, h[0])
         for gram, rho in zip(grams, (0, new.rho), strict=False):
-            weights = [
-                1,
-                params.phi - new.phi,
-                (1 - new.phi) * (params.mu - new.mu),
-                -new.sigma * rho,
-            ]
+            drift = (1 - new.phi) * (params.mu - new.mu)
+            weights = [1, params.phi - new.phi, drift, -new.sigma * rho]
             error = jnp.asarray(weights[: len(gram)], float)
             variance = new.sigma**2 * (1 - rho**2)
             density -= (
@@ -51,42 +42,23 @@ def draw_centred(
             ) / 2
         return density
 
-    x = slice_along(
-        key,
-        log_density,
-        coordinates.to_line(params, priors, names),
-        BRACKET * jnp.eye(len(names), dtype=h.dtype),
-    )
-    return coordinates.from_line(x, params, priors, names)
+    widths = dict.fromkeys(("mu", "phi", "sigma", "rho", "initial_variance"), BRACKET)
+    return coordinates.slice_on_line(key, log_density, params, priors, widths)
 
 
 def draw_noncentred(
     key: Key, params: Params, h: Path, residuals: Residuals, priors: ModelPriors
 ) -> tuple[Params, Path]:
     """mu and sigma given (h - mu) / sigma, and the path that they then make."""
-    names = coordinates.free_names(priors, "mu", "sigma")
-    if not names:
+    if not coordinates.free_names(priors, "mu", "sigma"):
         return params, h
     standard = jnp.where(residuals.active, (h - params.mu) / params.sigma, 0)
 
-    def log_density(x: Vector) -> Scalar:
-        new = coordinates.from_line(x, params, priors, names)
+    def log_density(new: Params) -> Scalar:
         density = target.log_density(new, new.mu + new.sigma * standard, None, residuals)
-        return (
-            density
-            + residuals.length * jnp.log(wide(new.sigma))
-            + coordinates.log_prior_on_line(new, priors, names)
-        )
+        return density + residuals.length * jnp.log(wide(new.sigma))
 
     # The data fix mu to about 1 / sqrt(n); a small sigma they hardly fix at all.
-    widths = [
-        4 * BRACKET / jnp.sqrt(residuals.length) if name == "mu" else BRACKET for name in names
-    ]
-    x = slice_along(
-        key,
-        log_density,
-        coordinates.to_line(params, priors, names),
-        jnp.diag(jnp.asarray(widths, h.dtype)),
-    )
-    params = coordinates.from_line(x, params, priors, names)
+    widths = {"mu": 4 * BRACKET / jnp.sqrt(residuals.length), "sigma": BRACKET}
+    params = coordinates.slice_on_line(key, log_density, params, priors, widths)
     return params, params.mu + params.sigma * standard

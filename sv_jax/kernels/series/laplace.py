@@ -11,14 +11,15 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.special import gammaln
 
-from sv_jax.kernels.series import coordinates, tails, target
-from sv_jax.kernels.series.state import Params, Position, Residuals, Series, residuals_at
+from sv_jax.kernels.parameters import ModelPriors, Params
+from sv_jax.kernels.series import coordinates, target
+from sv_jax.kernels.series.returns import Residuals, residuals_at
+from sv_jax.kernels.series.state import Position, Series
+from sv_jax.laws.law import LOG_ROOT_TWO_PI
 from sv_jax.numerics import tridiagonal
 from sv_jax.numerics.logarithm import log
 from sv_jax.numerics.tridiagonal import following, previous
-from sv_jax.priors.choices import ModelPriors
 from sv_jax.shapes import Count, Path, Scalar, Vector
 
 MOST_STEPS, LONGEST_STEP, TOLERANCE = 200, 5.0, 1e-7
@@ -50,7 +51,7 @@ class Expansion(NamedTuple):
 
 
 def scalar_names(priors: ModelPriors) -> coordinates.Names:
-    return coordinates.free_names(priors, *(name for name in Params._fields if name != "beta"))
+    return tuple(name for name in coordinates.free_names(priors) if name != "beta")
 
 
 def to_vector(params: Params, priors: ModelPriors) -> Vector:
@@ -76,34 +77,19 @@ def _log_prior(params: Params, priors: ModelPriors) -> Scalar:
     return density
 
 
-def shock_moments(eps: Path, nu: Scalar | None) -> tuple[Path, Path]:
-    """The mean and variance of z = eps / sqrt(tau), where 1 / tau given eps is gamma."""
-    if nu is None:
-        return eps, jnp.zeros_like(eps)
-    a = (nu + 1) / 2
-    root_mean = jnp.exp(gammaln(a + 0.5) - gammaln(a))
-    scaled = eps * lax.rsqrt((nu - 2 + eps**2) / 2)
-    return scaled * root_mean, scaled**2 * (a - root_mean**2)
-
-
-def _log_terms(params: Params, residuals: Residuals, h: Path, after: Path) -> Path:
+def _log_terms(params: Params, residuals: Residuals, noise: Path, h: Path, after: Path) -> Path:
     """Each time's observation and its step to the next h, taken as normal given the error."""
     # Noise widens a t's scale, not its variance, or a zero's density would have no bound at nu = 2.
-    scale = jnp.exp(h) + residuals.noise * (1 if params.nu is None else params.nu / (params.nu - 2))
-    eps = residuals.value * lax.rsqrt(scale)
-    observation = -log(scale) / 2 + (
-        -(eps**2) / 2 - target.LOG_ROOT_TWO_PI
-        if params.nu is None
-        else tails.t_log_kernel(eps**2, params.nu) + tails.t_log_constant(params.nu)
-    )
-    eta = (after - params.mu - params.phi * (h - params.mu)) * (1 / params.sigma)
+    scale = jnp.exp(h) + noise / params.law.squared_scale
+    eps, eta = residuals.value * lax.rsqrt(scale), params.innovations(h, after)
+    observation = -log(scale) / 2 + params.law.log_density(eps)
     step = -(eta**2) / 2
     if params.rho is not None:
-        z_mean, z_variance = shock_moments(eps, params.nu)
+        z_mean, z_variance = params.law.shock_moments(eps)
         variance = 1 - params.rho**2 * (1 - z_variance)
         given = -((eta - params.rho * z_mean) ** 2 / variance + log(variance)) / 2
         step = jnp.where(residuals.observed, given, step)
-    step -= jnp.log(params.sigma) + target.LOG_ROOT_TWO_PI
+    step -= jnp.log(params.sigma) + LOG_ROOT_TWO_PI
     return jnp.where(residuals.observed, observation, 0) + jnp.where(residuals.linked, step, 0)
 
 
@@ -121,19 +107,18 @@ def _derivative(function: Callable[..., Path], argument: int) -> Callable[..., P
 
 def expand(params: Params, series: Series, h: Path) -> Expansion:
     # A rounded zero counts as a zero with the variance of the rounding added.
-    residuals = residuals_at(Position(params, h, None, series.y), series)._replace(
-        noise=jnp.where(series.y == 0, series.half_tick**2 / 3, 0)
-    )
+    noise = jnp.where(series.y == 0, series.half_tick**2 / 3, 0)
+    residuals = residuals_at(Position(params, h, None, series.y), series)
 
     def terms(here: Path, after: Path) -> Path:
-        return _log_terms(params, residuals, here, after)
+        return _log_terms(params, residuals, noise, here, after)
 
     pair = h, following(h)
     by_here, by_after = _derivative(terms, 0), _derivative(terms, 1)
     here, across, after = (
         -_derivative(*second)(*pair) for second in ((by_here, 0), (by_after, 0), (by_after, 1))
     )
-    start = (jnp.arange(h.size) == 0) / target.first_variance(params)
+    start = (jnp.arange(h.size) == 0) / params.first_variance
     return Expansion(
         target.log_start(params, h[0]) + jnp.sum(terms(*pair)),
         by_here(*pair) + previous(by_after(*pair)) - start * (h - params.mu),
@@ -206,7 +191,7 @@ def marginal(
     )
     # The mode moves by inverse(P) d slope, so the same solve carries the gradient through it.
     gradient = pull_back((one, shift, *weights))[0]
-    value += jnp.sum(log(factor.inverse_pivot)) / 2 + series.length * target.LOG_ROOT_TWO_PI
+    value += jnp.sum(log(factor.inverse_pivot)) / 2 + series.length * LOG_ROOT_TWO_PI
     return Marginal(
         jnp.where(converged, value, jnp.nan), gradient, mode, mode + shift, variance, factor
     )

@@ -6,12 +6,13 @@ import jax.numpy as jnp
 import numpyro.distributions as dist
 from jax.scipy.linalg import cho_solve, solve_triangular
 
-from sv_jax.kernels.series import mixing, target
-from sv_jax.kernels.series.state import Position, Series, residuals_at
+from sv_jax.kernels.parameters import ModelPriors
+from sv_jax.kernels.series import mixing
+from sv_jax.kernels.series.returns import residuals_at
+from sv_jax.kernels.series.state import Position, Series
 from sv_jax.numerics.precision import wide
 from sv_jax.numerics.random import normal_like
 from sv_jax.numerics.slice import slice_along
-from sv_jax.priors.choices import ModelPriors
 from sv_jax.priors.ranges import Bounded
 from sv_jax.shapes import Key, Matrix, Scalar, Vector
 
@@ -52,9 +53,7 @@ def draw_coefficients(
     if params.rho is not None:
         # Tomorrow's h reveals part of today's error: z given eta is N(rho eta, 1 - rho^2).
         rho = jnp.where(residuals.linked, params.rho, 0)
-        pull = (pull - jnp.sqrt(weight) * rho * target.innovations(params, position.h)) / (
-            1 - rho**2
-        )
+        pull = (pull - jnp.sqrt(weight) * rho * params.innovations(position.h)) / (1 - rho**2)
         weight /= 1 - rho**2
     # The log likelihood of a change d in beta is gradient'd - d' precision d / 2.
     precision, gradient = (X * weight) @ X.T, X @ pull

@@ -1,6 +1,6 @@
 """The whitened sweep as one step of a larger Gibbs sampler, whose other steps move the residuals.
 
-The scores w belong to one set of residuals, so between calls the state holds tau instead.
+Scores w belong to one set of residuals, so between calls the state holds tau instead.
 """
 
 import math
@@ -11,28 +11,20 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from sv_jax.kernels.series import auto_sweep, coordinates, mixing, target, tuning
-from sv_jax.kernels.series.state import Params, Position, padded_series, residuals_at
+from sv_jax.kernels.parameters import GUESSES, ModelPriors, Params, guesses
+from sv_jax.kernels.series import auto_sweep, coordinates, mixing, tuning
+from sv_jax.kernels.series.returns import residuals_at
+from sv_jax.kernels.series.state import Position, padded_series
 from sv_jax.kernels.series.tuning import Info, Tuning
 from sv_jax.numerics.random import choose, uniform
-from sv_jax.priors.choices import ModelPriors
 from sv_jax.shapes import Count, Key, Path, Scalar
 
-# The ranges from which chains start. That of mu is about the residuals' own level.
-GUESSES = {
-    "mu": (-0.3, 0.3),
-    "phi": (0.85, 0.98),
-    "sigma": (0.15, 0.4),
-    "nu": (6.0, 20.0),
-    "rho": (-0.3, 0.3),
-    "initial_variance": (0.9, 1.1),
-}
 SETTLING_SHARE, MOST_SETTLING = 0.2, 100
 LEVEL_TOLERANCE = 1.5
 
 
 class Latent(NamedTuple):
-    """`tau` is needed with both t errors and leverage. With t errors alone, None leaves it out."""
+    """Only a scored law with leverage needs `tau`. For any other, None leaves it out."""
 
     params: Params
     h: Path
@@ -48,16 +40,14 @@ def _level(residual: Path) -> Scalar:
 def start(key: Key, like: Latent, residual: Path, priors: ModelPriors) -> Latent:
     """A flat path at the residuals' level, and scattered guesses for the free parameters."""
     level, units = _level(residual), uniform(key, (len(GUESSES),), like.h.dtype)
-    guesses = {
-        name: low + (high - low) * unit + (level if name == "mu" else 0)
-        for (name, (low, high)), unit in zip(GUESSES.items(), units, strict=True)
-    }
+    values = guesses(type(priors.law), list(units))
+    values["mu"] += level
     free = {
-        name: getattr(priors, name).nearest(guesses[name]).astype(like.h.dtype)
-        for name in coordinates.free_names(priors, *GUESSES)
+        name: priors.named()[name].nearest(values[name]).astype(like.h.dtype)
+        for name in coordinates.free_names(priors)
     }
     tau = None if like.tau is None else jnp.ones_like(like.h)
-    return Latent(like.params._replace(**free), jnp.full_like(like.h, level), tau)
+    return Latent(like.params.replace(free), jnp.full_like(like.h, level), tau)
 
 
 def step(
@@ -83,7 +73,7 @@ def step(
     n, (params, h, tau) = residual.size, latent
     series = padded_series(residual, jnp.empty((n, 0), h.dtype), n, jnp)
     series = series._replace(zero_count=jnp.zeros_like(series.zero_count))
-    position = Position(params, h, None if params.nu is None else jnp.zeros_like(h), series.y)
+    position = Position.typical(params, h, series.y)
     residuals = residuals_at(position, series)
     if tau is not None:
         position = mixing.with_inverse_tau(position, residuals, 1 / tau)
@@ -105,15 +95,14 @@ def residual_law(latent: Latent) -> tuple[Path, Path]:
     if params.rho is None:
         return jnp.zeros_like(h), variance
     rho = jnp.full_like(h, params.rho).at[-1].set(0)  # the last step is not taken
-    return jnp.sqrt(variance) * rho * target.innovations(params, h), variance * (1 - rho**2)
+    return jnp.sqrt(variance) * rho * params.innovations(h), variance * (1 - rho**2)
 
 
 def _complete(key: Key, tau: Path, kept: Array, position: Position, observed: Array) -> Path:
-    """Draw each tau that the sweep integrated out, from its inverse gamma conditional."""
+    """Draw each tau that the sweep integrated out, from its conditional."""
 
     def draw() -> Path:
-        nu, square = position.params.nu, position.y**2 * jnp.exp(-position.h)
-        gamma = jax.random.gamma(key, (nu + observed) / 2, dtype=tau.dtype)
-        return jnp.where(kept, tau, (nu - 2 + square) / (2 * gamma))
+        drawn = position.params.law.draw_tau(key, position.y, position.h, observed)
+        return jnp.where(kept, tau, drawn)
 
     return lax.cond(jnp.all(kept), lambda: tau, draw)

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from sv_jax.kernels.series import target
+from sv_jax.kernels.series.returns import log_terms
 from sv_jax.kernels.series.state import Position, Series
 from sv_jax.numerics.logarithm import log1p
 from sv_jax.numerics.random import acceptance, uniform
@@ -70,23 +70,20 @@ def redraw(
 
 
 def draw_rounded(key: Key, position: Position, series: Series) -> Position:
-    """The zeros of one series, given the path and the scores w."""
+    """The zeros of one series, given the path and w."""
     params, h = position.params, position.h
 
     def describe(times: Array) -> Zeros:
-        here, after = h[times], h.at[times + 1].get(mode="clip")
-        eta = (after - params.mu - params.phi * (here - params.mu)) / params.sigma
+        here = h[times]
+        eta = params.innovations(here, h.at[times + 1].get(mode="clip"))
         mean = jnp.zeros_like(here) if params.beta is None else params.beta @ series.X[:, times]
         w = None if position.w is None else position.w[times]
         linked = times < series.length - 1
-        return Zeros(
-            mean,
-            jnp.exp(here / 2),
-            series.half_tick,
-            lambda error: target.log_terms(
-                params, error, here, eta, w, jnp.ones_like(linked), linked
-            ),
-        )
+
+        def log_density(error: Vector) -> Vector:
+            return log_terms(params, error, here, eta, w, jnp.ones_like(linked), linked)
+
+        return Zeros(mean, jnp.exp(here / 2), series.half_tick, log_density)
 
     y = redraw(key, position.y, series.zeros, series.zero_count, describe, series.solver)
     return position._replace(y=y)

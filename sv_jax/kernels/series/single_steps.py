@@ -15,11 +15,13 @@ import numpy as np
 from jaxtyping import Array
 
 from sv_jax.errors import InputError
+from sv_jax.kernels.parameters import ModelPriors, Params
 from sv_jax.kernels.series import asis_sweep, awol, interweaving
 from sv_jax.kernels.series.algorithms import algorithm, completed, problem
 from sv_jax.kernels.series.indicators import draw_indicators
-from sv_jax.kernels.series.state import Params, Residuals
-from sv_jax.priors.choices import ModelPriors, Priors
+from sv_jax.kernels.series.returns import Residuals
+from sv_jax.laws.law import Normal
+from sv_jax.priors.choices import Priors
 from sv_jax.shapes import Key, Path
 
 if TYPE_CHECKING:
@@ -43,7 +45,7 @@ Move = Callable[[Key, MixturePoint, Residuals, ModelPriors], tuple[MixturePoint,
 
 def _single(move: Move, y: Any, model: str, priors: Priors | None) -> SamplingAlgorithm:
     series, resolved = problem(y, model, None, priors)
-    if resolved.nu is not None:
+    if resolved.law.mixed:
         raise InputError(
             f"The single steps take normal errors, 'sv' or 'svl', and not {model!r}. Divide y by "
             "the root of your own tau, or use sv.kernels.volatility."
@@ -56,8 +58,7 @@ def _single(move: Move, y: Any, model: str, priors: Priors | None) -> SamplingAl
     residuals = Residuals(series.y, series.observed, series.length)
 
     def pack(point: MixturePoint) -> PathState:
-        values = point.params._asdict() | {"h": point.h, "indicators": point.indicators}
-        return PathState({name: value for name, value in values.items() if value is not None})
+        return PathState(point.params.named() | {"h": point.h, "indicators": point.indicators})
 
     def init(position: Mapping[str, Any], rng_key: Key | None = None) -> PathState:
         params, h, *_ = completed(position, series, resolved)
@@ -66,7 +67,7 @@ def _single(move: Move, y: Any, model: str, priors: Priors | None) -> SamplingAl
 
     def step(rng_key: Key, state: PathState) -> tuple[PathState, Any]:
         values = state.position
-        params = Params._make(map(values.get, Params._fields))
+        params = Params.of(Normal, values)
         point = MixturePoint(params, values["h"], jnp.asarray(values["indicators"]))
         point, info = move(rng_key, point, residuals, resolved)
         return pack(point), info

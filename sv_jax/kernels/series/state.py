@@ -1,4 +1,4 @@
-"""What the univariate kernels pass around: the data, the parameters and the latent variables."""
+"""What the univariate kernels pass around: the data, and a point of the posterior."""
 
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -6,20 +6,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from sv_jax.kernels.parameters import Params
 from sv_jax.numerics.tridiagonal import Solver
 from sv_jax.shapes import Count, Mask, Path, Scalar
-
-
-class Params(NamedTuple):
-    """One value of the parameters. A parameter that the model lacks is None."""
-
-    mu: Scalar
-    phi: Scalar
-    sigma: Scalar
-    nu: Any = None
-    rho: Any = None
-    beta: Any = None
-    initial_variance: Any = None
 
 
 class Position(NamedTuple):
@@ -28,7 +17,7 @@ class Position(NamedTuple):
     Attributes:
         params: The parameters.
         h: The log variances.
-        w: With t errors, the mixing variances tau as nearly standard normal scores (see `tails`).
+        w: The error law's latent numbers, in its own form; None if it has none.
         y: The observations, with a drawn value for each one that was rounded to zero.
     """
 
@@ -36,6 +25,10 @@ class Position(NamedTuple):
     h: Path
     w: Any
     y: Path
+
+    @classmethod
+    def typical(cls, params: Params, h: Path, y: Path) -> "Position":
+        return cls(params, h, jnp.zeros_like(h) if params.law.mixed else None, y)
 
 
 class Series(NamedTuple):
@@ -75,32 +68,3 @@ def padded_series(y: Any, X: Any, size: int, xp: ModuleType) -> Series:
         zero_count=xp.sum(y == 0, dtype=xp.int32),
         half_tick=xp.min(sizes) / 2,
     )
-
-
-class Residuals(NamedTuple):
-    """The data less their mean: all that the steps for the path and its parameters see.
-
-    `noise` is a known variance on top of exp(h), for normal errors without leverage.
-    """
-
-    value: Path
-    observed: Mask
-    length: Count
-    noise: Any = None
-    solver: Solver | None = None
-
-    @property
-    def active(self) -> Mask:
-        """The times that the path covers."""
-        return jnp.arange(self.value.size) < self.length
-
-    @property
-    def linked(self) -> Mask:
-        """The times from which the path takes another step."""
-        return jnp.arange(self.value.size) < self.length - 1
-
-
-def residuals_at(position: Position, series: Series) -> Residuals:
-    beta = position.params.beta
-    value = position.y if beta is None else position.y - beta @ series.X
-    return Residuals(value, series.observed, series.length, solver=series.solver)

@@ -11,11 +11,10 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 
+from sv_jax.kernels.parameters import ModelPriors, Params
 from sv_jax.kernels.series import coordinates, hamiltonian
 from sv_jax.kernels.series.expansion import Centre, centre_at
-from sv_jax.kernels.series.state import Params
 from sv_jax.kernels.series.whitened import Proposal, moved_names
-from sv_jax.priors.choices import ModelPriors
 from sv_jax.shapes import Path, Scalar
 
 PATH_ACCEPTANCE = 0.85

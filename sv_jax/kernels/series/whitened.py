@@ -14,12 +14,12 @@ import jax.numpy as jnp
 import numpyro.distributions as dist
 from jax import lax
 
+from sv_jax.kernels.parameters import ModelPriors, Params
 from sv_jax.kernels.series import coordinates, target
-from sv_jax.kernels.series.expansion import Centre, expand
+from sv_jax.kernels.series.expansion import Centre
 from sv_jax.kernels.series.gaussian import Gaussian, White, colour, gaussian
-from sv_jax.kernels.series.state import Params, Residuals
+from sv_jax.kernels.series.returns import Residuals
 from sv_jax.numerics.random import acceptance, choose, uniform
-from sv_jax.priors.choices import ModelPriors
 from sv_jax.priors.ranges import Bounded
 from sv_jax.shapes import Key, Matrix, Path, Scalar, Vector
 
@@ -54,7 +54,7 @@ class Conditional(NamedTuple):
     centre: Centre
 
     def law(self, params: Params) -> Gaussian:
-        terms = expand(self.centre, params, self.w, self.residuals)
+        terms = self.residuals.expand(self.centre, params, self.w)
         return gaussian(params, terms, self.residuals, normal_level(self.priors))
 
     def log_density(self, params: Params, h: Path) -> Scalar:
@@ -75,8 +75,8 @@ def normal_level(priors: ModelPriors) -> dist.Normal | None:
 
 def moved_names(priors: ModelPriors) -> tuple[str, ...]:
     """The parameters that this move proposes. Under a normal prior, mu travels with the path."""
-    level = ("mu",) if normal_level(priors) is None else ()
-    return coordinates.free_names(priors, *level, "phi", "sigma", "nu", "rho", "initial_variance")
+    held = ("beta",) if normal_level(priors) is None else ("mu", "beta")
+    return tuple(name for name in coordinates.free_names(priors) if name not in held)
 
 
 def move(

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sv_jax.errors import InputError, warn
-from sv_jax.priors.choices import Prior
+from sv_jax.priors.checks import Prior
 from sv_jax.priors.text import prior_text
 from sv_jax.priors.unstored import UnstoredPrior
 from sv_jax.results.storage import container, layouts

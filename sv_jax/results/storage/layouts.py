@@ -7,8 +7,9 @@ import pandas as pd
 
 from sv_jax.data.observations import Observations
 from sv_jax.data.panel import PanelData
-from sv_jax.priors.choices import Priors
-from sv_jax.priors.factor import FactorPriors
+from sv_jax.kernels.parameters import Params
+from sv_jax.laws import MODELS
+from sv_jax.priors.choices import FactorPriors, Priors
 from sv_jax.results.factor_fit import FactorFit
 from sv_jax.results.fit import Fit
 from sv_jax.results.particles import Particles
@@ -23,7 +24,8 @@ from sv_jax.results.track import Track, Weights
 Result = Fit | FactorFit | Track
 
 # A particle's variables in the file: the field that each fills, and its further dimensions.
-PARTICLES = {name: (name, ()) for name in ("mu", "phi", "sigma", "nu", "rho", "constant")} | {
+PARTICLES = {
+    "constant": ("constant", ()),
     "lag_weights": ("lag_weights", ("lag",)),
     "slopes": ("slopes", ("regressor",)),
     "h_last": ("h", ()),
@@ -158,11 +160,10 @@ def _track(track: Track, losses: list[str]) -> Contents:
         "approximate": track.approximate,
         "first_ess": track._first_ess,
     }
-    variables = {
-        name: Variable(("particle", *dims), x)
-        for name, (field, dims) in PARTICLES.items()
-        if (x := getattr(track._particles, field)) is not None
-    }
+    particles = track._particles
+    variables = {name: Variable(("particle",), x) for name, x in particles.params.named().items()}
+    for name, (field, dims) in PARTICLES.items():
+        variables[name] = Variable(("particle", *dims), getattr(particles, field))
     variables["weight"] = Variable(("particle",), track._weights.share)
     variables["ancestor"] = Variable(("particle",), track._weights.ancestor)
     for name, column in track.history.items():
@@ -175,7 +176,7 @@ def _read_track(description: Json, arrays: Arrays) -> Track:
     return Track(
         description["model"],
         _read_series(description, arrays),
-        Particles(**fields),
+        Particles(Params.of(MODELS[description["model"]].law, arrays), **fields),
         Weights(arrays["weight"], arrays["ancestor"]),
         pd.DataFrame(group(arrays, "history"), decode_index(description["history_index"])),
         description["first_ess"],

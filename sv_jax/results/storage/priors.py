@@ -7,8 +7,8 @@ import numpy as np
 import numpyro.distributions as dist
 from numpyro.distributions import constraints, transforms
 
-from sv_jax.priors.choices import Prior, given
-from sv_jax.priors.factor import NormalGamma
+from sv_jax.priors.checks import Prior, given
+from sv_jax.priors.distributions import NormalGamma
 from sv_jax.priors.ranges import bounds
 from sv_jax.priors.text import prior_text
 from sv_jax.priors.unstored import UnstoredPrior

@@ -13,13 +13,13 @@ from scipy import stats
 
 import sv_jax as sv
 from sv_jax.kernels.factor import paths, sweep
-from sv_jax.kernels.factor.priors import panel_priors
+from sv_jax.kernels.factor.priors import panel_priors, with_factor_defaults
 from sv_jax.kernels.factor.state import FLOORS, FactorPosition, Panel
-from sv_jax.kernels.series.state import Params
+from sv_jax.kernels.parameters import Params
+from sv_jax.laws import MODELS
 from sv_jax.numerics.compiler import compiler_options
 from sv_jax.numerics.tridiagonal import Solver
-from sv_jax.priors.factor import with_factor_defaults
-from tests import geweke
+from tests import geweke, mixing
 
 pytestmark = pytest.mark.usefixtures("x64")
 slow = partial(pytest.param, marks=pytest.mark.slow)
@@ -39,7 +39,8 @@ class Truth(NamedTuple):
     mu: Any
     phi: Any = stats.beta(6, 2, -1, 2)
     sigma: Any = stats.halfnorm(scale=0.6)
-    nu: Any = stats.expon(2, 5)
+    errors: Any = (("nu", stats.expon(2, 5)),)
+    model: str = "svt"
     beta: Any = stats.norm(0.2, 0.5)
     free: Any = np.array([[1, 0, 0], [1, 1, 1], [1, 1, 1], [1, 1, 0]], bool)
     constant: Any = np.isin(np.arange(M + R), [1, M + 2])  # a series and a factor
@@ -57,7 +58,8 @@ def from_the_model(truth, observed, rng):
         return None if law is None else law.rvs(size=(REPLICATES, *shape), random_state=rng)
 
     mu = draw(truth.mu, M + R) * (observed | (np.arange(M + R) < M))
-    phi, sigma, nu = draw(truth.phi, M + R), draw(truth.sigma, M + R), draw(truth.nu, M)
+    phi, sigma = draw(truth.phi, M + R), draw(truth.sigma, M + R)
+    errors = {name: draw(law, M) for name, law in truth.errors}
     x = draw(stats.norm, M + R, SIZE) * sigma[..., None]
     x[..., 0] /= np.sqrt(1 - phi**2)
     for t in range(1, SIZE):
@@ -75,10 +77,8 @@ def from_the_model(truth, observed, rng):
         np.zeros((REPLICATES, M)) if truth.beta is None else draw(truth.beta, M),
         np.exp(h[:, M:] / 2) * draw(stats.norm, R, SIZE) * ACTIVE,
         np.zeros((REPLICATES, M + R * observed, SIZE)),
-        nu,
-        None
-        if nu is None
-        else rng.chisquare(nu[..., None], (REPLICATES, M, SIZE)) / (nu[..., None] - 2),
+        MODELS[truth.model].law(**errors),
+        1 / mixing.draw(errors, (REPLICATES, M, SIZE), rng) if errors else None,
     )
 
 
@@ -90,7 +90,7 @@ def replicate(priors, interweaving, structure, start, noises):
         rows = jnp.exp(p.h[M:] / 2) * normal[M:] * ACTIVE
         if observed:  # the series load on the factors as recorded
             p = p._replace(f=jnp.where(jnp.abs(rows) < HALF_TICK, 0, rows))
-        variance = (jnp.exp(p.h[:M]) + FLOOR) / (1 if p.nu is None else p.inverse_tau)
+        variance = (jnp.exp(p.h[:M]) + FLOOR) / (1 if p.inverse_tau is None else p.inverse_tau)
         y = p.beta[:, None] + p.loadings @ p.f + jnp.sqrt(variance) * normal[:M]
         y = jnp.concatenate([y * OBSERVED, rows]) if observed else y * OBSERVED
         zeros = ((jnp.abs(y) < HALF_TICK) & (y != 0)).ravel()
@@ -139,7 +139,10 @@ def run(loadings_prior, interweaving, mu, mu_law, observed=False, engine=()):
 
 def failures(truth, priors, interweaving, observed=False, engine=()):
     rng, free = np.random.default_rng(3), truth.free
-    priors, structure = panel_priors(priors, M, R, observed), (free, truth.constant, *engine)
+    priors, structure = (
+        panel_priors(priors, truth.model, (M, R), observed),
+        (free, truth.constant, *engine),
+    )
     noises = (
         jax.random.split(jax.random.key(4), (REPLICATES, STEPS)),
         rng.normal(size=(REPLICATES, STEPS, M + R, SIZE)),
@@ -159,23 +162,22 @@ def failures(truth, priors, interweaving, observed=False, engine=()):
     assert observed or not mu[..., M:].any()
     steps = (x[..., 1:] - phi[..., None] * x[..., :-1]) / sigma[..., None]
     errors = p.y[..., :M, :] - p.beta[..., None] - p.loadings @ p.f
-    variance = (np.exp(p.h[..., :M, :]) + FLOOR) / (1 if p.nu is None else p.inverse_tau)
+    variance = (np.exp(p.h[..., :M, :]) + FLOOR) / (1 if p.inverse_tau is None else p.inverse_tau)
     scores = {
         "mu": geweke.normal_scores(truth.mu, mu[..., : M + R * observed]),
         "errors": (errors / np.sqrt(variance))[..., OBSERVED],
         "loadings": (p.loadings * np.exp(-p.log_tau2 / 2))[..., free],
         "f": ((p.y[..., M:, :] if observed else p.f) * np.exp(-p.h[..., M:, :] / 2))[..., :N],
     }
-    for name, law, values in (("beta", truth.beta, p.beta), ("nu", truth.nu, p.nu)):
+    for name, law in (("beta", truth.beta), *truth.errors):
+        values = p.beta if name == "beta" else vars(p.law)[name]
         if law is None:
             assert not np.any(values), name
         else:
             assert np.mean(np.diff(values, axis=1) != 0) > 0.2, f"{name} must move"
             scores[name] = geweke.normal_scores(law, values)
-    if truth.nu is not None:
-        nu = p.nu[..., None]
-        tau = geweke.normal_scores(stats.chi2(nu), (nu - 2) * p.inverse_tau)
-        scores["tau"] = tau[..., OBSERVED]
+    if truth.errors:
+        scores["tau"] = mixing.normal_scores(vars(p.law), 1 / p.inverse_tau, rng)[..., OBSERVED]
         geweke.assert_renewed(scores["tau"])
     for kind, rows in (("series", np.arange(M + R) < M), ("factor", np.arange(M + R) >= M)):
         rows &= truth.varying
@@ -203,7 +205,8 @@ def test_the_defaults_of_fit_factor():
         mu=stats.norm(0, 10),
         phi=stats.beta(10, 3, -1, 2),
         sigma=stats.halfnorm(),
-        nu=None,
+        errors=(),
+        model="sv",
         beta=None,
         free=np.ones((M, R), bool),
         constant=None,

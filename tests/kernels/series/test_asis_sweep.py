@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import sv_jax as sv
+from tests import mixing
 from tests.exact import assert_mean
 
 # The mixture's left tail is too thin for the log square of 1e-6, and its right one too thick for
@@ -14,12 +15,9 @@ Y = np.array([0.7, 1e-6, -1.2, 0.4, -9.0, 1.5, -1e-6, 0.8])
 H = np.linspace(-5, 7, 121)
 
 
-def smoothed(mu, phi, sigma, nu=None, rho=0.0):
+def smoothed(mu, phi, sigma, rho=0.0, **errors):
     """Each h[t]'s posterior on a grid, by the forward and backward sums, with tau summed out."""
-    tau, weight = np.ones(1), np.ones(1)
-    if nu is not None:
-        tau = np.geomspace(0.02, 2000, 60)
-        weight = tau * stats.invgamma(nu / 2, scale=(nu - 2) / 2).pdf(tau)
+    tau, weight = mixing.grid(errors)
     sd = np.sqrt(tau[:, None] * np.exp(H))
     likelihoods = [weight[:, None] * stats.norm.pdf(y, 0, sd) for y in Y]
     steps = []

@@ -6,7 +6,7 @@ import numpy as np
 import numpyro.distributions as dist
 
 import sv_jax as sv
-from sv_jax.kernels.series import tails
+from sv_jax.laws.student import StudentT
 
 
 def test_nu_never_moves_to_where_a_score_has_no_tau(x64, rng):
@@ -18,7 +18,7 @@ def test_nu_never_moves_to_where_a_score_has_no_tau(x64, rng):
 
     def sweep(key):
         new = kernel.step(key, state)[0]
-        return new.position["nu"], tails.inverse_variance(new.w, jnp.ones(20), new.position["nu"])
+        return (nu := new.position["nu"]), StudentT(nu).inverse_tau(new.w, jnp.ones(20), 0.0)
 
     nu, inverse_tau = jax.jit(lambda keys: jax.lax.map(sweep, keys))(
         jax.random.split(jax.random.key(0), 500)

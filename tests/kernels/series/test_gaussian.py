@@ -6,8 +6,10 @@ import numpy as np
 import numpyro.distributions as dist
 import pytest
 
-from sv_jax.kernels.series.gaussian import Terms, White, colour, gaussian, pull_back, whiten
-from sv_jax.kernels.series.state import Params, Residuals
+from sv_jax.kernels.parameters import Params
+from sv_jax.kernels.series.expansion import Terms
+from sv_jax.kernels.series.gaussian import White, colour, gaussian, pull_back, whiten
+from sv_jax.kernels.series.returns import Residuals
 
 pytestmark = pytest.mark.usefixtures("x64")
 

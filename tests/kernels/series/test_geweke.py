@@ -11,14 +11,15 @@ from scipy import stats
 
 import sv_jax as sv
 from sv_jax.inference.samplers import Problem
-from sv_jax.kernels.series import asis_sweep, auto_sweep, tails, tuning, whitened
-from sv_jax.kernels.series.state import Params, Position, padded_series
+from sv_jax.kernels.parameters import Params, resolve
+from sv_jax.kernels.series import asis_sweep, auto_sweep, tuning, whitened
+from sv_jax.kernels.series.state import Position, padded_series
+from sv_jax.laws import MODELS
 from sv_jax.numerics.compiler import compiler_options
 from sv_jax.numerics.precision import cast
 from sv_jax.numerics.tridiagonal import Solver
-from sv_jax.priors.choices import resolve
 from sv_jax.sampling.driver import as_arrays
-from tests import geweke
+from tests import geweke, mixing
 
 pytestmark = pytest.mark.usefixtures("x64")
 slow = partial(pytest.param, marks=pytest.mark.slow)
@@ -53,6 +54,8 @@ RANDOM_WALK = {
     "initial_variance": lambda: (0.5, None),
 }
 
+GUESS = {"mu": -0.5, "phi": 0.6, "sigma": 0.5, "nu": 6.0, "rho": -0.3, "initial_variance": 1.0}
+
 
 def first_sd(p):
     if p.initial_variance is None:
@@ -60,21 +63,19 @@ def first_sd(p):
     return np.sqrt(p.phi**2 * p.initial_variance + p.sigma**2)
 
 
-def from_the_model(laws, rng):
+def from_the_model(model, laws, rng):
     """Parameters, a path and mixing variances, with no data yet."""
-    p = Params(
-        **{
-            name: np.float64(prior)
-            if law is None
-            else law.rvs(size=2 if name == "beta" else None, random_state=rng)
-            for name, (prior, law) in laws.items()
-        }
-    )
+    values = {
+        name: np.float64(prior)
+        if law is None
+        else law.rvs(size=2 if name == "beta" else None, random_state=rng)
+        for name, (prior, law) in laws.items()
+    }
+    p = Params.of(MODELS[model].law, values)
     h = [p.mu + first_sd(p) * rng.normal()]
     for _ in range(N - 1):
         h.append(p.mu + p.phi * (h[-1] - p.mu) + p.sigma * rng.normal())
-    tau = np.ones(N) if p.nu is None else (p.nu - 2) / rng.chisquare(p.nu, N)
-    return p, np.array(h), tau
+    return p, np.array(h), mixing.draw(values, (N,), rng)
 
 
 def alternate(sweep, priors, half_tick, padding):
@@ -88,14 +89,14 @@ def alternate(sweep, priors, half_tick, padding):
         y = jnp.exp(h / 2) * eps + (0 if p.beta is None else X @ p.beta)
         recorded = jnp.where(OBSERVED, jnp.where(jnp.abs(y) < half_tick, 0, y), jnp.nan)
         series = padded_series(recorded, X, N + padding, jnp)._replace(half_tick=half_tick)
-        w = None if p.nu is None else jnp.pad(tails.score(1 / tau, eps**2, p.nu), (0, padding))
+        w = jnp.pad(p.law.latent(1 / tau, eps, 0 * h), (0, padding)) if p.law.mixed else None
         position = Position(p, jnp.pad(h, (0, padding)), w, jnp.pad(y * OBSERVED, (0, padding)))
 
         p, h, w, y = sweep(key, position, series, priors)
         h = h[:N]
         eps = (y[:N] - (0 if p.beta is None else X @ p.beta)) * jnp.exp(-h / 2)
         if w is not None:
-            tau = jnp.where(OBSERVED, 1 / tails.inverse_variance(w[:N], eps**2, p.nu), 1)
+            tau = jnp.where(OBSERVED, 1 / p.law.inverse_tau(w[:N], eps, 0 * h), 1)
         return (p, h, tau), (p, h, tau, eps / jnp.sqrt(tau))
 
     return step
@@ -105,14 +106,13 @@ def run(
     sweep, model, table, replicates=1500, steps=30, half_tick=HALF_TICK, padding=3, draws_tau=True
 ):
     rng = np.random.default_rng(1)
-    lacks = {"nu": "t" not in model, "rho": "l" not in model}
-    laws = {name: make() for name, make in table.items() if not lacks.get(name)}
+    laws = {name: make() for name, make in mixing.of_model(table, model).items()}
     priors = sv.Priors(**{name: prior for name, (prior, _) in laws.items()})
     step = alternate(
         sweep, as_arrays(resolve(priors, model, 2 * ("beta" in laws))), half_tick, padding
     )
     starts = jax.tree.map(
-        lambda *x: np.stack(x), *(from_the_model(laws, rng) for _ in range(replicates))
+        lambda *x: np.stack(x), *(from_the_model(model, laws, rng) for _ in range(replicates))
     )
     noise = (
         jax.random.split(jax.random.key(2), (replicates, steps)),
@@ -125,7 +125,7 @@ def run(
     p, h, tau, z = jax.device_get(program(starts, noise))
 
     scores = {
-        name: geweke.normal_scores(law, getattr(p, name)) for name, (_, law) in laws.items() if law
+        name: geweke.normal_scores(law, p.named()[name]) for name, (_, law) in laws.items() if law
     }
     assert all(np.mean(np.diff(x, axis=1) != 0) > 0.2 for x in [*scores.values(), h]), (
         "the chain must move"
@@ -136,9 +136,8 @@ def run(
     rho = 0 if p.rho is None else p.rho[..., None] * OBSERVED[:-1]
     scores["steps"] = (eta - rho * z[..., :-1]) / np.sqrt(1 - rho**2)
     scores["z"] = z[..., OBSERVED]
-    if p.nu is not None and not np.all(tau == 1):
-        nu = p.nu[..., None]
-        scores["tau"] = geweke.normal_scores(stats.chi2(nu), (nu - 2) / tau[..., OBSERVED])
+    if p.law.mixed and not np.all(tau == 1):
+        scores["tau"] = mixing.normal_scores(p.named(), tau[..., OBSERVED], rng)
         if draws_tau:
             geweke.assert_renewed(scores["tau"])
     return geweke.failures(scores)
@@ -146,9 +145,8 @@ def run(
 
 def auto(key, position, series, priors):
     """The sweep under a tuning that has nothing to do with the data: any one must be exact."""
-    guess = {"mu": -0.5, "phi": 0.6, "sigma": 0.5, "nu": 6.0, "rho": -0.3, "initial_variance": 1.0}
-    params = position.params._replace(
-        **{k: jnp.asarray(v) for k, v in guess.items() if getattr(priors, k) is not None}
+    params = position.params.replace(
+        {name: jnp.asarray(x) for name, x in GUESS.items() if name in priors.named()}
     )
     tuned = tuning.init(params, jnp.linspace(-1, 0, position.h.size), priors)
     tuned = tuned._replace(
@@ -221,7 +219,7 @@ def test_nuts():
         state = sampler.init(position, problem, precondition=False)
         state = state._replace(step_size=state.step_size._replace(log_step_size=jnp.log(0.2)))
         draw, path, _ = sampler.record(sampler.step(key, state, problem, 0, 0), problem)
-        return position._replace(params=Params(*map(draw.get, Params._fields)), h=path["h"])
+        return position._replace(params=position.params.replace(draw), h=path["h"])
 
     assert not run(sweep, "svl", USUAL, replicates=600, steps=15, half_tick=0.0, padding=0)
 

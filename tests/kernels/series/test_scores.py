@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import sv_jax as sv
+from sv_jax.kernels.parameters import Params, resolve
 from sv_jax.kernels.series import (
     asis_sweep,
     auto_sweep,
@@ -16,8 +17,9 @@ from sv_jax.kernels.series import (
     target,
     tuning,
 )
-from sv_jax.kernels.series.state import Params, Position, Residuals, padded_series, residuals_at
-from sv_jax.priors.choices import resolve
+from sv_jax.kernels.series.returns import Residuals, residuals_at
+from sv_jax.kernels.series.state import Position, padded_series
+from sv_jax.laws.student import StudentT
 from sv_jax.sampling.driver import as_arrays
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -42,10 +44,10 @@ def tau_of(position):
     ids=["regression", "asis"],
 )
 def test_steps_that_condition_on_tau_leave_it_unchanged(step, rng, monkeypatch):
-    monkeypatch.setattr(mixing, "draw_scores", lambda key, position, residuals: position)
+    monkeypatch.setattr(mixing, "draw_latent", lambda key, position, residuals: position)
     y, h, w = rng.normal(size=(3, 12))
     priors = as_arrays(resolve(sv.Priors(**VALUES, beta=dist.Normal(0, 1)), "svtl", 1))
-    before = Position(Params(**VALUES, beta=np.ones(1)), h, w, y)
+    before = Position(Params.of(StudentT, VALUES | {"beta": np.ones(1)}), h, w, y)
     series = padded_series(y, np.ones((12, 1)), 12, np)
     # A function of this test's own, so that no other gets the patched program from jit's cache.
     after = jax.jit(lambda *x: step(*x))(jax.random.key(0), before, series, priors)
@@ -65,7 +67,7 @@ def test_a_sweep_on_new_residuals_takes_its_scores_from_tau(rng, monkeypatch):
         tuned = tuning.init(latent.params, latent.h, priors)
         return residual_sweep.step(jax.random.key(0), latent, residual, priors, tuned, 0, 0)[0]
 
-    latent = residual_sweep.Latent(Params(**VALUES), h, tau)
+    latent = residual_sweep.Latent(Params.of(StudentT, VALUES), h, tau)
     after = step(*as_arrays((latent, resolve(sv.Priors(**VALUES), "svtl"))))
     np.testing.assert_allclose(after.tau, tau, rtol=1e-9)
 
@@ -76,7 +78,7 @@ def whitened_sweep(key, position, series, priors):
 
 
 def nu_alone(key, position, series, priors):
-    return mixing.draw_nu(key, position, residuals_at(position, series), priors)
+    return mixing.draw_law(key, position, residuals_at(position, series), priors)
 
 
 @pytest.mark.parametrize("step", [whitened_sweep, nu_alone])
@@ -94,9 +96,9 @@ def test_nu_answers_for_scores_that_are_used_again(step, rng):
 
     @jax.jit
     def draws(w, problem):
-        start = Position(as_arrays(Params(**values, beta=np.ones(1))), h, w, y)
+        start = Position(as_arrays(Params.of(StudentT, values | {"beta": np.ones(1)})), h, w, y)
         keys = jax.random.split(jax.random.key(0), 200)
-        return jax.lax.map(lambda key: step(key, start, *problem).params.nu, keys)
+        return jax.lax.map(lambda key: step(key, start, *problem).params.law.nu, keys)
 
     assert np.min(draws(w, problem)) < VALUES["nu"] - 0.1
     w[5] = 1e-6 - 3 * np.sqrt(SHAPE) * (1 - 1 / (9 * SHAPE))
@@ -107,7 +109,10 @@ def test_their_density_is_a_gammas_in_other_coordinates(rng):
     """Without leverage, it is all that the scores add to the target."""
     y, h, w = rng.normal(size=(3, 12))
     observed = np.arange(12) != 2
-    params, residuals = Params(**VALUES | {"rho": None}), Residuals(y * observed, observed, 12)
+    params, residuals = (
+        Params.of(StudentT, VALUES | {"rho": None}),
+        Residuals(y * observed, observed, 12),
+    )
     joint, marginal = (jax.jit(target.log_density)(params, h, x, residuals) for x in (w, None))
     gamma = gamma_of(w[observed])
     slope = np.sqrt(SHAPE) * (gamma / SHAPE) ** (2 / 3)
@@ -119,6 +124,6 @@ def test_an_impossible_score_in_a_gap_puts_no_nan_in_the_gradient(rng):
     y, h, w = rng.normal(size=(3, 6))
     observed = np.arange(6) != 2
     w[2], residuals = -50, Residuals(y * observed, observed, 6)
-    params = Params(**VALUES)
+    params = Params.of(StudentT, VALUES)
     gradient = jax.jit(jax.grad(target.log_density, (0, 1, 2)))(params, h, w, residuals)
     assert all(np.isfinite(x).all() for x in jax.tree.leaves(gradient))

@@ -8,9 +8,11 @@ from numpyro.infer.util import log_density
 from scipy import stats
 
 import sv_jax as sv
-from sv_jax.kernels.series import indicators, tails, target
-from sv_jax.kernels.series.state import Params, Position, padded_series, residuals_at
-from sv_jax.priors.choices import resolve
+from sv_jax.kernels.parameters import resolve
+from sv_jax.kernels.series import indicators, target
+from sv_jax.kernels.series.returns import residuals_at
+from sv_jax.kernels.series.state import Position, padded_series
+from sv_jax.laws.student import StudentT
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -39,19 +41,20 @@ def test_target_equals_the_program(model, initial_variance, rng):
             return jnp.append(h, latent[n:])
         eps = np.nan_to_num(y - X @ values["beta"]) * jnp.exp(-h / 2)
         return jnp.append(
-            h, jnp.where(observed, tails.score(1 / trace["tau"]["value"], eps**2, 5.0), latent[n:])
+            h,
+            jnp.where(
+                observed, StudentT(5.0).latent(1 / trace["tau"]["value"], eps, 0.0), latent[n:]
+            ),
         )
 
     @jax.jit
     def both(latent):
         h, w = (jnp.pad(x, (0, padding)) for x in kernel_coordinates(latent).reshape(2, n))
         series = padded_series(y, X, n + padding, np)
-        params = Params(initial_variance=initial_variance, **jax.tree.map(jnp.asarray, values))
+        params = resolved.replace(jax.tree.map(jnp.asarray, values))
         residuals = residuals_at(Position(params, h, w, series.y), series)
         ours = target.log_density(params, h, w if model == "svtl" else None, residuals)
-        ours += sum(
-            getattr(resolved, name).log_prob(getattr(params, name)).sum() for name in values
-        )
+        ours += sum(resolved.named()[name].log_prob(values[name]).sum() for name in values)
         theirs, trace = program(latent)
         if model == "svtl":  # the kernels have no tau in a gap
             theirs -= trace["tau_scores"]["fn"].base_dist.log_prob(latent[n:])[4]

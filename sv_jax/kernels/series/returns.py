@@ -1,0 +1,76 @@
+"""The return as a measurement of h: what it adds to the exact density and to the expansion.
+
+The whitened sweep sees its data through these two methods alone. Another measurement is a subclass
+that replaces them, or adds its own terms to theirs.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from sv_jax.kernels.parameters import Params
+from sv_jax.kernels.series.expansion import Centre, Terms
+from sv_jax.kernels.series.state import Position, Series
+from sv_jax.numerics.tridiagonal import Solver
+from sv_jax.shapes import Count, Mask, Path
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Residuals:
+    """The data less their mean: all that the steps for the path and its parameters see."""
+
+    value: Path
+    observed: Mask
+    length: Count
+    solver: Solver | None = None
+
+    @property
+    def active(self) -> Mask:
+        """The times that the path covers."""
+        return jnp.arange(self.value.size) < self.length
+
+    @property
+    def linked(self) -> Mask:
+        """The times from which the path takes another step."""
+        return jnp.arange(self.value.size) < self.length - 1
+
+    def log_terms(self, params: Params, h: Path, w: Any) -> Path:
+        """Each time's observation and its step to the next h, less what neither of them enters."""
+        eta = params.innovations(h)
+        return log_terms(params, self.value, h, eta, w, self.observed, self.linked)
+
+    def expand(self, centre: Centre, params: Params, w: Any) -> Terms:
+        """Second order in h for the likelihood, and first order for the shock."""
+        law, share = params.law, params.law.squared_scale
+        middle = centre.log_scale - jnp.log(share)
+        square = self.value**2 * centre.precision * share
+        pull, damping = law.expansion(square)
+        curvature = pull * damping
+        terms = [pull - 0.5 + curvature * middle, curvature]
+        if params.rho is not None:
+            shock = self.value * centre.root_precision * jnp.sqrt(share)
+            shock *= law.shock_share(square, w)
+            slope = shock * damping / 2
+            terms += [shock + slope * middle, slope]
+        return Terms.where(self.observed, *terms)
+
+
+def log_terms(
+    params: Params, residual: Path, h: Path, eta: Path, w: Any, observed: Mask, linked: Mask
+) -> Path:
+    """`Residuals.log_terms`, at any chosen times."""
+    eps = residual * jnp.exp(-h / 2)
+    observation, step = -h / 2 + params.law.log_kernel(eps, w), -(eta**2) / 2
+    if params.rho is not None:
+        # After a gap nothing is known of eta, so that step keeps its full variance.
+        step = jnp.where(observed, params.law.log_average(params.log_step(eta), eps, w), step)
+    return jnp.where(observed, observation, 0) + jnp.where(linked, step, 0)
+
+
+def residuals_at(position: Position, series: Series) -> Residuals:
+    beta = position.params.beta
+    value = position.y if beta is None else position.y - beta @ series.X
+    return Residuals(value, series.observed, series.length, series.solver)

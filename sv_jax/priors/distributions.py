@@ -1,0 +1,51 @@
+"""The priors that NumPyro has no name for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import numpyro.distributions as dist
+from numpyro.distributions.transforms import AffineTransform
+
+from sv_jax.errors import InputError
+from sv_jax.priors.checks import require_positive
+
+
+def scaled_beta(a: float, b: float) -> dist.Distribution:
+    """The prior on (-1, 1) under which (x + 1) / 2 is Beta(a, b), for `phi` and `rho`."""
+    require_positive("scaled_beta", a=a, b=b)
+    stretch = AffineTransform(-1.0, 2.0, domain=dist.constraints.unit_interval)
+    return dist.TransformedDistribution(dist.Beta(a * 1.0, b * 1.0), stretch)
+
+
+def shifted_exponential(rate: float) -> dist.Distribution:
+    """The prior on (2, inf) under which x - 2 is exponential with this rate, for `nu`."""
+    require_positive("shifted_exponential", rate=rate)
+    shift = AffineTransform(2.0, 1.0, domain=dist.constraints.positive)
+    return dist.TransformedDistribution(dist.Exponential(rate * 1.0), shift)
+
+
+@dataclass(frozen=True)
+class NormalGamma:
+    """The normal-gamma prior on loadings (Griffin and Brown 2010).
+
+    A loading is N(0, tau2), where tau2 ~ Gamma(a, rate a lambda2 / 2) and
+    lambda2 ~ Gamma(c, rate d).
+
+    Attributes:
+        a: Smaller values shrink small loadings harder; 1 is the Bayesian lasso.
+        c: The shape of lambda2.
+        d: Its rate.
+        by: Whether each "row" (series) or each "column" (factor) shares one lambda2.
+    """
+
+    a: float = 0.1
+    c: float = 1.0
+    d: float = 1.0
+    by: str = "row"
+
+    def __post_init__(self) -> None:
+        require_positive("NormalGamma", a=self.a, c=self.c, d=self.d)
+        if any(np.ndim(value) for value in (self.a, self.c, self.d)):
+            raise InputError("NormalGamma takes one number for each of a, c and d.")
+        if self.by not in ("row", "column"):
+            raise InputError(f"Unknown by={self.by!r} in NormalGamma. Choose from 'row', 'column'.")
