@@ -12,7 +12,10 @@ import sv_jax as sv
 
 PAGE = Path(__file__).with_name("api.md")
 HEAD = "# API reference\n\nEvery public name, as `make docs` reads it from the code."
-RESULTS = "sv_jax.results"  # whose classes users receive, and do not construct
+RESULTS = (
+    "sv_jax.families",
+    "sv_jax.workflows",
+)  # whose classes users receive, and do not construct
 
 
 def call(name: str, function: Any) -> str:
@@ -31,12 +34,13 @@ def markdown(thing: Any) -> str:
 
 
 def members(kind: type) -> Iterator[str]:
-    for owner in (base for base in kind.__mro__ if base.__module__.startswith("sv_jax")):
-        for name, member in vars(owner).items():
-            attribute = isinstance(member, property | cached_property)
-            if name[0] != "_" and (attribute or inspect.isfunction(member)) and member.__doc__:
-                title = name if attribute else call(name, member)
-                yield f"#### `.{title}`\n\n{markdown(member)}"
+    owners = [base for base in kind.__mro__ if base.__module__.startswith("sv_jax")]
+    for name in dict.fromkeys(name for owner in owners for name in vars(owner)):
+        member = inspect.getattr_static(kind, name)
+        attribute = isinstance(member, property | cached_property)
+        if name[0] != "_" and (attribute or inspect.isfunction(member)) and member.__doc__:
+            title = name if attribute else call(name, member)
+            yield f"#### `.{title}`\n\n{markdown(member)}"
 
 
 def entry(name: str, thing: Any) -> Iterator[str]:

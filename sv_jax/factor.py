@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from sv_jax.data import static_factors
 from sv_jax.data.arguments import whole_number
-from sv_jax.data.panel import prepare_frame
-from sv_jax.inference.simulation import simulate_factor as simulate
+from sv_jax.families.factor import static
+from sv_jax.families.factor.data import prepare_frame
+from sv_jax.families.factor.simulation import simulate_factor as simulate
 
 __all__ = ["find_restrictions", "preorder", "simulate"]
 
@@ -19,9 +19,7 @@ def preorder(Y: Any, factors: int) -> list[Hashable]:
     In that order, `restrict="upper"` lets each leader define its factor.
     """
     frame = prepare_frame(Y)[0]
-    return frame.columns[
-        static_factors.ordering(frame, whole_number("factors", factors, 0))
-    ].tolist()
+    return frame.columns[static.ordering(frame, whole_number("factors", factors, 0))].tolist()
 
 
 def find_restrictions(Y: Any, factors: int) -> pd.DataFrame:
@@ -30,5 +28,5 @@ def find_restrictions(Y: Any, factors: int) -> pd.DataFrame:
     Each factor is led by the series that, in a static model, loads least on the later factors.
     """
     frame, count = prepare_frame(Y)[0], whole_number("factors", factors, 0)
-    mask = static_factors.restrictions(frame, count)
+    mask = static.restrictions(frame, count)
     return pd.DataFrame(mask, frame.columns, pd.RangeIndex(1, count + 1, name="factor"))

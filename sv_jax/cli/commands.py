@@ -111,7 +111,7 @@ def factor(task: Task, frame: pd.DataFrame) -> reports.Report:
         **passed(task.arguments, "factors", "restrict"),
     )
     task.save({"fit.nc": result})
-    return reports.of_factor_fit(result, task.folder)
+    return reports.of_fit(result, task.folder)
 
 
 def forecast(task: Task, saved: Any) -> reports.Report:
@@ -142,8 +142,7 @@ def rolling(task: Task, frame: pd.DataFrame) -> reports.Report:
 def resume(task: Task, saved: Any) -> reports.Report:
     result = task.sample(f"{task.arguments.saved} further", sv.resume, saved)
     task.save({task.arguments.saved.name: result})
-    report: Any = reports.of_fit if isinstance(result, sv.Fit) else reports.of_factor_fit
-    return report(result, task.folder)
+    return reports.of_fit(result, task.folder)
 
 
 COMMANDS: dict[str, Any] = {

@@ -17,11 +17,10 @@ from sv_jax.cli.console import reworded
 from sv_jax.cli.flags import LEVELS
 from sv_jax.cli.folder import Folder, flat
 from sv_jax.cli.inputs import passed
+from sv_jax.data.tables import by_time
 from sv_jax.errors import InputError, warn
-from sv_jax.results.diagnostics import QUANTILES, quantile_labels
-
-MOST_DRAWN = 30  # series in a figure, or with a figure each
-DRAWS = ("chain", "draw")
+from sv_jax.families.protocol import MOST_DRAWN, Outputs
+from sv_jax.families.result import family_of
 
 
 @dataclass
@@ -62,43 +61,30 @@ def _written(folder: Folder, **tables: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _by_time(table: pd.DataFrame) -> pd.DataFrame:
-    dated = isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex)
-    return table.rename_axis(index="date" if dated else "row", columns=None)
-
-
 def levels(arguments: Namespace) -> list[float]:
     return sorted(set(arguments.levels or LEVELS))
 
 
-def of_fit(fit: sv.Fit, folder: Folder, figure: str = "fit") -> Report:
-    tables = _written(folder, summary=fit.summary().rename_axis("parameter"))
-    folder.table("volatility", _by_time(fit.volatility()))
-    folder.figure(figure, fit.plot)
-    return Report(str(fit), tables)
-
-
-def of_factor_fit(fit: sv.FactorFit, folder: Folder) -> Report:
-    tables = _written(folder, summary=fit.summary().rename_axis("parameter"))
-    folder.table("volatility", _by_time(volatility := fit.volatility()["mean"]))
-    _matrices(folder, covariance=fit.covariance, correlation=fit.correlation)
-    shown = volatility.columns[:MOST_DRAWN]
-    folder.figure("fit", partial(fit.plot, shown))
-    folder.figure("correlation", partial(fit.plot_correlation_matrices, series=shown))
-    return Report(str(fit), tables)
-
-
-def _matrices(folder: Folder, **sources: Any) -> None:
-    """The posterior mean of each, with a column for each series."""
-    for name, draws in sources.items():
+def _write(folder: Folder, outputs: Outputs) -> dict[str, pd.DataFrame]:
+    tables: dict[str, pd.DataFrame] = {}
+    for name, make in outputs.tables.items():
         try:
-            mean = draws().mean(DRAWS).reset_coords(drop=True)
+            table = make()
         except InputError as error:  # too large for the memory, which must not cost the rest
             warn(f"{name}.csv was not written. {error}")
-            continue
-        rows = mean.isel(other=0, drop=True).to_series().index
-        values = mean.values.reshape(len(rows), -1)
-        folder.table(name, pd.DataFrame(values, rows, mean["other"].values))
+        else:
+            tables |= _written(folder, **{name: table})
+    for name, draw in outputs.figures.items():
+        folder.figure(name, draw)
+    return tables
+
+
+def of_fit(fit: Any, folder: Folder, figure: str = "fit") -> Report:
+    tables = _written(folder, summary=fit.summary().rename_axis("parameter"))
+    outputs = family_of(fit).report.of_fit(fit)
+    figures = {figure if name == "fit" else name: draw for name, draw in outputs.figures.items()}
+    _write(folder, outputs._replace(figures=figures))
+    return Report(str(fit), tables)
 
 
 def of_batch(
@@ -126,7 +112,7 @@ def of_batch(
     options = passed(arguments, "steps", "cumulative", "seed")
     risk = batch.risk(levels=levels(arguments), **options)
     tables |= _written(folder, summary=batch.summary(), risk=risk)
-    folder.table("volatility", _by_time(batch.volatility()))
+    folder.table("volatility", by_time(batch.volatility()))
     if len(batch) <= MOST_DRAWN:
         for name, fit in batch.items():
             folder.figure(f"{places[str(name)]}/fit", fit.plot)
@@ -136,40 +122,10 @@ def of_batch(
 
 def of_forecast(result: Any, folder: Folder, arguments: Namespace) -> Report:
     forecast, summed = result.forecast(**passed(arguments, "steps", "seed")), arguments.cumulative
-    if isinstance(forecast, sv.FactorForecast):
-        table = _of_factor_forecast(forecast, folder, arguments)
-    else:
-        table = forecast.quantiles(cumulative=summed)
-        table.insert(0, "volatility", forecast.volatility()["mean"])
-        if forecast.dates is not None:
-            table.insert(0, "date", forecast.dates)
-        chosen = np.array(levels(arguments))
-        for measure in (forecast.value_at_risk, forecast.expected_shortfall):
-            for level, label in zip(chosen, quantile_labels(chosen), strict=True):
-                table[f"{measure.__name__} {label}"] = measure(level, cumulative=summed)
-        folder.figure("forecast", forecast.plot)
+    outputs = family_of(result).report.of_forecast(forecast, np.array(levels(arguments)), summed)
+    table = _write(folder, outputs)["forecast"]
     title = "Forecast of the summed returns" if summed else "Forecast"
-    return Report(f"{title}:\n{_shown(table)}", _written(folder, forecast=table))
-
-
-def _of_factor_forecast(
-    forecast: sv.FactorForecast, folder: Folder, arguments: Namespace
-) -> pd.DataFrame:
-    """Each series' simulated returns, a row for each step and series."""
-    draws = forecast.draws["y"]
-    y = draws.cumsum("step") if arguments.cumulative else draws
-    chosen = np.array(levels(arguments))
-    columns = {"date": draws["date"].broadcast_like(y[0, 0])} if "date" in draws.coords else {}
-    columns["sd"] = y.std(DRAWS)
-    for level, label in zip(QUANTILES, quantile_labels(np.array(QUANTILES)), strict=True):
-        columns[label] = y.quantile(level, DRAWS)
-    for level, label in zip(chosen, quantile_labels(chosen), strict=True):
-        columns[f"value_at_risk {label}"] = -y.quantile(1 - level, DRAWS)
-    table = pd.DataFrame({name: column.to_series() for name, column in columns.items()})
-    table["minimum_variance_weight"] = forecast.minimum_variance_weights().to_numpy().ravel()
-    _matrices(folder, **{"forecast-covariance": forecast.covariance})
-    folder.figure("forecast", forecast.plot_pairs)
-    return table
+    return Report(f"{title}:\n{_shown(table)}", {"forecast": table})
 
 
 def of_backtest(backtest: sv.Backtest, folder: Folder, chosen: list[float]) -> Report:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sv_jax.data import tables
-from sv_jax.data.calendar import require_after
+from sv_jax.data.calendar import future_dates, require_after
 from sv_jax.errors import InputError
 from sv_jax.shapes import NumPyArray
 
@@ -101,3 +101,22 @@ def new_regressors(
     order = given.argsort() if tables.is_dated(given) else np.arange(len(given))
     labelled = by_label and tables.is_labelled(X) and len(frame) == len(X)
     return tables.aligned(frame, "X", given, wanted, labelled, order).to_numpy()
+
+
+def new_labels(past: pd.Index, given: pd.Index) -> pd.Index:
+    """The new values' own labels; or, if they have none, those that continue the past."""
+    if not (isinstance(given, pd.RangeIndex) and given.start == 0):
+        if past.dtype.kind in "iu" and given.dtype.kind in "iu" and given[0] in past:
+            raise InputError(
+                f"y_new starts at row {given[0]}, and so overlaps the data, which run to row "
+                f"{past[-1]}. Give only later rows."
+            )
+        return (
+            given.tz_convert(past.tz)
+            if getattr(given, "tz", None) and getattr(past, "tz", None)
+            else given
+        )
+    if (dates := future_dates(past, len(given))) is not None:
+        return dates
+    first = past[-1] + 1 if past.dtype.kind in "iu" else len(past)
+    return pd.RangeIndex(first, first + len(given))

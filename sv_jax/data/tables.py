@@ -19,6 +19,11 @@ def is_dated(index: pd.Index) -> bool:
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 
+def by_time(table: pd.DataFrame) -> pd.DataFrame:
+    """With its index named for a file."""
+    return table.rename_axis(index="date" if is_dated(table.index) else "row", columns=None)
+
+
 def local_times(index: pd.Index) -> pd.DatetimeIndex:
     """Dates as the clock on the wall shows them, and periods at their starts."""
     return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)

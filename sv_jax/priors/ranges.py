@@ -109,10 +109,17 @@ class Bounded(dist.Distribution):
         value = jnp.asarray(value)
         return jnp.where(self.support(value), self.base.log_prob(value), -jnp.inf)
 
+    @property
+    def ends(self) -> tuple[Any, Any]:
+        """The bounds, with infinities for those that are absent."""
+        return (
+            -math.inf if self.low is None else self.low,
+            math.inf if self.high is None else self.high,
+        )
+
     def nearest(self, guess: Any) -> Array:
         """The guess, moved well inside the range if it is not within it."""
-        low = -math.inf if self.low is None else self.low
-        high = math.inf if self.high is None else self.high
+        low, high = self.ends
         margin = jnp.minimum(0.1, (high - low) / 4)
         within = (guess > low) & (guess < high)
         return jnp.where(within, guess, jnp.clip(guess, low + margin, high - margin))

@@ -3,11 +3,13 @@
 import warnings
 from collections.abc import Mapping
 from functools import cache
+from itertools import product
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from sv_jax.data.arguments import probabilities
 from sv_jax.errors import ConvergenceWarning, warn
@@ -32,6 +34,17 @@ def arviz() -> ModuleType:
 
 def quantile_labels(levels: NumPyArray) -> list[str]:
     return [f"{100 * level:.10g}%" for level in levels]
+
+
+def scalars(posterior: xr.Dataset) -> dict[str, NumPyArray]:
+    """Each scalar quantity's draws by chain, under its name in a summary."""
+    found = {}
+    for name, draws in posterior.items():
+        labels = product(*(draws.indexes[dim] for dim in draws.dims[2:]))
+        columns = np.moveaxis(draws.values.reshape(*draws.shape[:2], -1), -1, 0)
+        for label, x in zip(labels, columns, strict=True):
+            found[f"{name}[{', '.join(map(str, label))}]" if label else str(name)] = x
+    return found
 
 
 def diagnose(draws: NumPyArray) -> tuple[float, float, float]:
@@ -77,7 +90,7 @@ def format_table(table: pd.DataFrame) -> str:
     )
 
 
-def convergence_problem(table: pd.DataFrame, settings: Settings, most_r_hat: float) -> str | None:
+def judge(table: pd.DataFrame, settings: Settings, most_r_hat: float) -> str | None:
     """What is wrong with the diagnostics of quantities that ought to move, if anything."""
     if table.empty:
         return None

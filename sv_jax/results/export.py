@@ -9,10 +9,12 @@ import xarray as xr
 
 from sv_jax.data.tables import is_dated, local_times
 from sv_jax.results.diagnostics import arviz
-from sv_jax.results.pointwise import Terms
 from sv_jax.results.run import Run
+from sv_jax.shapes import NumPyArray
 
 DRAWS = ("chain", "draw")
+
+Pointwise = tuple[NumPyArray, NumPyArray]  # log likelihoods and replicas, by kept draw and date
 
 
 def to_arviz(groups: Mapping[str, xr.Dataset]) -> Any:
@@ -28,7 +30,9 @@ def to_arviz(groups: Mapping[str, xr.Dataset]) -> Any:
     return arviz().from_datatree(tree) if hasattr(arviz(), "from_datatree") else tree
 
 
-def with_terms(groups: Mapping[str, xr.Dataset], run: Run, terms: Terms) -> dict[str, xr.Dataset]:
+def with_terms(
+    groups: Mapping[str, xr.Dataset], run: Run, terms: Pointwise
+) -> dict[str, xr.Dataset]:
     """The groups at the draws with a path and the dates with a value, and two groups more."""
     observed = groups["observed_data"].dropna("time", how="all")
     kept = {name: x.sel(draw=run.path_draws) for name, x in groups.items() if "draw" in x.dims}

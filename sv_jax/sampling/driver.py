@@ -25,11 +25,16 @@ ROUND_WORK = 4_000_000  # observations times sweeps between progress reports: ab
 
 
 class Job(NamedTuple):
-    """A problem with a start for each chain. `settings` covers any `earlier` run and its sequel."""
+    """A problem with a start for each chain. `settings` covers any `earlier` run and its sequel.
 
+    `work` is the rough cost of a sweep, in observations of a univariate one.
+    """
+
+    sampler: Sampler
     problem: Any
     starts: Sequence[Any]
     settings: Settings
+    work: int
     earlier: Run | None = None
 
 
@@ -53,12 +58,12 @@ def progress_bar(progress: bool, total: int, unit: str) -> tqdm:
     return tqdm(total=total, unit=f" {unit}", disable=hidden, leave=False)
 
 
-def run_chains(sampler: Sampler, job: Job, *, work: int, progress: bool) -> Run:
+def run_chains(job: Job, progress: bool) -> Run:
     """Run one job on all cores. Ctrl-C gives the draws made so far, if there are any."""
     done = 0 if job.earlier is None else job.earlier.sweeps
     with progress_bar(progress, job.settings.sweeps - done, "sweeps") as bar:
         try:
-            return run_jobs(sampler, [job], work, cores(), bar.update)[0]
+            return run_jobs([job], cores(), bar.update)[0]
         except Interrupted as interruption:
             (run,) = interruption.runs
     warn(
@@ -70,25 +75,16 @@ def run_chains(sampler: Sampler, job: Job, *, work: int, progress: bool) -> Run:
 
 
 def run_jobs(
-    sampler: Sampler,
-    jobs: Sequence[Job],
-    work: int,
-    threads: int,
-    report: Callable[[int], Any] = lambda sweeps: None,
+    jobs: Sequence[Job], threads: int, report: Callable[[int], Any] = lambda sweeps: None
 ) -> list[Run]:
-    """Run jobs of one shape, whose settings differ only in their seeds.
+    """Run jobs of one sampler and shape, whose settings differ only in their seeds.
 
-    Args:
-        sampler: The kernel, and what to keep of it.
-        jobs: The data, priors and starts.
-        work: The rough cost of a sweep, in observations of a univariate one.
-        threads: How many groups may advance at once.
-        report: Is told of each round's number of sweeps.
+    So many `threads` advance groups at once, and `report` is told of each round's sweeps.
     """
-    sweeper = Sweeper(sampler, jobs)
+    sweeper = Sweeper(jobs)
     # The calling thread only waits, so that Ctrl-C can never land in the middle of a round.
     runner = ThreadPoolExecutor(1)
-    finished = runner.submit(sweeper.run, work, threads, report)
+    finished = runner.submit(sweeper.run, jobs[0].work, threads, report)
     runner.shutdown(wait=False)
     try:
         finished.result()
@@ -104,8 +100,8 @@ def run_jobs(
 class Sweeper:
     """The chains of some jobs on their way through the sweeps, and what is kept of them."""
 
-    def __init__(self, sampler: Sampler, jobs: Sequence[Job]) -> None:
-        self.sampler, self.jobs = sampler, jobs
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        self.sampler, self.jobs = jobs[0].sampler, jobs
         self.stop, self.abandoned = Event(), ABANDONED.get() or Event()
         self.settings, earlier = jobs[0].settings, jobs[0].earlier
         self.first = self.sweeps = 0 if earlier is None else earlier.sweeps

@@ -9,7 +9,7 @@ import numpyro.distributions as dist
 import pandas as pd
 
 from sv_jax.errors import InputError
-from sv_jax.inference.simulation import simulate
+from sv_jax.families.series.simulation import simulate
 from sv_jax.models import observe
 from sv_jax.priors.choices import Priors
 from sv_jax.zoo.parts import checked_array, for_each

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sv_jax.data.seeds import Stream, generator, seed_words
 from sv_jax.errors import InputError
-from sv_jax.inference.simulation import simulate
+from sv_jax.families.series.simulation import simulate
 from sv_jax.shapes import NumPyArray
 
 

@@ -17,7 +17,7 @@ from benchmarks.cases import univariate_cases
 from sv_jax.models import observe
 from sv_jax.results.diagnostics import arviz
 from tests.compare import assert_same_law
-from tests.inference.test_reference import assert_matches
+from tests.families.series.test_reference import assert_matches
 from tests.programs import assert_gibbs_agrees_with_nuts, sample
 
 

@@ -11,20 +11,13 @@ import pytest
 from jax.sharding import Mesh
 
 import sv_jax as sv
-from sv_jax.data.observations import prepare
-from sv_jax.data.panel import prepare_panel
-from sv_jax.inference.factor_problem import factor_problem
-from sv_jax.inference.factor_sampler import FactorSampler
-from sv_jax.inference.factor_start import factor_starts
-from sv_jax.inference.samplers import Asis, Auto
-from sv_jax.inference.univariate import make_job
-from sv_jax.kernels.factor.priors import with_factor_defaults
-from sv_jax.kernels.parameters import Params, with_defaults
+from sv_jax.families.factor.family import FactorFamily
+from sv_jax.families.series.family import SeriesFamily
+from sv_jax.kernels.parameters import Params
 from sv_jax.kernels.series import target
 from sv_jax.kernels.series.returns import Residuals
 from sv_jax.numerics.precision import cast
 from sv_jax.results.run import Settings
-from sv_jax.sampling.driver import as_arrays
 from sv_jax.sampling.programs import many_chains
 from tests.compare import assert_same_law, assert_same_posterior
 
@@ -100,27 +93,22 @@ def test_float32_leaves_the_acceptance_ratio_of_a_long_series_unbiased():
     assert np.std([error(phi) for phi in np.linspace(0.979, 0.981, 20)]) < 0.01
 
 
-def univariate(model, engine, precision):
+def univariate(model, sampler):
     y = sv.simulate(LENGTH + 1, mu=0, phi=0.9, sigma=0.3)["y"].round(2)
-    settings = Settings(10, 10, 1, 1, 1, (0, 0), engine, precision)
-    job = make_job(prepare(y, "ar1"), model, with_defaults(None, model, 2), settings, None, SIZE)
-    return job.problem, job.starts[0]
+    return SeriesFamily.prepare(y, model, "ar1", sampler=sampler)
 
 
-def factor(model, engine, precision):
+def factor(model, _):
     Y = sv.factor.simulate(LENGTH, np.ones((5, 2)), mu=0, phi=0.9, sigma=0.3)["y"].round(2)
-    settings = Settings(10, 10, 1, 1, 1, (0, 0), engine, precision)
-    data = prepare_panel(Y, 2, "none", False, False)
-    priors = with_factor_defaults(None, model, "constant", (5, 2))
-    problem = factor_problem(data, model, priors, "deep", SIZE, settings)
-    return problem, as_arrays(factor_starts(None, data, model, priors, problem, settings))[0]
+    return FactorFamily.prepare(Y, model, 2, "constant")
 
 
-def lowered_for_cuda(sampler, problem, start):
+def lowered_for_cuda(family, engine, precision):
     """The sweeps of two chains, as StableHLO text and as a jaxpr."""
-    problem, start = jax.tree.map(lambda x: np.stack([x, x]), (problem, start))
+    job = family.job(Settings(10, 10, 1, 1, 1, (0, 0), engine, precision), None, SIZE)
+    problem, start = jax.tree.map(lambda x: np.stack([x, x]), (job.problem, job.starts[0]))
     leaves, structure = jax.tree.flatten(problem)
-    init, advance = many_chains(sampler, structure, Mesh(jax.devices()[:1], ("chains",)))
+    init, advance = many_chains(job.sampler, structure, Mesh(jax.devices()[:1], ("chains",)))
     state = jax.eval_shape(init, start, leaves)
     arguments = state, leaves, np.zeros((2, 2), np.uint32), np.zeros(4, np.int32)
     exported = jax.export.export(jax.jit(advance), platforms=["cuda"])(*arguments)
@@ -135,17 +123,17 @@ def longest_scan(jaxpr):
 @pytest.mark.parametrize(
     ("sampler", "make", "model", "precision"),
     [
-        (Auto(), univariate, "svtl", "float32"),
-        pytest.param(Asis(), univariate, "svtl", "float64", marks=pytest.mark.slow),
-        pytest.param(FactorSampler(), factor, "svt", "float32", marks=pytest.mark.slow),
+        ("auto", univariate, "svtl", "float32"),
+        pytest.param("asis", univariate, "svtl", "float64", marks=pytest.mark.slow),
+        pytest.param(None, factor, "svt", "float32", marks=pytest.mark.slow),
     ],
 )
 def test_it_lowers_for_cuda_with_no_callback_and_no_loop_over_time(sampler, make, model, precision):
-    module, jaxpr = lowered_for_cuda(sampler, *make(model, "accelerator", precision))
+    module, jaxpr = lowered_for_cuda(make(model, sampler), "accelerator", precision)
     assert not re.search(r"custom_call @\S*(callback|lapack)", module)
     assert longest_scan(jaxpr) < 50
 
 
 @pytest.mark.usefixtures("x64")
 def test_the_cpu_engine_does_loop_over_time():
-    assert longest_scan(lowered_for_cuda(Auto(), *univariate("sv", "cpu", "float64"))[1]) == SIZE
+    assert longest_scan(lowered_for_cuda(univariate("sv", "auto"), "cpu", "float64")[1]) == SIZE

@@ -9,8 +9,8 @@ from threading import Event, Thread
 import pytest
 
 import sv_jax as sv
-from sv_jax.inference import batch
 from sv_jax.sampling import executors
+from sv_jax.workflows.batches import fitting as batch
 
 pytestmark = pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
 QUICK = {"draws": 100, "warmup": 50, "chains": 2}

@@ -4,7 +4,7 @@ import hashlib
 import io
 import json
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import h5netcdf
 import h5py
@@ -14,28 +14,13 @@ from sv_jax import __version__
 from sv_jax.data import machine
 from sv_jax.data.atomic import replacing
 from sv_jax.errors import InputError
+from sv_jax.results.storage.contents import Contents, Json, Variable
 from sv_jax.shapes import NumPyArray
 
 FORMAT, VERSION = "sv-jax", 1
 DESCRIPTION = "about/description"
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 SUPERBLOCK = 96  # bytes, in which HDF5 notes the file's length
-
-Json = Any
-
-
-class Variable(NamedTuple):
-    dims: tuple[str, ...]
-    values: NumPyArray
-    attributes: dict[str, str] | None = None
-
-
-class Contents(NamedTuple):
-    """`variables` are named "group/name". `coordinates` label dimensions for other programs."""
-
-    description: Json
-    variables: dict[str, Variable]
-    coordinates: dict[str, Variable]
 
 
 def write(path: Path, contents: Contents) -> None:

@@ -1,7 +1,7 @@
-"""`.save` and `sv.load`."""
+"""A result's file, written whole or read back, with what must be said of its priors."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,35 +9,24 @@ from sv_jax.errors import InputError, warn
 from sv_jax.priors.checks import Prior
 from sv_jax.priors.text import prior_text
 from sv_jax.priors.unstored import UnstoredPrior
-from sv_jax.results.storage import container, layouts
-from sv_jax.results.storage.layouts import Result
+from sv_jax.results.run import Arrays
+from sv_jax.results.storage import container
+from sv_jax.results.storage.contents import Contents, Json
 from sv_jax.results.storage.priors import decode_priors
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
+def save(path: str | os.PathLike[str], encode: Callable[[list[str]], Contents]) -> None:
     """Warnings come after the writing, so that they cannot cost the draws."""
     file = _path(path)
     if os.path.isdir(file):  # noqa: PTH112, as Path.is_dir raises for a name that is too long
         raise InputError(f"{file} is a folder. Name a file, such as {file / 'fit.nc'}.")
     losses: list[str] = []
-    container.write(file, layouts.encode(result, losses))
+    container.write(file, encode(losses))
     for loss in dict.fromkeys(losses):
         warn(f"{file} was saved with all its draws. {loss}")
 
 
-def load(path: str | os.PathLike[str], *, priors: Mapping[str, Prior] | None = None) -> Result:
-    """Open the `Fit`, `FactorFit` or `Track` that `.save` wrote. No code in the file is run.
-
-    Args:
-        path: The file.
-        priors: By parameter, the priors that `.save` warned it could not store.
-
-    Raises:
-        InputError: The file is absent, truncated, damaged, foreign, or of a newer format.
-
-    Warns:
-        InputWarning: A prior was not stored, and is not in `priors`.
-    """
+def opened(path: Any, priors: Any, decode: Callable[[Json, Arrays, dict[str, Prior]], Any]) -> Any:
     file = _path(path)
     if not isinstance(priors, Mapping | None):
         raise InputError(
@@ -46,7 +35,7 @@ def load(path: str | os.PathLike[str], *, priors: Mapping[str, Prior] | None = N
     description, arrays = container.read(file)
     try:
         chosen = _completed(decode_priors(description.get("priors", {})), priors or {})
-        result = layouts.decode(description, arrays, chosen)
+        result = decode(description, arrays, chosen)
     except InputError:
         raise
     except (LookupError, AttributeError, TypeError, ValueError, AssertionError) as error:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sv_jax.results.storage.container import Json
+from sv_jax.results.storage.contents import Json
 
 ISO = {"datetime": datetime.datetime, "date": datetime.date, "time": datetime.time}
 BOXED = (pd.Timestamp, pd.Timedelta, pd.Period, pd.Interval)

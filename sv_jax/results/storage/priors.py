@@ -12,7 +12,7 @@ from sv_jax.priors.distributions import NormalGamma
 from sv_jax.priors.ranges import bounds
 from sv_jax.priors.text import prior_text
 from sv_jax.priors.unstored import UnstoredPrior
-from sv_jax.results.storage.container import Json
+from sv_jax.results.storage.contents import Json
 from sv_jax.results.storage.labels import decode_label, encode_label
 
 # Each family's arguments, in its constructor's order. A file can name nothing else.
@@ -73,7 +73,7 @@ TRANSFORMS = {
     "SigmoidTransform": "",
     "SoftplusTransform": "",
 }
-RANGES = {
+CONSTRAINTS = {
     "greater_than": "lower_bound",
     "greater_than_eq": "lower_bound",
     "independent": "base_constraint reinterpreted_batch_ndims",
@@ -83,13 +83,17 @@ RANGES = {
     "open_interval": "lower_bound upper_bound",
 }
 NAMED_RANGES = ("real", "real_vector", "positive", "nonnegative", "unit_interval")
-FAMILIES: dict[str, tuple[Any, list[str]]] = {
+CONSTRUCTORS: dict[str, tuple[Any, list[str]]] = {
     name: (getattr(module, name), arguments.split())
-    for module, table in ((dist, DISTRIBUTIONS), (transforms, TRANSFORMS), (constraints, RANGES))
+    for module, table in (
+        (dist, DISTRIBUTIONS),
+        (transforms, TRANSFORMS),
+        (constraints, CONSTRAINTS),
+    )
     for name, arguments in table.items()
     if hasattr(module, name)
 } | {"NormalGamma": (NormalGamma, ["a", "c", "d", "by"])}
-NAMES = {kind: name for name, (kind, _) in FAMILIES.items()}
+NAMES = {kind: name for name, (kind, _) in CONSTRUCTORS.items()}
 
 
 def encode_priors(priors: Any, losses: list[str]) -> Json:
@@ -145,7 +149,7 @@ def _encode(value: Any) -> Json:
     if type(value) is dist.BetaProportion:
         return _encode(dist.Beta(value.concentration1, value.concentration0))
     name = NAMES[type(value)]  # not a subclass, which may have another density
-    arguments = {key: _encode(_argument(value, key)) for key in FAMILIES[name][1]}
+    arguments = {key: _encode(_argument(value, key)) for key in CONSTRUCTORS[name][1]}
     return {"family": name, "arguments": arguments}
 
 
@@ -168,7 +172,7 @@ def _decode(entry: Json) -> Any:
         return {name: getattr(constraints, name) for name in NAMED_RANGES}[entry["range"]]
     if "inverse" in entry:
         return _decode(entry["inverse"]).inv
-    kind, names = FAMILIES[entry["family"]]
+    kind, names = CONSTRUCTORS[entry["family"]]
     arguments = {name: _decode(entry["arguments"][name]) for name in names}
     return kind(
         **{name: tuple(x) if name.endswith("_shape") else x for name, x in arguments.items()}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sv_jax.results.run import Arrays, Run, Settings
-from sv_jax.results.storage.container import Contents, Json, Variable
+from sv_jax.results.storage.contents import Contents, Json, Variable, group
 from sv_jax.results.storage.coordinates import coordinates
 from sv_jax.shapes import NumPyArray
 
@@ -30,10 +30,10 @@ def encode_run(
     for name, x in run.draws.items():
         if name not in posterior:
             variables[f"auxiliary/{name}"] = Variable(("chain", "draw", *dims(name)), x)
-    for group, arrays, kept in (("paths", run.paths, ("kept_draw",)), ("sums", run.sums, ())):
+    for folder, arrays, kept in (("paths", run.paths, ("kept_draw",)), ("sums", run.sums, ())):
         for name, x in arrays.items():
             axes = ("chain", *kept, *dims(name), "time")
-            variables[f"{group}/{name}"] = Variable(axes, x[..., :length])
+            variables[f"{folder}/{name}"] = Variable(axes, x[..., :length])
     for name, x in run.states.items():
         axes = ("chain", *(f"{name}.axis{axis}" for axis in range(1, x.ndim)))
         variables[f"state/state.{name}"] = Variable(axes, x)
@@ -67,9 +67,3 @@ def decode_run(description: Json, arrays: Arrays) -> Run:
         {name.removeprefix("state."): x for name, x in group(arrays, "state").items()},
         description["sweeps"],
     )
-
-
-def group(arrays: Arrays, folder: str) -> Arrays:
-    """One group's arrays, under their own names."""
-    parts = {path: path.rpartition("/") for path in arrays}
-    return {name: arrays[path] for path, (found, _, name) in parts.items() if found == folder}

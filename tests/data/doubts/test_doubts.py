@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import sv_jax as sv
-from sv_jax.data.observations import prepare
-from sv_jax.data.panel import prepare_frame
+from sv_jax.families.factor.data import prepare_frame
+from sv_jax.families.series.data import prepare
 
 pytestmark = pytest.mark.interface
 

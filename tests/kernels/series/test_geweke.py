@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import sv_jax as sv
-from sv_jax.inference.samplers import Problem
+from sv_jax.families.series.samplers import Problem
 from sv_jax.kernels.parameters import Params, resolve
 from sv_jax.kernels.series import asis_sweep, auto_sweep, tuning, whitened
 from sv_jax.kernels.series.state import Position, padded_series
@@ -212,7 +212,7 @@ def test_random_walk_with_fixed_level_and_no_mean(sweep):
 
 @pytest.mark.slow
 def test_nuts():
-    from sv_jax.inference.nuts import Nuts
+    from sv_jax.families.series.nuts import Nuts
 
     def sweep(key, position, series, priors):
         sampler, problem = Nuts(0, 0), Problem(series, priors)

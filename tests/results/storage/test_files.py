@@ -18,8 +18,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sv_jax as sv
-from sv_jax.results.storage import container, layouts
+from sv_jax.results.storage import container
 from tests.labels import indexes, labels
+from tests.remade import remade
 
 pytestmark = pytest.mark.interface
 SHORT = "ignore::sv_jax.errors.ConvergenceWarning"
@@ -45,11 +46,6 @@ def saved(small, tmp_path):
 def reloaded(result, folder):
     result.save(folder / "result.nc")
     return sv.load(str(folder / "result.nc"))
-
-
-def changed(fit, **parts):
-    own = {"data": fit._data, "priors": fit.priors, "run": fit._run}
-    return sv.Fit(model=fit.model, sampler=fit.sampler, **own | parts)
 
 
 def assert_frames(first, second):
@@ -113,7 +109,7 @@ def test_save_then_load_changes_nothing(small, folder, index, name, kept, seed):
         paths={"h": run.paths["h"][:, :kept]},
         path_draws=run.path_draws[:kept],
     )
-    fit = changed(small, data=data, run=run)
+    fit = remade(small, data=data, run=run)
     loaded = reloaded(fit, folder)
     pd.testing.assert_series_equal(loaded.residuals(), fit.residuals(), check_exact=True)
     pd.testing.assert_index_equal(loaded._data.labels, index, exact=True)
@@ -132,7 +128,7 @@ def test_save_then_load_changes_nothing(small, folder, index, name, kept, seed):
 def test_any_column_names_come_back(factor_fit, folder, columns):
     frame = factor_fit._data.frame.set_axis(pd.Index(columns, tupleize_cols=False), axis=1)
     data = dataclasses.replace(factor_fit._data, frame=frame)
-    fit = sv.FactorFit(data, "sv", factor_fit.priors, "deep", factor_fit._run)
+    fit = remade(factor_fit, data=data)
     assert_frames(reloaded(fit, folder)._data.frame, frame)
     assert xr.load_dataset(folder / "result.nc").sizes["series"] == 5
 
@@ -146,7 +142,7 @@ class Tent(dist.Normal):
 
 @pytest.mark.filterwarnings(SHORT)
 def test_a_prior_that_cannot_be_stored_is_named_and_costs_no_draws(small, tmp_path):
-    fit = changed(small, priors=dataclasses.replace(small.priors, mu=Tent(0.0, 1.0)))
+    fit = remade(small, priors=dataclasses.replace(small.priors, mu=Tent(0.0, 1.0)))
     path = tmp_path / "fit.nc"
     with pytest.raises(sv.InputWarning, match=r"prior for mu, Tent\(0, 1\)"):  # warnings as errors
         fit.save(path)
@@ -172,7 +168,7 @@ def test_a_prior_that_cannot_be_stored_is_named_and_costs_no_draws(small, tmp_pa
 
 @pytest.mark.parametrize("states", [{}, {"other.field": np.ones((2, 3), bool)}])
 def test_another_sampler_state_loads_but_does_not_resume(small, folder, states):
-    loaded = reloaded(changed(small, run=dataclasses.replace(small._run, states=states)), folder)
+    loaded = reloaded(remade(small, run=dataclasses.replace(small._run, states=states)), folder)
     assert_frames(loaded.summary(), small.summary())
     with pytest.raises(sv.InputError, match="cannot be resumed"):
         sv.resume(loaded, 5)
@@ -225,7 +221,7 @@ def test_changed_bytes_give_an_error_or_the_same_fit(small, saved, rng):
 
 
 def test_a_file_can_name_only_listed_families(small, saved):
-    contents = layouts.encode(small, [])
+    contents = small._contents([])
     contents.description["priors"]["mu"]["prior"]["family"] = "Distribution"
     container.write(saved, contents)
     with pytest.raises(sv.InputError, match=r"is damaged.*Distribution"):

@@ -12,7 +12,7 @@ from numpyro.distributions import constraints, transforms
 import sv_jax as sv
 from sv_jax.priors.ranges import bounds, ordered_leaves
 from sv_jax.priors.text import prior_text
-from sv_jax.results.storage.priors import DISTRIBUTIONS, FAMILIES, decode_priors, encode_priors
+from sv_jax.results.storage.priors import CONSTRUCTORS, DISTRIBUTIONS, decode_priors, encode_priors
 
 pytestmark = pytest.mark.interface
 PAIR, MATRIX = np.array([0.3, 0.7]), np.array([[2.1, 0.3], [0.3, 1.1]])
@@ -50,8 +50,8 @@ PRIORS = {
 }
 SHAPES = """loc scale asymmetry quantile concentration concentration0 concentration1 df sharpness
 rate alpha"""
-for family in DISTRIBUTIONS.keys() & FAMILIES.keys():
-    kind, names = FAMILIES[family]
+for family in DISTRIBUTIONS.keys() & CONSTRUCTORS.keys():
+    kind, names = CONSTRUCTORS[family]
     if set(names) <= set(SHAPES.split()):
         PRIORS[family] = lambda kind=kind, names=names: kind(*[0.3, 0.7, 0.9][: len(names)])
 

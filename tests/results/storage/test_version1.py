@@ -53,7 +53,7 @@ def test_a_track():
     assert track.history.iloc[0].to_dict() == pytest.approx(
         {"volatility": 0.61719548, "log_density": -0.96516388, "pit": 0.83784525, "ess": 15.0750316}
     )
-    assert track._weights.share @ track._particles.h == pytest.approx(-1.0055605215)
+    assert track._filter.weights.share @ track._filter.particles.h == pytest.approx(-1.0055605215)
     assert track.forecast(2, X=[0.0, 0.0]).dates.tolist() == TIMES[23:].tolist()
     assert np.isfinite(sv.track(track, 0.1, X=0.0).history.iloc[-1]).all()
 

@@ -1,0 +1,1 @@
+"""Many series whose covariances come of a few factors."""

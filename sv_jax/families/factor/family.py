@@ -1,0 +1,109 @@
+"""The factor model, as the workflows see it."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from sv_jax.data.arguments import one_of
+from sv_jax.data.seeds import Seed
+from sv_jax.families.factor import report, storage
+from sv_jax.families.factor.data import PanelData, prepare_panel
+from sv_jax.families.factor.filter import FactorFilter
+from sv_jax.families.factor.problem import factor_problem
+from sv_jax.families.factor.result import FactorFit
+from sv_jax.families.factor.sampler import FactorSampler, align_chains
+from sv_jax.families.factor.start import factor_starts
+from sv_jax.families.factor.static import restrictions
+from sv_jax.families.filters import Weights
+from sv_jax.families.protocol import Family
+from sv_jax.kernels.factor.priors import with_factor_defaults
+from sv_jax.kernels.factor.sweep import INTERWEAVING
+from sv_jax.priors.choices import FactorPriors
+from sv_jax.results.run import Arrays, Run, Settings
+from sv_jax.results.storage.contents import Contents, Json
+from sv_jax.sampling.driver import Job, as_arrays
+from sv_jax.sampling.programs import Sampler
+from sv_jax.sampling.settings import check_precision
+
+DRAWS, WARMUP = 2000, 1000
+
+
+@dataclass(frozen=True, eq=False)
+class FactorFamily(Family):
+    kind = "factor_fit"
+    keyword = "factors"
+    report: ClassVar = report
+
+    data: PanelData
+    interweaving: str
+    finds_restrictions: bool = False
+
+    @classmethod
+    def prepare(
+        cls,
+        y: Any,
+        model: str,
+        factors: Any,
+        mean: str = "zero",
+        restrict: Any = "none",
+        interweaving: str = "deep",
+        constant_series: Any = False,
+        constant_factors: Any = False,
+        priors: FactorPriors | None = None,
+    ) -> Self:
+        one_of("interweaving", interweaving, INTERWEAVING)
+        data = prepare_panel(y, factors, restrict, constant_series, constant_factors)
+        priors = with_factor_defaults(priors, model, mean, data.restricted.shape)
+        return cls(
+            data, model, priors, interweaving, isinstance(restrict, str) and restrict == "auto"
+        )
+
+    def on(self, data: Any) -> Self:
+        if self.finds_restrictions:  # anew, or a window would know of later dates
+            data = replace(data, restricted=restrictions(data.frame, len(data.factor_names)))
+        return super().on(data)
+
+    @property
+    def run_length(self) -> tuple[int, int]:
+        return DRAWS, WARMUP
+
+    @property
+    def sizes(self) -> tuple[int, int, int]:
+        series, count = self.data.restricted.shape
+        return series * (count + 6) + 4 * count, series + 2 * count, len(self.data.index)
+
+    def sampler_for(self, settings: Settings) -> Sampler:
+        return FactorSampler()
+
+    def job(self, settings: Settings, init: Any, size: int) -> Job:
+        check_precision(self.data.observed, settings.precision)
+        model = self.data, self.model, self.priors
+        problem = factor_problem(*model, self.interweaving, size, settings)
+        starts = as_arrays(factor_starts(init, *model, problem, settings))
+        return Job(FactorSampler(), problem, starts, settings, size * len(self.data.constant))
+
+    def finished(self, run: Run, job: Job) -> Run:
+        return align_chains(run, job.problem)
+
+    def result(self, run: Run) -> FactorFit:
+        return FactorFit(self, run)
+
+    def filter(self, run: Run, seed: Seed, centre: Any = 0.0) -> FactorFilter:
+        draws = {name: np.concatenate(x)[None] for name, x in run.draws.items()}
+        draws["beta"], count = draws["beta"] + centre, draws["mu"].shape[1]
+        return FactorFilter(
+            draws, self.model, self.data.floor, Weights.equal(np.arange(count)), count
+        )
+
+    @property
+    def options(self) -> dict[str, str]:
+        return {"interweaving": self.interweaving}
+
+    def contents(self, losses: list[str]) -> Contents:
+        return storage.encode(self.data, losses)
+
+    @classmethod
+    def read(cls, description: Json, arrays: Arrays, priors: dict[str, Any]) -> Self:
+        data = storage.decode(description, arrays)
+        return cls(data, description["model"], FactorPriors(**priors), description["interweaving"])

@@ -1,0 +1,52 @@
+"""The particle filter of a panel. Latent factors are integrated out."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sv_jax.data.seeds import Seed, Stream, generator
+from sv_jax.families.factor.data import PanelData
+from sv_jax.families.factor.futures import Futures
+from sv_jax.families.filters import Score, Step, Weights
+from sv_jax.results.run import Arrays
+from sv_jax.shapes import NumPyArray
+
+
+@dataclass(eq=False)
+class FactorFilter:
+    """`draws` are a fit's as one chain, with the log variances of the latest date."""
+
+    draws: Arrays
+    model: str
+    floor: NumPyArray
+    weights: Weights
+    first_ess: Any
+
+    def step(self, data: PanelData, row: int, seed: Seed) -> tuple["FactorFilter", Step]:
+        futures = Futures(self.draws, self.model, self.floor, 1, (*seed, Stream.FILTER_VARIANCES))
+        values, rng = data.observed[row : row + 1], generator(seed, Stream.FILTER)
+        if data.observed_factors is None:
+            densities = futures.log_densities(values, futures.h, futures.factor_h, rng)
+        else:
+            densities = futures.log_densities_with(values, data.observed_factors[row : row + 1])
+        weights, log_density = self.weights.updated(densities.ravel())
+        rows, equal = weights.resampled(rng)
+        draws = self.draws | {
+            "h_last": futures.h[:, :, 0],
+            "factor_h_last": futures.factor_h[:, :, 0],
+        }
+        state = replace(self, draws={name: x[:, rows] for name, x in draws.items()}, weights=equal)
+        return state, Step(np.nan, log_density, np.nan, weights.draw_ess())
+
+    def scores(self, data: PanelData, rows: slice, seed: Seed) -> list[Score]:
+        """The density is joint. The value and its law are of equal weights on the series seen."""
+        # Always every step, or the random numbers would depend on where the data end.
+        futures = Futures(self.draws, self.model, self.floor, rows.stop - rows.start, seed)
+        values = data.frame.iloc[rows]
+        held = values.notna().to_numpy()
+        held = held | ~held.any(axis=1, keepdims=True)
+        laws = futures.portfolios(held / held.sum(axis=1, keepdims=True))
+        return list(
+            zip(values.mean(axis=1), futures.log_density(values.to_numpy()), laws, strict=True)
+        )

@@ -1,0 +1,95 @@
+"""One simulated future of the log variances for each draw, and the laws of the returns there."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from sv_jax.data.seeds import Seed, Stream, generator
+from sv_jax.families.factor.covariance import normal_log_density
+from sv_jax.kernels.parameters import Params
+from sv_jax.laws import MODELS
+from sv_jax.results.mixture import Mixture
+from sv_jax.results.run import Arrays
+from sv_jax.shapes import NumPyArray
+
+SAMPLES = 40_000  # simulated futures behind a predictive density
+
+
+class Futures:
+    """Arrays run over chain, draw and step, and then over series or factors."""
+
+    def __init__(
+        self, draws: Arrays, model: str, floor: NumPyArray, steps: int, seed: Seed
+    ) -> None:
+        self._draws, self._floor, self._steps, self._seed = draws, floor, steps, seed
+        self._loadings, self._beta = draws["loadings"][:, :, None], draws["beta"][:, :, None]
+        self._law = Params.of(MODELS[model].law, draws).map(lambda x: x[:, :, None]).law
+        self.h, self.factor_h = self._log_variances(generator(seed, Stream.FUTURES))
+
+    def common(self, factor_h: NumPyArray) -> NumPyArray:
+        return self._loadings * np.exp(factor_h / 2)[..., None, :]
+
+    def own_variances(self) -> NumPyArray:
+        return np.exp(self.h) * self._law.variance + self._floor
+
+    def returns(self) -> NumPyArray:
+        rng = generator(self._seed, Stream.FUTURE_RETURNS)
+        y = (self.common(self.factor_h) @ rng.standard_normal((*self.factor_h.shape, 1)))[..., 0]
+        y += np.sqrt(self._given_tau(self.h, rng)) * rng.standard_normal(y.shape)
+        return y + self._beta
+
+    def log_density(self, values: NumPyArray) -> NumPyArray:
+        """Of each row alone, over many more futures."""
+        # With every step filled, a row's score does not depend on how many rows follow it.
+        rows = np.pad(values, ((0, self._steps - len(values)), (0, 0)), constant_values=np.nan)
+        rng, count, means = (
+            generator(self._seed, Stream.FUTURE_DENSITIES),
+            self.h[..., 0, 0].size,
+            [],
+        )
+        for _ in range(-(-SAMPLES // count)):
+            densities = self.log_densities(rows, *self._log_variances(rng), rng)
+            means.append(logsumexp(densities, axis=(0, 1)) - np.log(count))
+        scores = logsumexp(means, axis=0)[: len(values)] - np.log(len(means))
+        return np.where(np.isnan(values).all(1), np.nan, scores)
+
+    def log_densities(
+        self, values: NumPyArray, h: NumPyArray, factor_h: NumPyArray, rng: np.random.Generator
+    ) -> NumPyArray:
+        """Each row's density under each draw, given future log variances."""
+        return normal_log_density(
+            values - self._beta, self.common(factor_h), self._given_tau(h, rng)
+        )
+
+    def log_densities_with(self, values: NumPyArray, factors: NumPyArray) -> NumPyArray:
+        """The same for the rows together with their observed factors, in these futures."""
+        mean, sd = (
+            (self._loadings @ factors[..., None])[..., 0],
+            np.sqrt(np.exp(self.h) + self._floor),
+        )
+        known = Mixture(np.zeros(()), np.exp(self.factor_h / 2)).log_densities(factors)
+        return np.nansum(
+            Mixture(mean, sd, self._law).log_densities(values - self._beta), -1
+        ) + known.sum(-1)
+
+    def portfolios(self, weights: NumPyArray) -> list[Mixture]:
+        """The law of a weighted sum of the series, at each step that has a row of weights."""
+        own = self._given_tau(self.h, generator(self._seed, Stream.PORTFOLIO))
+        common, laws = self.common(self.factor_h), []
+        for step, row in enumerate(np.ascontiguousarray(weights)):  # strides would change rounding
+            variance = np.sum((row @ common[:, :, step]) ** 2, -1) + own[:, :, step] @ row**2
+            laws.append(Mixture((self._draws["beta"] @ row).ravel(), np.sqrt(variance).ravel()))
+        return laws
+
+    def _log_variances(self, rng: np.random.Generator) -> tuple[NumPyArray, NumPyArray]:
+        """The series' and the factors' log variances, run forward from each draw."""
+        futures = []
+        for prefix in ("", "factor_"):
+            mu, phi, sigma, h = (self._draws[prefix + x] for x in ("mu", "phi", "sigma", "h_last"))
+            step = Params(mu, phi, sigma).advance
+            future = [h := step(h, rng.standard_normal(h.shape)) for _ in range(self._steps)]
+            futures.append(np.stack(future, 2))
+        return futures[0], futures[1]
+
+    def _given_tau(self, h: NumPyArray, rng: np.random.Generator) -> NumPyArray:
+        """The series' own variances, given a draw of each tau."""
+        return (np.exp(h) + self._floor) * self._law.simulate_tau(rng, h.shape)

@@ -1,0 +1,55 @@
+"""The tables and figures that the command line writes of the factor model."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sv_jax.data.tables import by_time
+from sv_jax.families.factor.forecast import FactorForecast
+from sv_jax.families.factor.result import FactorFit
+from sv_jax.families.protocol import MOST_DRAWN, Outputs
+from sv_jax.results.diagnostics import QUANTILES, quantile_labels
+from sv_jax.results.export import DRAWS
+from sv_jax.shapes import NumPyArray
+
+
+def of_fit(fit: FactorFit) -> Outputs:
+    shown = fit.posterior.indexes["series"][:MOST_DRAWN]
+    tables = {
+        "volatility": lambda: by_time(fit.volatility()["mean"]),
+        "covariance": lambda: _mean_matrices(fit.covariance()),
+        "correlation": lambda: _mean_matrices(fit.correlation()),
+    }
+    correlation = partial(fit.plot_correlation_matrices, series=shown)
+    return Outputs(tables, {"fit": partial(fit.plot, shown), "correlation": correlation})
+
+
+def of_forecast(forecast: FactorForecast, levels: NumPyArray, cumulative: bool) -> Outputs:
+    def table() -> pd.DataFrame:
+        """Each series' simulated returns, a row for each step and series."""
+        draws = forecast.draws["y"]
+        y = draws.cumsum("step") if cumulative else draws
+        columns = {"date": draws["date"].broadcast_like(y[0, 0])} if "date" in draws.coords else {}
+        columns["sd"] = y.std(DRAWS)
+        for level, label in zip(QUANTILES, quantile_labels(np.array(QUANTILES)), strict=True):
+            columns[label] = y.quantile(level, DRAWS)
+        for level, label in zip(levels, quantile_labels(levels), strict=True):
+            columns[f"value_at_risk {label}"] = -y.quantile(1 - level, DRAWS)
+        table = pd.DataFrame({name: column.to_series() for name, column in columns.items()})
+        weights = forecast.minimum_variance_weights().to_numpy().ravel()
+        return table.assign(minimum_variance_weight=weights)
+
+    tables = {
+        "forecast": table,
+        "forecast-covariance": lambda: _mean_matrices(forecast.covariance()),
+    }
+    return Outputs(tables, {"forecast": forecast.plot_pairs})
+
+
+def _mean_matrices(draws: xr.DataArray) -> pd.DataFrame:
+    """With a column for each series."""
+    mean = draws.mean(DRAWS).reset_coords(drop=True)
+    rows = mean.isel(other=0, drop=True).to_series().index
+    return pd.DataFrame(mean.values.reshape(len(rows), -1), rows, mean["other"].values)

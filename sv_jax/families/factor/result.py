@@ -1,0 +1,207 @@
+"""The result of fitting the factor model."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sv_jax.data.calendar import locate
+from sv_jax.data.seeds import seed_words
+from sv_jax.data.tables import describe_row
+from sv_jax.families.factor.covariance import Covariances
+from sv_jax.families.factor.data import positions
+from sv_jax.families.factor.figures import FactorFigures
+from sv_jax.families.factor.forecast import FactorForecast
+from sv_jax.families.factor.pointwise import of_panel
+from sv_jax.families.result import BaseFit
+from sv_jax.kernels.parameters import Params
+from sv_jax.laws import MODELS
+from sv_jax.priors.text import prior_lines
+from sv_jax.results import diagnostics
+from sv_jax.results.export import Pointwise
+from sv_jax.results.run import Arrays, Run
+from sv_jax.shapes import NumPyArray
+
+JUDGED_SERIES = 15  # whose covariances are checked for convergence, spread evenly over the panel
+
+
+class FactorFit(BaseFit, FactorFigures):
+    """Posterior draws for many series, as `sv.fit_factor` returns them.
+
+    The signs and the order of latent factors are aligned over all draws and chains.
+
+    Attributes:
+        model: A model of `sv.fit` without leverage.
+        priors: The priors used, defaults included.
+        interweaving: The kind of interweaving used.
+    """
+
+    def __init__(self, family: Any, run: Run) -> None:
+        super().__init__(family, run)
+        self.interweaving: str = family.interweaving
+        self._series, self._factors = self._labels(("series", "factor")).values()
+
+    def covariance(self, at: Any = None, series: Any = None) -> xr.DataArray:
+        """Draws of the covariance matrix, over `chain`, `draw`, `series` and `other`.
+
+        Args:
+            at: A date of the data. The last, which is the default, has every draw; the others
+                have the draws whose paths were kept.
+            series: The labels of the series wanted. By default, all.
+        """
+        return self._covariances(at).among(series).covariance()
+
+    def correlation(self, at: Any = None, series: Any = None) -> xr.DataArray:
+        """Draws of the correlation matrix.
+
+        The arguments and dimensions are those of `covariance`.
+        """
+        return self._covariances(at).among(series).correlation()
+
+    def volatility(self) -> pd.DataFrame:
+        """Each series' standard deviation through time: `["mean"]` and `["sd"]` are tables."""
+        return self._through_time("volatility", self._series)
+
+    def communality(self) -> pd.DataFrame:
+        """The share of each series' variance that the factors explain, laid out as `volatility`."""
+        return self._through_time("communality", self._series)
+
+    def log_variance(self) -> pd.DataFrame:
+        """Each series' own log variance h, laid out as `volatility`."""
+        return self._through_time("h", self._series)
+
+    def factor_log_variance(self) -> pd.DataFrame:
+        """Each factor's log variance, laid out as `volatility`."""
+        return self._through_time("factor_h", self._factors)
+
+    def factors(self) -> pd.DataFrame:
+        """The factors themselves, laid out as `volatility`."""
+        return self._through_time("factors", self._factors)
+
+    def correlation_with(self, series: Any) -> pd.DataFrame:
+        """One series' correlation with each, from the kept paths, laid out as `volatility`."""
+        (row,) = positions("series", [series], self._series)
+        draws, paths = self._kept("correlations through time")
+        loadings = draws["loadings"]
+        total = squares = np.zeros(paths["h"].shape[2:])
+        for draw in np.ndindex(loadings.shape[:2]):
+            factor_variance = np.exp(paths["factor_h"][draw])
+            own = self._own(paths["h"][draw].T, {name: x[draw] for name, x in draws.items()}).T
+            variance = loadings[draw] ** 2 @ factor_variance + own
+            correlation = (
+                (loadings[draw] * loadings[draw][row])
+                @ factor_variance
+                / np.sqrt(variance * variance[row])
+            )
+            correlation[row] = 1
+            total, squares = total + correlation, squares + correlation**2
+        count = np.prod(loadings.shape[:2])
+        return self._table(
+            total / count,
+            np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0)),
+            self._series,
+        )
+
+    def eigenvalues(self) -> xr.DataArray:
+        """Draws of the eigenvalues of loadings' loadings, largest first.
+
+        Small ones hint at spare factors.
+        """
+        loadings = self._run.draws["loadings"]
+        values = np.linalg.eigvalsh(loadings.swapaxes(-1, -2) @ loadings)[..., ::-1]
+        coords = self._coords() | {"rank": np.arange(1, values.shape[-1] + 1)}
+        return xr.DataArray(np.maximum(values, 0), coords, list(coords), "eigenvalues")
+
+    def forecast(self, steps: int = 1, *, dates: Any = None, seed: Any = 0) -> FactorForecast:
+        """The predictive law of the next steps. `dates` labels them, if the calendar cannot."""
+        return FactorForecast(
+            self._run.draws, self.model, self._data, steps, dates, seed_words(seed)
+        )
+
+    def __repr__(self) -> str:
+        frame, medians = self._data.frame, self.posterior.median(("chain", "draw"))
+        kind = "latent" if self._data.observed_factors is None else "observed"
+        own = pd.DataFrame(
+            {name: x for name, x in medians.items() if x.dims == ("series",)}, self._series
+        )
+        table = pd.concat([medians["loadings"].to_pandas().add_prefix("loading "), own], axis=1)
+        factors = pd.DataFrame(
+            {name: x for name, x in medians.items() if x.dims == ("factor",)}, self._factors
+        )
+        checks = self._diagnostics
+        lines = [
+            f"Model:  factor SV ({self.model}); {kind} factors: {len(self._factors)}; loadings "
+            f"fixed at zero: {self._data.restricted.sum()}",
+            f"Data:   {frame.shape[1]} series, {len(frame)} times, {describe_row(frame.index[0])} "
+            f"to {describe_row(frame.index[-1])}; missing values: {frame.isna().sum().sum()}",
+            f"Run:    {self._run.settings}",
+            f"Checks: the last covariances have R-hat up to {checks['r_hat'].max():.3f} and bulk "
+            f"ESS from {checks['ess_bulk'].min():.0f}",
+            "Priors:",
+            *prior_lines(self.priors),
+            "\nPosterior medians:",
+            *(
+                x.rename_axis(index=None, columns=None).to_string(
+                    float_format="{:.3f}".format, max_rows=40
+                )
+                for x in (table, factors)
+                if len(x)
+            ),
+        ]
+        return "\n".join(lines)
+
+    def _parameters(self) -> list[str]:
+        own = [*MODELS[self.model].law.guesses, *["beta"] * (self.priors.beta is not None)]
+        common = [*["mu"] * (self._data.observed_factors is not None), "phi", "sigma", "h_last"]
+        return ["loadings", "mu", "phi", "sigma", "h_last", *own, *(f"factor_{x}" for x in common)]
+
+    def _dims(self, name: str) -> tuple[str, ...]:
+        if name == "loadings":
+            return "series", "factor"
+        return ("factor",) if name.startswith("factor") else ("series",)
+
+    def _terms(self, draws: Arrays, paths: Arrays, rng: np.random.Generator) -> Pointwise:
+        return of_panel(self._data, self.model, draws, paths, rng)
+
+    def _own(self, h: NumPyArray, draws: Arrays) -> NumPyArray:
+        """The series' own variances at these draws, with the error law's."""
+        return np.exp(h) * Params.of(MODELS[self.model].law, draws).law.variance + self._data.floor
+
+    def _covariances(self, at: Any) -> Covariances:
+        draws, index, coords = self._run.draws, self._data.index, self._coords()
+        h, factor_h = draws["h_last"], draws["factor_h_last"]
+        if at is not None and (time := locate(index, at)) < len(index) - 1:
+            draws, paths = self._kept("covariances before the last date")
+            h, factor_h = paths["h"][..., time], paths["factor_h"][..., time]
+            coords = self._coords(self._run.path_draws)
+        common = draws["loadings"] * np.exp(factor_h / 2)[..., None, :]
+        return Covariances(common, self._own(h, draws), self._series, coords)
+
+    def _through_time(self, name: str, labels: pd.Index) -> pd.DataFrame:
+        return self._table(*self._run.moments(name), labels)
+
+    def _table(self, mean: Any, sd: Any, labels: pd.Index) -> pd.DataFrame:
+        index = self._data.frame.index
+        columns = pd.MultiIndex.from_product([["mean", "sd"], labels])
+        return pd.DataFrame(np.vstack([mean, sd]).T[: len(index)], index, columns)
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        """Of the last covariances, which no switch of sign or order can change."""
+        judged = self._series[
+            np.unique(np.linspace(0, len(self._series) - 1, JUDGED_SERIES).round().astype(int))
+        ]
+        matrices = self.covariance(series=judged).values
+        entries = {
+            f"covariance[{judged[i]}, {judged[j]}]": matrices[..., i, j]
+            for i, j in combinations_with_replacement(range(len(judged)), 2)
+        }
+        return diagnostics.diagnostics({name: x for name, x in entries.items() if x.any()})
+
+    def _judged(self) -> pd.DataFrame:
+        return self._diagnostics

@@ -1,0 +1,176 @@
+"""What a family gives the workflows, and how any family is fitted."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
+
+import numpy as np
+import pandas as pd
+
+from sv_jax.data.seeds import Seed
+from sv_jax.errors import InputError
+from sv_jax.families.filters import Filter
+from sv_jax.families.result import BaseFit, convergence_problem
+from sv_jax.results.diagnostics import warn_of
+from sv_jax.results.run import Arrays, Run, Settings
+from sv_jax.results.storage.contents import Contents, Json
+from sv_jax.sampling.driver import Job, run_chains
+from sv_jax.sampling.programs import Sampler
+from sv_jax.sampling.settings import check_settings, padded_size
+from sv_jax.shapes import NumPyArray
+
+MOST_DRAWN = 30  # series in one of the command line's figures, or with a figure each
+
+
+class Data(Protocol):
+    """A family's checked data, a row a time.
+
+    It has the `labels` of every row, the `index` of those that are modelled, the values `observed`
+    there with NaN in gaps, and the labels of its other `axes` by name.
+    """
+
+    def centre(self) -> Any:
+        """The mean of the values."""
+
+    def cut(self, rows: slice, centre: Any = 0.0) -> Self:
+        """These rows, less a centre."""
+
+    def check(self, what: str) -> None:
+        """Refuse rows that cannot be fitted, under this name for them."""
+
+
+class Outputs(NamedTuple):
+    """What the command line writes of a result, by the files' names. Each is made on request."""
+
+    tables: dict[str, Callable[[], pd.DataFrame]]
+    figures: dict[str, Callable[[], Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Family(ABC):
+    """A family's model on checked data, with its priors completed. A subclass adds its options.
+
+    Attributes:
+        kind: Its name in saved files.
+        keyword: The option by which `sv.rolling` knows it.
+        report: A module whose `of_fit` and `of_forecast` give `Outputs`.
+    """
+
+    kind: ClassVar[str]
+    keyword: ClassVar[str | None] = None
+    report: ClassVar[Any]
+
+    data: Any
+    model: str
+    priors: Any
+
+    @classmethod
+    @abstractmethod
+    def prepare(cls, y: Any, model: str, *arguments: Any, **options: Any) -> Self:
+        """Check a user's data and options."""
+
+    def on(self, data: Any) -> Self:
+        """The same model on other data: a window, or another column."""
+        return replace(self, data=data)
+
+    # Sampling
+
+    @property
+    @abstractmethod
+    def run_length(self) -> tuple[int, int]:
+        """The default draws and warm-up."""
+
+    @property
+    @abstractmethod
+    def sizes(self) -> tuple[int, int, int]:
+        """The numbers in a draw, the paths in a kept draw, and the times in a path."""
+
+    @property
+    def approximate(self) -> bool:
+        return False
+
+    @abstractmethod
+    def sampler_for(self, settings: Settings) -> Sampler: ...
+
+    @abstractmethod
+    def job(self, settings: Settings, init: Any, size: int) -> Job:
+        """The arrays that the sampler takes, padded to `size`, and a start for each chain."""
+
+    def finished(self, run: Run, job: Job) -> Run:
+        """A new run, with its chains labelled alike."""
+        return run
+
+    @abstractmethod
+    def result(self, run: Run) -> BaseFit: ...
+
+    def settings(self, draws: Any, warmup: Any, *rest: Any, fits: float = 1) -> Settings:
+        """The run keywords in the order of `check_settings`, for so many fits held at once."""
+        (usual_draws, usual_warmup), (numbers, paths, times) = self.run_length, self.sizes
+        return check_settings(
+            usual_draws if draws is None else draws,
+            usual_warmup if warmup is None else warmup,
+            *rest,
+            draw_size=round(fits * numbers),
+            path_size=round(fits * paths * padded_size(times)),
+        )
+
+    # Going on through new rows
+
+    @abstractmethod
+    def filter(self, run: Run, seed: Seed, centre: Any = 0.0) -> Filter:
+        """The posterior at the end of the data, for values to which `centre` is added back."""
+
+    def extended(self, y_new: Any, X: Any) -> Self:
+        """With a user's new rows after the data."""
+        raise InputError("track needs a Fit of one series or a Track.")
+
+    # The marginal likelihood
+
+    def require_evidence(self, run: Run, what: str) -> None:
+        raise InputError(
+            f"{what} must be a Fit of one series. Compare others by their log scores in sv.rolling."
+        )
+
+    def log_weights(self, run: Run, samples: int, rng: np.random.Generator) -> NumPyArray:
+        """Logarithms of independent, unbiased estimates of it."""
+        raise NotImplementedError
+
+    # Files
+
+    @property
+    @abstractmethod
+    def options(self) -> dict[str, str]:
+        """The subclass's own fields, as a file's description holds them."""
+
+    @abstractmethod
+    def contents(self, losses: list[str]) -> Contents:
+        """The data. A sentence is added to `losses` for whatever a file cannot hold."""
+
+    @classmethod
+    @abstractmethod
+    def read(cls, description: Json, arrays: Arrays, priors: dict[str, Any]) -> Self: ...
+
+    @classmethod
+    def read_filter(cls, description: Json, arrays: Arrays) -> Filter:
+        raise NotImplementedError
+
+
+def sample(
+    family: Family,
+    settings: Settings,
+    init: Any,
+    progress: bool,
+    size: int | None = None,
+    earlier: Run | None = None,
+) -> Any:
+    """Run a family's chains, padded to `size` if that is given, and label their draws."""
+    job = family.job(settings, init, size or padded_size(family.sizes[2]))._replace(earlier=earlier)
+    return family.result(family.finished(run_chains(job, progress), job))
+
+
+def fit_family(family: Family, run: tuple[Any, ...], init: Any, progress: bool) -> Any:
+    """What every `fit_*` does once it has checked its own arguments."""
+    result = sample(family, family.settings(*run), init, progress)
+    warn_of(convergence_problem(result))
+    return result

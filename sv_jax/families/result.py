@@ -1,0 +1,153 @@
+"""What the results of all families share, and how the workflows open one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sv_jax.data.seeds import Stream, generator, seed_words
+from sv_jax.errors import InputError
+from sv_jax.results import diagnostics, export
+from sv_jax.results.run import Arrays, Run
+from sv_jax.results.storage.contents import Contents, merged
+from sv_jax.results.storage.priors import encode_priors
+from sv_jax.results.storage.runs import encode_run
+from sv_jax.shapes import NumPyArray
+
+
+class Result(ABC):
+    """A fit or a track."""
+
+    def __init__(self, family: Any) -> None:
+        self.model: str = family.model
+        self._family, self._data = family, family.data
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one netCDF file for `sv.load`. It appears whole or not at all."""
+        from sv_jax.results.storage.files import save  # HDF5 is slow to import
+
+        save(path, self._contents)
+
+    @abstractmethod
+    def _contents(self, losses: list[str]) -> Contents: ...
+
+
+class BaseFit(Result):
+    def __init__(self, family: Any, run: Run) -> None:
+        super().__init__(family)
+        self.priors, self._run = family.priors, run
+
+    @cached_property
+    def posterior(self) -> xr.Dataset:
+        """The parameters and the last log variances, over `chain`, `draw` and their own labels."""
+        draws = {name: self._run.draws[name] for name in self._parameters()}
+        return self._labelled(draws, np.arange(self._run.settings.draws))
+
+    @cached_property
+    def paths(self) -> xr.Dataset:
+        """The kept paths, such as `h`, with `time` last. They keep their draws' numbers."""
+        paths = {name: x[..., : len(self._data.index)] for name, x in self._run.paths.items()}
+        return self._labelled(paths, self._run.path_draws, "time")
+
+    def summary(self, quantiles: Sequence[float] = diagnostics.QUANTILES) -> pd.DataFrame:
+        """Mean, sd, quantiles, effective sample sizes and R-hat, with rows such as "phi[USD]"."""
+        draws = diagnostics.scalars(self.posterior)
+        return diagnostics.describe(draws, quantiles).join(diagnostics.diagnostics(draws))
+
+    def to_arviz(self, *, pointwise: bool = False, seed: Any = 0) -> Any:
+        """The posterior and the data, as the object that the installed ArviZ expects.
+
+        Args:
+            pointwise: Add `h`, each date's `log_likelihood` and a `posterior_predictive` replica,
+                for `az.loo`, `az.compare` and the predictive plots. Both are given the log
+                variances, so only the draws with kept paths remain. Empty dates are left out.
+            seed: An integer or a JAX key, for the replicas.
+        """
+        dims = ("time", *self._dims("h"))
+        observed = xr.Dataset({"y": (dims, self._data.observed)}, self._labels(dims))
+        groups = {"posterior": self.posterior, "observed_data": observed}
+        if "diverging" in self._run.draws:
+            flags = self.posterior["mu"].copy(data=self._run.draws["diverging"] > 0)
+            groups["sample_stats"] = flags.to_dataset(name="diverging")
+        if pointwise:
+            draws, paths = self._kept("the terms of pointwise=True")
+            draws, paths = jax.tree.map(lambda x: np.concatenate(x).astype(float), (draws, paths))
+            terms = self._terms(draws, paths, generator(seed_words(seed), Stream.REPLICAS))
+            groups = export.with_terms(groups, self._run, terms)
+            groups["posterior"]["h"] = self.paths["h"]
+        return export.to_arviz(groups)
+
+    @abstractmethod
+    def _parameters(self) -> list[str]:
+        """The draws that `posterior` shows."""
+
+    @abstractmethod
+    def _dims(self, name: str) -> tuple[str, ...]:
+        """A quantity's own dimensions, between those of the draws and time."""
+
+    @abstractmethod
+    def _terms(
+        self, draws: Arrays, paths: Arrays, rng: np.random.Generator
+    ) -> export.Pointwise: ...
+
+    @abstractmethod
+    def _judged(self) -> pd.DataFrame:
+        """The diagnostics of the quantities by which convergence is judged."""
+
+    def _labels(self, dims: Iterable[str]) -> dict[str, pd.Index]:
+        known = self._data.axes | {"time": self._data.index.to_flat_index()}
+        return {dim: known[dim].rename(dim) for dim in dims}
+
+    def _labelled(self, arrays: Arrays, draws: NumPyArray, *last: str) -> xr.Dataset:
+        dims = {name: (*self._dims(name), *last) for name in arrays}
+        return xr.Dataset(
+            {name: (("chain", "draw", *dims[name]), x) for name, x in arrays.items()},
+            self._coords(draws) | self._labels(dim for own in dims.values() for dim in own),
+            {"approximate": 1} if self._family.approximate and not last else None,
+        )
+
+    def _coords(self, draws: Any = None) -> dict[str, Any]:
+        chains, count = self._run.settings.chains, self._run.settings.draws
+        return {"chain": np.arange(chains), "draw": np.arange(count) if draws is None else draws}
+
+    def _kept(self, purpose: str) -> tuple[Arrays, Arrays]:
+        """The draws whose paths were kept, and those paths."""
+        if not len(kept := self._run.path_draws):
+            raise InputError(
+                f"This fit kept no paths, which {purpose} need. Fit again with keep_paths above 0."
+            )
+        paths = {str(name): x.values for name, x in self.paths.items()}
+        return {name: x[:, kept] for name, x in self._run.draws.items()}, paths
+
+    def _contents(self, losses: list[str]) -> Contents:
+        family = self._family
+        description = {"kind": family.kind, "model": self.model, **family.options}
+        description |= {
+            "approximate": family.approximate,
+            "priors": encode_priors(self.priors, losses),
+        }
+        run = encode_run(self._run, len(self._data.index), self._parameters(), self._dims)
+        return merged(Contents(description, {}, {}), run, family.contents(losses))
+
+
+def family_of(result: Result) -> Any:
+    return result._family
+
+
+def run_of(fit: BaseFit) -> Run:
+    return fit._run
+
+
+def convergence_problem(fit: BaseFit, most_r_hat: float = diagnostics.MOST_R_HAT) -> str | None:
+    if diverged := int(np.sum(fit._run.draws.get("diverging", 0))):
+        return (
+            f"{diverged} NUTS trajectories diverged, so the draws may be biased. Raise warmup, "
+            "or use sampler='auto'."
+        )
+    return diagnostics.judge(fit._judged(), fit._run.settings, most_r_hat)

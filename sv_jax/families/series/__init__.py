@@ -1,0 +1,1 @@
+"""One series with stochastic volatility, and a regression for its mean."""

@@ -1,0 +1,146 @@
+"""One series, as the workflows see it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from sv_jax.data.arguments import one_of
+from sv_jax.data.seeds import Seed
+from sv_jax.errors import InputError
+from sv_jax.families.filters import Weights
+from sv_jax.families.protocol import Family
+from sv_jax.families.series import report, storage
+from sv_jax.families.series.data import Observations, prepare
+from sv_jax.families.series.filter import SeriesFilter
+from sv_jax.families.series.particles import particles_of, repeats
+from sv_jax.families.series.propriety import require_proper
+from sv_jax.families.series.result import Fit
+from sv_jax.families.series.samplers import Asis, Auto, Problem
+from sv_jax.families.series.start import starts
+from sv_jax.kernels.parameters import ModelPriors, named_model, resolve, with_defaults
+from sv_jax.kernels.series.coordinates import free_names
+from sv_jax.numerics.precision import cast
+from sv_jax.numerics.tridiagonal import Solver
+from sv_jax.priors.choices import Priors
+from sv_jax.priors.unstored import require_stored
+from sv_jax.results.run import Arrays, Run, Settings
+from sv_jax.results.storage.contents import Contents, Json
+from sv_jax.sampling.driver import Job, as_arrays
+from sv_jax.sampling.programs import Sampler
+from sv_jax.sampling.settings import check_precision, padded_size, zero_capacity
+from sv_jax.shapes import NumPyArray
+
+# Each sampler's default draws and warm-up, and the cost of its sweep beside the fastest one's.
+SAMPLERS = {"auto": (2500, 500, 1), "asis": (25_000, 2000, 3), "nuts": (1000, 1000, 100)}
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesFamily(Family):
+    kind = "fit"
+    report: ClassVar = report
+
+    data: Observations
+    sampler: str
+
+    @classmethod
+    def prepare(
+        cls,
+        y: Any,
+        model: str,
+        mean: str = "zero",
+        X: Any = None,
+        priors: Priors | None = None,
+        sampler: str = "auto",
+    ) -> Self:
+        named_model(model)
+        one_of("sampler", sampler, SAMPLERS)
+        data = prepare(y, mean, X)
+        return cls(data, model, with_defaults(priors, model, len(data.coefficients)), sampler)
+
+    @cached_property
+    def resolved(self) -> ModelPriors:
+        return resolve(self.priors, self.model, len(self.data.coefficients))
+
+    @property
+    def run_length(self) -> tuple[int, int]:
+        return SAMPLERS[self.sampler][:2]
+
+    @property
+    def sizes(self) -> tuple[int, int, int]:
+        return 8 + len(self.data.coefficients), 1, len(self.data.index)
+
+    @property
+    def approximate(self) -> bool:
+        return self.sampler == "laplace"
+
+    def sampler_for(self, settings: Settings) -> Sampler:
+        if self.sampler != "nuts":
+            return Auto() if self.sampler == "auto" else Asis()
+        if settings.precision != "float64":
+            raise InputError("sampler='nuts' needs precision='float64'.")
+        from sv_jax.families.series.nuts import Nuts  # importing BlackJAX takes seconds
+
+        y = self.data.observed
+        return Nuts(settings.warmup, zero_capacity(int((y == 0).sum())), len(y))
+
+    def problem(self, size: int, log_depth: bool = False) -> Problem:
+        series = self.data.series(size)._replace(solver=Solver(log_depth))
+        return Problem(series, as_arrays(self.resolved))
+
+    def job(self, settings: Settings, init: Any, size: int) -> Job:
+        check_precision(self.data.observed, settings.precision)
+        size = len(self.data.index) if self.sampler == "nuts" else size
+        problem = self.problem(size, settings.engine == "accelerator")
+        arrays = cast((problem, as_arrays(starts(init, *problem, settings))), settings.precision)
+        return Job(self.sampler_for(settings), *arrays, settings, size * SAMPLERS[self.sampler][2])
+
+    def result(self, run: Run) -> Fit:
+        return Fit(self, run)
+
+    def filter(self, run: Run, seed: Seed, centre: Any = 0.0) -> SeriesFilter:
+        particles, count = (
+            particles_of(run.draws, self.model, self.data, seed),
+            run.draws["mu"].size,
+        )
+        first_ess = count if free_names(self.resolved) else None
+        return SeriesFilter(particles.shifted(centre), Weights.equal(repeats(count)), first_ess)
+
+    def extended(self, y_new: Any, X: Any) -> Self:
+        return self.on(self.data.extended(y_new, X))
+
+    def require_evidence(self, run: Run, what: str) -> None:
+        if self.approximate:
+            raise InputError(
+                f"{what} is a Laplace approximation, and the marginal likelihood needs exact "
+                "draws. Give it to sv.fit as init=, and use that fit."
+            )
+        require_stored(self.priors)
+        require_proper(self.priors, self.resolved, run.draws, what)
+
+    def log_weights(self, run: Run, samples: int, rng: np.random.Generator) -> NumPyArray:
+        from sv_jax.families.series.evidence import log_weights  # SciPy's laws are slow to import
+
+        return log_weights(self.problem(padded_size(len(self.data.index))), run, samples, rng)
+
+    @property
+    def options(self) -> dict[str, str]:
+        return {"sampler": self.sampler}
+
+    def contents(self, losses: list[str]) -> Contents:
+        return storage.encode(self.data, losses)
+
+    @classmethod
+    def read(cls, description: Json, arrays: Arrays, priors: dict[str, Any]) -> Self:
+        # A track's file tells only whether its draws were approximate.
+        sampler = description.get(
+            "sampler", "laplace" if description.get("approximate") else "auto"
+        )
+        return cls(
+            storage.decode(description, arrays), description["model"], Priors(**priors), sampler
+        )
+
+    @classmethod
+    def read_filter(cls, description: Json, arrays: Arrays) -> SeriesFilter:
+        return SeriesFilter.read(description, arrays)

@@ -1,0 +1,103 @@
+"""The particle filter of one series."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sv_jax.data.seeds import Seed, Stream, generator
+from sv_jax.families.filters import Score, Step, Weights
+from sv_jax.families.series.data import Observations
+from sv_jax.families.series.forecast import Forecast
+from sv_jax.families.series.particles import Particles, completed
+from sv_jax.kernels.parameters import Params
+from sv_jax.laws import MODELS
+from sv_jax.results.mixture import Mixture
+from sv_jax.results.run import Arrays
+from sv_jax.results.storage.contents import Contents, Json, Variable
+from sv_jax.shapes import NumPyArray
+
+# A particle's variables in a file, but for its parameters: each one's field and dimensions.
+STORED = {
+    "constant": ("constant", ()),
+    "lag_weights": ("lag_weights", ("lag",)),
+    "slopes": ("slopes", ("regressor",)),
+    "h_last": ("h", ()),
+    "z_last": ("z", ()),
+    "last_values": ("lags", ("lag",)),
+}
+
+
+@dataclass(eq=False)
+class SeriesFilter:
+    particles: Particles
+    weights: Weights
+    first_ess: Any
+
+    def step(self, data: Observations, row: int, seed: Seed) -> tuple["SeriesFilter", Step]:
+        """A row's random numbers depend only on its place in the series."""
+        particles, weights, value = self.particles, self.weights, data.values[row]
+        rng = generator(seed, Stream.FILTER, row)
+        if weights.particle_ess() < len(weights.share) / 2:
+            chosen, weights = weights.resampled(rng)
+            particles = particles.take(chosen)
+        particles = particles.advanced(rng)
+        law = particles.law(
+            completed(data.regressors[row], data.regressors[:row], len(particles.h), rng)
+        )
+        log_density = pit = np.nan
+        if np.isnan(value):
+            particles = particles.simulated(law, rng)[0]
+        elif np.isnan(data.values[row - data.lags : row]).any():  # a missing lag, as in a fit
+            particles = particles._replace(z=rng.standard_normal(len(particles.h))).pushed(value)
+        else:
+            pit = float(weights.share @ law.probabilities(value))
+            updated, log_density = weights.updated(law.log_densities(value))
+            if value == 0:
+                updated = weights.updated(_log_mass_at_zero(law, data.values[data.lags : row]))[0]
+            particles, weights = particles.observed(law, value, rng), updated
+        ess = weights.particle_ess() if self.first_ess is None else weights.draw_ess()
+        step = Step(float(weights.share @ law.sd), log_density, pit, ess)
+        return SeriesFilter(particles, weights, self.first_ess), step
+
+    def scores(self, data: Observations, rows: slice, seed: Seed) -> list[Score]:
+        rng = generator(seed, Stream.FUTURES)
+        particles = self.particles.take(self.weights.resampled(rng)[0])
+        laws = particles.futures(data.regressors[rows], data.regressors[: rows.start], rng)[0]
+        return [
+            (y, law.log_density(y), law) for y, law in zip(data.values[rows], laws, strict=True)
+        ]
+
+    def forecast(self, data: Observations, steps: Any, X: Any, dates: Any, seed: Seed) -> Forecast:
+        rows, _ = self.weights.resampled(generator(seed, Stream.RESAMPLING))
+        return Forecast(self.particles.take(rows), (1, len(rows)), data, steps, X, dates, seed)
+
+    def contents(self) -> Contents:
+        flat = self.particles.params.named()
+        flat |= {"weight": self.weights.share, "ancestor": self.weights.ancestor}
+        variables = {name: Variable(("particle",), x) for name, x in flat.items()}
+        for name, (field, dims) in STORED.items():
+            variables[name] = Variable(("particle", *dims), getattr(self.particles, field))
+        return Contents({"first_ess": self.first_ess}, variables, {})
+
+    @classmethod
+    def read(cls, description: Json, arrays: Arrays) -> "SeriesFilter":
+        params = Params.of(MODELS[description["model"]].law, arrays)
+        particles = Particles(
+            params, **{field: arrays[name] for name, (field, _) in STORED.items()}
+        )
+        return cls(
+            particles, Weights(arrays["weight"], arrays["ancestor"]), description["first_ess"]
+        )
+
+
+def _log_mass_at_zero(law: Mixture, past: NumPyArray) -> NumPyArray:
+    """A zero is a rounded return, by the smallest other size seen so far."""
+    half_tick = np.nanmin(np.abs(past[past != 0])) / 2
+    # The interval is symmetric, so mirroring the mean keeps the difference in the accurate tail.
+    mirrored = replace(law, mean=np.abs(law.mean))
+    mass = mirrored.probabilities(half_tick) - mirrored.probabilities(-half_tick)
+    with np.errstate(divide="ignore"):
+        return np.where(
+            mass > 1e-9, np.log(np.abs(mass)), law.log_densities(0.0) + np.log(2 * half_tick)
+        )

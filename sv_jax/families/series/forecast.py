@@ -1,0 +1,147 @@
+"""Forecasts of one series."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sv_jax.data.arguments import probabilities, probability, whole_number
+from sv_jax.data.calendar import future_dates
+from sv_jax.data.new_rows import future_regressors, values_by_step
+from sv_jax.data.seeds import Seed, Stream, generator
+from sv_jax.data.tables import is_dated
+from sv_jax.families.series.data import Observations
+from sv_jax.families.series.particles import Particles
+from sv_jax.results.diagnostics import QUANTILES, quantile_labels
+from sv_jax.results.forecasts import step_coords, step_index, with_dates
+from sv_jax.results.mixture import Mixture
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FAN = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+
+
+class Forecast:
+    """The predictive law of the next values, with the uncertainty of the parameters and of h.
+
+    Tables have a row for each step, numbered from 1.
+
+    Attributes:
+        dates: The steps' dates, or None if they are not known.
+    """
+
+    def __init__(
+        self,
+        particles: Particles,
+        shape: tuple[int, int],
+        data: Observations,
+        steps: Any,
+        X: Any,
+        dates: Any,
+        seed: Seed,
+    ) -> None:
+        self._steps, self._shape, self._data = step_index(steps, 40 * len(particles.h)), shape, data
+        regressors = future_regressors(X, data.regressor_names, data.labels, len(self._steps))
+        if dates is None and is_dated(regressors.index):
+            dates = regressors.index
+        self.dates = future_dates(data.labels, len(self._steps), dates)
+        rng = generator(seed, Stream.FUTURES)
+        self._laws, self._y = particles.futures(regressors.to_numpy(), data.regressors, rng)
+
+    @cached_property
+    def draws(self) -> xr.Dataset:
+        """One future of `y` and `h` for each posterior draw, over `chain`, `draw` and `step`."""
+        futures = {"y": self._y, "h": 2 * np.log([law.sd for law in self._laws])}
+        chains, draws = self._shape
+        coords = step_coords(self._shape, self._steps)
+        variables = {
+            name: (list(coords), x[:, : chains * draws].T.reshape(chains, draws, -1).copy())
+            for name, x in futures.items()
+        }
+        return with_dates(xr.Dataset(variables, coords), self.dates)
+
+    def quantiles(
+        self, q: float | Sequence[float] = QUANTILES, *, cumulative: bool = False
+    ) -> pd.DataFrame:
+        """Quantiles of each step's value or, if `cumulative`, of the sum up to that step."""
+        levels = probabilities("q", q)
+        rows = [[law.quantile(level) for level in levels] for law in self._chosen(cumulative)]
+        return pd.DataFrame(rows, self._steps, quantile_labels(levels))
+
+    def volatility(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
+        """The mean, sd and quantiles of exp(h/2)."""
+        levels = probabilities("quantiles", quantiles)
+        rows = [[law.sd.mean(), law.sd.std(), *np.quantile(law.sd, levels)] for law in self._laws]
+        return pd.DataFrame(rows, self._steps, ["mean", "sd", *quantile_labels(levels)])
+
+    def value_at_risk(self, level: float = 0.99, *, cumulative: bool = False) -> pd.Series:
+        """The loss, as a positive number, that is exceeded with probability 1 - `level`."""
+        tail = 1 - probability("level", level)
+        return pd.Series(
+            [-law.quantile(tail) for law in self._chosen(cumulative)],
+            self._steps,
+            name="value_at_risk",
+        )
+
+    def expected_shortfall(self, level: float = 0.975, *, cumulative: bool = False) -> pd.Series:
+        """The mean loss, as a positive number, given that it exceeds the value at risk."""
+        tail = 1 - probability("level", level)
+        return pd.Series(
+            [-law.mean_below(law.quantile(tail)) for law in self._chosen(cumulative)],
+            self._steps,
+            name="expected_shortfall",
+        )
+
+    def log_density(self, y_new: Any) -> pd.Series:
+        """For each step, the log predictive density of that step's value alone.
+
+        The values may stop short of the last step. A missing one gives NaN.
+        """
+        values = values_by_step(
+            np.atleast_1d(y_new) if np.ndim(y_new) == 0 else y_new,
+            "y_new",
+            self._data.labels,
+            len(self._steps),
+        )
+        densities = [
+            law.log_density(value) for law, value in zip(self._laws, values[:, 0], strict=False)
+        ]
+        return pd.Series(densities, self._steps[: len(values)], name="log_density")
+
+    def plot(self, ax: Axes | None = None, *, history: int = 50) -> Axes:
+        """A fan chart of the 50%, 90% and 98% intervals, after so many past values."""
+        from sv_jax.plots.forecasts import fan
+
+        data = self._data
+        past = pd.Series(data.values, data.labels, name=data.name).tail(
+            whole_number("history", history, 0)
+        )
+        table = self.quantiles(FAN)
+        if self.dates is None or type(self.dates) is not type(past.index):
+            return fan(ax, past.set_axis(range(1 - len(past), 1)), table, "step")
+        return fan(ax, past, table.set_axis(self.dates), "")
+
+    def __repr__(self) -> str:
+        table = self.quantiles().assign(volatility=self.volatility()["mean"])
+        if self.dates is not None:
+            table.insert(0, "date", self.dates)
+        return (
+            "Predictive quantiles and mean "
+            f"volatility:\n{table.to_string(float_format='{:.4g}'.format, max_rows=30)}"
+        )
+
+    def _chosen(self, cumulative: bool) -> list[Mixture]:
+        if not cumulative:
+            return self._laws
+        before = np.cumsum(self._y, axis=0) - self._y
+        return [
+            replace(law, mean=law.mean + total)
+            for law, total in zip(self._laws, before, strict=True)
+        ]

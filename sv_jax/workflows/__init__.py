@@ -1,0 +1,1 @@
+"""What is done with fits, written once for every family."""

@@ -1,0 +1,126 @@
+"""`sv.rolling`: out-of-sample forecasts from a window that moves through the data."""
+
+import inspect
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sv_jax.data.arguments import probabilities, whole_number
+from sv_jax.data.tables import describe_row
+from sv_jax.errors import InputError
+from sv_jax.families.registry import FAMILIES
+from sv_jax.families.series.family import SeriesFamily
+from sv_jax.results.diagnostics import quantile_labels, warn_of
+from sv_jax.sampling import executors
+from sv_jax.shapes import NumPyArray
+from sv_jax.workflows.backtests.refits import Refit, Refits, run_refits
+from sv_jax.workflows.backtests.result import Backtest
+
+
+def rolling(
+    y: Any,
+    model: str = "sv",
+    *,
+    window: int,
+    expanding: bool = False,
+    horizons: int | Sequence[int] = (1,),
+    refit_every: int = 1,
+    demean: bool = False,
+    quantiles: Sequence[float] = (0.01, 0.05, 0.5, 0.95),
+    keep_fits: bool = False,
+    executor: Any = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+    chains: int = 2,
+    thin: int = 1,
+    keep_paths: int | str | None = 0,
+    init: Any = None,
+    seed: Any = 0,
+    engine: str = "auto",
+    precision: str = "float64",
+    progress: bool = True,
+    **options: Any,
+) -> Backtest:
+    """Fit, forecast and score at every origin, using only the data up to it.
+
+    The keywords from `draws` on are those of `sv.fit`, and apply to each refit.
+
+    Args:
+        y: One series; or, with `factors=`, a column for each of several.
+        model: The model's name.
+        window: The observations in a window. The first origin is the last of the first window.
+        expanding: Keep every earlier observation, in place of moving the window.
+        horizons: The steps ahead to forecast.
+        refit_every: Origins per refit. Between refits the posterior is tracked.
+        demean: Subtract each window's own mean before its fit, and add it back to the forecasts.
+        quantiles: The predictive quantiles to tabulate.
+        keep_fits: Keep each window's whole fit, and not just its summary.
+        executor: A `concurrent.futures.Executor` or a Dask client. By default, threads.
+        options: The model's keywords: `mean`, `X`, `priors` and `sampler` as in `sv.fit`, or
+            `factors` and the rest as in `sv.fit_factor`. Future rows of `X` count as known.
+
+    Warns:
+        ConvergenceWarning: Once, if refits did not converge or tracking degenerated.
+    """
+    window, refit_every = (
+        whole_number("window", window, 1),
+        whole_number("refit_every", refit_every, 1),
+    )
+    steps = tuple(
+        sorted({whole_number("A horizon", step, 1) for step in np.atleast_1d(horizons).tolist()})
+    )
+    levels = probabilities("quantiles", quantiles)
+    executors.check_executor(executor)
+    kind: Any = next((x for x in FAMILIES.values() if x.keyword in options), SeriesFamily)
+    if unknown := set(options) - set(valid := list(inspect.signature(kind.prepare).parameters)[2:]):
+        raise InputError(
+            f"rolling has no option {min(unknown)!r} for this model. Choose from "
+            f"{', '.join(valid)}."
+        )
+    family = kind.prepare(y, model, **options)
+    length = len(labels := family.data.labels)
+    if not steps or window + steps[0] > length:
+        raise InputError(
+            f"window={window} and horizons={steps} leave nothing to forecast in {length} "
+            "observations. Use a shorter window."
+        )
+    settings = family.settings(draws, warmup, chains, thin, keep_paths, seed, engine, precision)
+    refits = range(window, length - steps[0] + 1, refit_every)
+    whole = Refits(
+        family, refits, window, expanding, demean, steps, levels, settings, init, keep_fits
+    )
+    for known in refits:
+        what = f"the window that ends at {describe_row(labels[known - 1])}"
+        family.data.cut(whole.rows(known)).check(what)
+    done = run_refits(whole, executor, progress)
+    if len(done) < len(refits):
+        warn_of(f"Interrupted after {len(done)} of {len(refits)} refits. They are kept.")
+    return _backtest(done, labels, refits[: len(done)], levels)
+
+
+def _backtest(done: list[Refit], labels: pd.Index, refits: range, levels: NumPyArray) -> Backtest:
+    columns = ["origin", "target", "horizon", "observed", "log_density", "pit"]
+    columns += quantile_labels(levels)
+    table = pd.DataFrame([row for refit in done for row in refit.rows], columns=columns)
+    table = table.assign(origin=labels[table["origin"]], target=labels[table["target"]])
+    origins = labels[np.array(refits) - 1]
+    parameters = pd.concat(
+        [refit.summary for refit in done], keys=origins, names=["origin", "parameter"]
+    )
+    fits = {
+        origin: refit.fit
+        for origin, refit in zip(origins, done, strict=True)
+        if refit.fit is not None
+    }
+    if faulty := [
+        (origin, refit.problem)
+        for origin, refit in zip(origins, done, strict=True)
+        if refit.problem
+    ]:
+        warn_of(
+            f"{len(faulty)} of {len(done)} windows are in doubt. At {describe_row(faulty[0][0])}: "
+            f"{faulty[0][1]}"
+        )
+    return Backtest(table, parameters, fits)

@@ -1,0 +1,174 @@
+"""`sv.fit_many`: the same model for each of many series."""
+
+from collections.abc import Generator, Hashable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from sv_jax.data.arguments import one_of, whole_number
+from sv_jax.data.machine import cores
+from sv_jax.errors import InputError, warn
+from sv_jax.families.result import BaseFit
+from sv_jax.families.series.data import Observations
+from sv_jax.families.series.family import SAMPLERS, SeriesFamily
+from sv_jax.families.series.result import Fit
+from sv_jax.kernels.parameters import named_model, with_defaults
+from sv_jax.priors.choices import Priors
+from sv_jax.results.diagnostics import warn_of
+from sv_jax.sampling import executors
+from sv_jax.sampling.driver import progress_bar
+from sv_jax.sampling.settings import PRECISIONS, check_precision
+from sv_jax.workflows.batches.checkpoints import Checkpoints
+from sv_jax.workflows.batches.chunks import Chunk, Column, chunked, run_chunk
+from sv_jax.workflows.batches.columns import prepare_columns, tally
+from sv_jax.workflows.batches.result import Batch
+
+KEPT_PATHS = 10
+INTERRUPTED = "Interrupted before it was fitted."
+
+Outcomes = dict[Hashable, Any]  # a fit, or the reason why there is none
+
+
+def fit_many(
+    frame: Any,
+    model: str = "sv",
+    *,
+    mean: str = "zero",
+    X: Any = None,
+    sampler: str = "auto",
+    draws: int | None = None,
+    warmup: int | None = None,
+    chains: int = 4,
+    thin: int = 1,
+    keep_paths: int | str | None = None,
+    priors: Priors | None = None,
+    init: dict[str, Any] | Fit | Batch | None = None,
+    seed: Any = 0,
+    engine: str = "auto",
+    precision: str = "float64",
+    progress: bool = True,
+    checkpoint: Any = None,
+    executor: Any = None,
+    chunk_size: int | None = None,
+) -> Batch:
+    """Fit each column on its own, with the keywords of `sv.fit`.
+
+    A column that cannot be fitted goes into `.failures`, and changes no other column's draws.
+    Ctrl-C gives the columns that have finished.
+
+    Args:
+        frame: A table with a column for each series, or a dict of series with their own dates.
+        X: Regressors, the same for every column.
+        keep_paths: Whole paths kept per chain. By default 10.
+        init: Start values or a fit, for every column; or an earlier batch, matched by name.
+        seed: Together with a column's name, it sets that column's draws.
+        checkpoint: A folder for finished chunks. The same call skips those that it finds there.
+        executor: A `concurrent.futures.Executor` or a Dask client. By default, this machine.
+        chunk_size: The most columns in one task. By default it follows from their length.
+
+    Raises:
+        InputError: An argument, the index or the checkpoint folder cannot be used, or no column.
+
+    Warns:
+        InputWarning: Once, for the columns that cannot be fitted.
+        ConvergenceWarning: Once, for those whose chains have not converged.
+    """
+    named_model(model)
+    one_of("sampler", sampler, SAMPLERS)
+    one_of("precision", precision, PRECISIONS)
+    executors.check_executor(executor)
+    chunk_size = None if chunk_size is None else whole_number("chunk_size", chunk_size, 1)
+    prepared = prepare_columns(
+        frame, mean, X, lambda data: check_precision(data.observed, precision)
+    )
+    usable = {name: data for name, data in prepared.items() if not isinstance(data, str)}
+    longest = max(usable.values(), key=lambda data: len(data.index))
+    family = SeriesFamily(
+        longest, model, with_defaults(priors, model, len(longest.coefficients)), sampler
+    )
+    keep_paths = KEPT_PATHS if keep_paths is None else keep_paths
+    run = draws, warmup, chains, thin, keep_paths, seed, engine, precision
+    # A column's padding is less than its length.
+    fits = 2 * sum(len(data.index) for data in usable.values()) / len(longest.index)
+    settings = family.settings(*run, fits=max(fits, len(usable)))
+    columns = [
+        Column(name, family.on(data), init.get(name) if isinstance(init, Batch) else init, settings)
+        for name, data in usable.items()
+    ]
+    return _batch(prepared, run_batch(columns, checkpoint, executor, chunk_size, progress))
+
+
+def run_batch(
+    columns: Sequence[Column],
+    checkpoint: Any,
+    executor: Any,
+    chunk_size: int | None,
+    progress: bool,
+) -> Outcomes:
+    """The outcomes of columns of any one family. After Ctrl-C, of those that have finished."""
+    columns[0].job()  # checks init
+    folder = None if checkpoint is None else Checkpoints(checkpoint, columns)
+    outcomes: Outcomes = {} if folder is None else folder.read()
+    left = [column for column in columns if column.name not in outcomes]
+    chunks = chunked(left, chunk_size, cores())
+    with progress_bar(progress, len(left), "series") as bar:
+        try:
+            with closing(_run(chunks, executor)) as results:
+                for result in results:
+                    outcomes |= result
+                    folder = _keep(result, folder)
+                    bar.update(len(result))
+        except KeyboardInterrupt:
+            if not outcomes:
+                raise
+    return outcomes
+
+
+def _run(
+    chunks: Sequence[Chunk], executor: Any, retrying: bool = False
+) -> Generator[Outcomes, None, None]:
+    """Each chunk's outcomes. If a chunk fails as a whole, its columns are tried one by one."""
+    if not chunks:
+        return
+    threads = cores() if chunks[0].columns[0].batch.engine == "cpu" else 1
+    if executor is None:  # cores that no chunk would use go to the chains
+        chunks = [replace(chunk, threads=max(1, cores() // len(chunks))) for chunk in chunks]
+    again = []
+    with closing(executors.finished(executor, run_chunk, chunks, threads, retrying)) as ended:
+        for number, future in ended:
+            chunk = chunks[number]
+            try:
+                result = future.result()
+            except Exception as error:
+                if len(chunk.columns) > 1:
+                    again += [replace(chunk, columns=[column]) for column in chunk.columns]
+                    continue
+                result = {chunk.columns[0].name: executors.reason(error)}
+            yield result
+    yield from _run(again, executor, retrying=True)
+
+
+def _keep(result: Outcomes, folder: Checkpoints | None) -> Checkpoints | None:
+    """Write a chunk's fits. A full disk ends the checkpoints, and not the batch."""
+    fits = {name: fit for name, fit in result.items() if isinstance(fit, BaseFit)}
+    if folder is not None and fits:
+        try:
+            folder.write(fits)
+        except InputError as error:
+            warn(f"{error} The batch goes on without checkpoints.")
+            return None
+    return folder
+
+
+def _batch(prepared: dict[Hashable, Observations | str], outcomes: Outcomes) -> Batch:
+    everything = {
+        name: data if isinstance(data, str) else outcomes.get(name, INTERRUPTED)
+        for name, data in prepared.items()
+    }
+    batch = Batch(everything)
+    lost = {name: why for name, why in batch.failures.items() if prepared[name] is not why}
+    if lost:
+        warn_of(tally(lost, len(prepared), "did not finish, and are listed in .failures"))
+    if batch.doubts:
+        warn_of(tally(batch.doubts, len(prepared), "are listed in .doubts"))
+    return batch

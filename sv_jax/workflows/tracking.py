@@ -1,0 +1,98 @@
+"""`sv.track`: a posterior carried through new observations, without a refit."""
+
+from typing import Any
+
+import pandas as pd
+
+from sv_jax.data.seeds import seed_words
+from sv_jax.errors import InputError
+from sv_jax.families.filters import degeneracy
+from sv_jax.families.protocol import Family
+from sv_jax.families.result import BaseFit, Result, family_of, run_of
+from sv_jax.families.series.forecast import Forecast
+from sv_jax.families.series.result import Fit
+from sv_jax.results.diagnostics import warn_of
+from sv_jax.results.run import Arrays
+from sv_jax.results.storage.contents import Contents, Json, Variable, group, merged
+from sv_jax.results.storage.coordinates import coordinates
+from sv_jax.results.storage.labels import decode_index, encode_index
+
+
+class Track(Result):
+    """A posterior carried through new observations without a refit, as `sv.track` returns it.
+
+    Attributes:
+        model: The model's name.
+        history: A row for each new observation: the filtered mean `volatility`, the one-step
+            `log_density` and `pit`, and `ess`, the effective number of draws that remain.
+        approximate: Whether it began with a fit from `sv.fit_laplace`.
+    """
+
+    def __init__(self, family: Family, state: Any, history: pd.DataFrame) -> None:
+        super().__init__(family)
+        self.history, self.approximate, self._filter = history, family.approximate, state
+
+    def forecast(
+        self, steps: int = 1, X: Any = None, *, dates: Any = None, seed: Any = 0
+    ) -> Forecast:
+        """The predictive law after the last value tracked. Arguments as for `Fit.forecast`."""
+        return self._filter.forecast(self._data, steps, X, dates, seed_words(seed))
+
+    def __repr__(self) -> str:
+        table = self.history.to_string(float_format="{:.4g}".format, max_rows=20)
+        kind = "approximate " * self.approximate
+        return (
+            f"The {kind}{self.model!r} posterior, carried through {len(self.history)} new "
+            f"observations:\n{table}"
+        )
+
+    def _contents(self, losses: list[str]) -> Contents:
+        index = self.history.index
+        description = {"kind": "track", "family": self._family.kind, "model": self.model}
+        description |= {
+            "approximate": self.approximate,
+            "history_index": encode_index(index, losses),
+        }
+        columns = {
+            f"history/{name}": Variable(("time",), x.values) for name, x in self.history.items()
+        }
+        own = Contents(description, columns, coordinates(time=index))
+        return merged(self._filter.contents(), self._family.contents(losses), own)
+
+
+def read_track(family: type[Family], description: Json, arrays: Arrays) -> Track:
+    history = pd.DataFrame(group(arrays, "history"), decode_index(description["history_index"]))
+    return Track(
+        family.read(description, arrays, {}), family.read_filter(description, arrays), history
+    )
+
+
+def track(fit_or_track: Fit | Track, y_new: Any, X: Any = None, *, seed: Any = 0) -> Track:
+    """Carry a posterior through new observations, without refitting.
+
+    Tracking in several calls gives what one call gives. The fit or track passed in is unchanged.
+
+    Args:
+        fit_or_track: A fit of one series, or an earlier track.
+        y_new: One value, or several. NaN is a missing observation, which h passes through.
+        X: Regressors for the new values, if the fit had any.
+        seed: An integer or a JAX key.
+
+    Warns:
+        InputWarning: The new values repeat, or jump as at a split.
+        ConvergenceWarning: Few draws still carry weight, so a refit is due.
+    """
+    start, words = fit_or_track, seed_words(seed)
+    if not isinstance(start, BaseFit | Track):
+        raise InputError(f"track needs a Fit of one series or a Track; got {type(start).__name__}.")
+    before = family_of(start)
+    family, first, steps = before.extended(y_new, X), len(before.data.labels), []
+    state = start._filter if isinstance(start, Track) else before.filter(run_of(start), words)
+    for row in range(first, len(family.data.labels)):
+        state, step = state.step(family.data, row, words)
+        steps.append(step)
+    history = pd.DataFrame(steps, family.data.labels[first:], dtype=float)
+    warn_of(degeneracy(history["ess"], state.first_ess))
+    if isinstance(start, Track):
+        history = pd.concat([start.history, history])
+    return Track(family, state, history)
