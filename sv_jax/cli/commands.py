@@ -104,12 +104,9 @@ def _fit_many(task: Task, frame: pd.DataFrame) -> reports.Report:
 
 
 def factor(task: Task, frame: pd.DataFrame) -> reports.Report:
-    result = task.sample(
-        f"the factor model to {counted(frame.shape[1], 'column')}",
-        sv.fit_factor,
-        task.returns(frame),
-        **passed(task.arguments, "factors", "restrict"),
-    )
+    what = f"the factor model to {counted(frame.shape[1], 'column')}"
+    options = passed(task.arguments, "factors", "restrict")
+    result = task.sample(what, sv.fit_factor, task.returns(frame), **options)
     task.save({"fit.nc": result})
     return reports.of_fit(result, task.folder)
 

@@ -34,16 +34,14 @@ class Report:
         return Report(f"{self.text}\n\n{other.text}", self.tables | other.tables)
 
     def to_json(self, **more: Any) -> str:
-        records = {
-            name: [
-                {key: _plain(x) for key, x in row.items()} for row in flat(table).to_dict("records")
-            ]
-            for name, table in self.tables.items()
-        }
+        rows = {name: flat(table).to_dict("records") for name, table in self.tables.items()}
+        records = {name: [*map(_plain, rows[name])] for name in rows}
         return json.dumps(records | more, indent=2, allow_nan=False)
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _plain(x) for name, x in value.items()}
     if pd.isna(value) or (isinstance(value, float) and not math.isfinite(value)):
         return None
     if isinstance(value, pd.Timestamp):
@@ -81,7 +79,7 @@ def _write(folder: Folder, outputs: Outputs) -> dict[str, pd.DataFrame]:
 
 def of_fit(fit: Any, folder: Folder, figure: str = "fit") -> Report:
     tables = _written(folder, summary=fit.summary().rename_axis("parameter"))
-    outputs = family_of(fit).report.of_fit(fit)
+    outputs = family_of(fit).outputs.of_fit(fit)
     figures = {figure if name == "fit" else name: draw for name, draw in outputs.figures.items()}
     _write(folder, outputs._replace(figures=figures))
     return Report(str(fit), tables)
@@ -122,7 +120,7 @@ def of_batch(
 
 def of_forecast(result: Any, folder: Folder, arguments: Namespace) -> Report:
     forecast, summed = result.forecast(**passed(arguments, "steps", "seed")), arguments.cumulative
-    outputs = family_of(result).report.of_forecast(forecast, np.array(levels(arguments)), summed)
+    outputs = family_of(result).outputs.of_forecast(forecast, np.array(levels(arguments)), summed)
     table = _write(folder, outputs)["forecast"]
     title = "Forecast of the summed returns" if summed else "Forecast"
     return Report(f"{title}:\n{_shown(table)}", {"forecast": table})

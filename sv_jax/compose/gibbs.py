@@ -135,12 +135,8 @@ class SVGibbs(MCMCKernel):
     def _split(self, given: Sites, args: Arguments, kwargs: Keywords) -> tuple[Sites, Sites]:
         """A user's start, as the blocks' values and the inner kernel's."""
         roles = ("innovations", "tau_scores")
-        needed = list(self._rest) + [
-            name
-            for one in self._plans
-            for role, name in one.names.items()
-            if role in (*one.free, *roles)
-        ]
+        own = (one.names.get(role) for one in self._plans for role in (*one.free, *roles))
+        needed = [*self._rest, *filter(None, own)]
         if absent := [name for name in needed if name not in given]:
             raise InputError(
                 f"init_params lacks {', '.join(absent)}. To start only some sites outside the "

@@ -11,6 +11,11 @@ from sv_jax.errors import InputError
 from sv_jax.shapes import NumPyArray
 
 
+def as_rows(values: Any) -> Any:
+    """A lone number is one row."""
+    return np.atleast_1d(values) if np.ndim(values) == 0 else values
+
+
 def later_rows(data: Any, what: str, index: pd.Index, columns: pd.Index | None) -> pd.DataFrame:
     """New rows in time order: of one series, or of these columns."""
     frame = tables.as_frame(data, what)
@@ -60,7 +65,7 @@ def _regressor_table(X: Any, names: tuple[str, ...], rows: int) -> pd.DataFrame:
         raise InputError(
             "X was given, but the fit has no regressors. A constant and lags are supplied for you."
         )
-    X = np.atleast_1d(X) if np.ndim(X) == 0 else X
+    X = as_rows(X)
     frame = tables.as_frame(tables.indicators_as_numbers(X), "X")
     if np.ndim(X) == 1 and rows == 1 and len(names) > 1:
         frame = frame.T.reset_index(drop=True)
@@ -111,11 +116,8 @@ def new_labels(past: pd.Index, given: pd.Index) -> pd.Index:
                 f"y_new starts at row {given[0]}, and so overlaps the data, which run to row "
                 f"{past[-1]}. Give only later rows."
             )
-        return (
-            given.tz_convert(past.tz)
-            if getattr(given, "tz", None) and getattr(past, "tz", None)
-            else given
-        )
+        zoned = getattr(given, "tz", None) and getattr(past, "tz", None)
+        return given.tz_convert(past.tz) if zoned else given
     if (dates := future_dates(past, len(given))) is not None:
         return dates
     first = past[-1] + 1 if past.dtype.kind in "iu" else len(past)

@@ -57,9 +57,8 @@ class Weights(NamedTuple):
     def resampled(self, rng: np.random.Generator) -> tuple[NumPyArray, "Weights"]:
         """The rows of an equally weighted set, by systematic resampling, and its weights."""
         count = len(self.share)
-        rows = np.searchsorted(
-            np.cumsum(self.share), (rng.uniform() + np.arange(count)) / count
-        ).clip(max=count - 1)
+        points = (rng.uniform() + np.arange(count)) / count
+        rows = np.searchsorted(np.cumsum(self.share), points).clip(max=count - 1)
         return rows, Weights.equal(self.ancestor[rows])
 
     def updated(self, log_likelihood: NumPyArray) -> tuple["Weights", float]:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -14,30 +14,13 @@ from sv_jax.families.filters import Filter
 from sv_jax.families.result import BaseFit, convergence_problem
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.run import Arrays, Run, Settings
-from sv_jax.results.storage.contents import Contents, Json
+from sv_jax.results.storage.contents import Json
 from sv_jax.sampling.driver import Job, run_chains
 from sv_jax.sampling.programs import Sampler
 from sv_jax.sampling.settings import check_settings, padded_size
 from sv_jax.shapes import NumPyArray
 
 MOST_DRAWN = 30  # series in one of the command line's figures, or with a figure each
-
-
-class Data(Protocol):
-    """A family's checked data, a row a time.
-
-    It has the `labels` of every row, the `index` of those that are modelled, the values `observed`
-    there with NaN in gaps, and the labels of its other `axes` by name.
-    """
-
-    def centre(self) -> Any:
-        """The mean of the values."""
-
-    def cut(self, rows: slice, centre: Any = 0.0) -> Self:
-        """These rows, less a centre."""
-
-    def check(self, what: str) -> None:
-        """Refuse rows that cannot be fitted, under this name for them."""
 
 
 class Outputs(NamedTuple):
@@ -54,12 +37,17 @@ class Family(ABC):
     Attributes:
         kind: Its name in saved files.
         keyword: The option by which `sv.rolling` knows it.
-        report: A module whose `of_fit` and `of_forecast` give `Outputs`.
+        outputs: A module whose `of_fit` and `of_forecast` give `Outputs`.
+        layout: A module that can `encode` the data for a file, and `decode` them.
+        data: They have the `labels` of every row, the `index` of those that are modelled, the
+            values `observed` there, and the labels of their other `axes`. For a backtest they give
+            their `centre()`, `cut(rows, centre)` a window less a centre, and `check(name)` it.
     """
 
     kind: ClassVar[str]
     keyword: ClassVar[str | None] = None
-    report: ClassVar[Any]
+    outputs: ClassVar[Any]
+    layout: ClassVar[Any]
 
     data: Any
     model: str
@@ -107,13 +95,10 @@ class Family(ABC):
     def settings(self, draws: Any, warmup: Any, *rest: Any, fits: float = 1) -> Settings:
         """The run keywords in the order of `check_settings`, for so many fits held at once."""
         (usual_draws, usual_warmup), (numbers, paths, times) = self.run_length, self.sizes
-        return check_settings(
-            usual_draws if draws is None else draws,
-            usual_warmup if warmup is None else warmup,
-            *rest,
-            draw_size=round(fits * numbers),
-            path_size=round(fits * paths * padded_size(times)),
-        )
+        draws = usual_draws if draws is None else draws
+        warmup = usual_warmup if warmup is None else warmup
+        numbers, path_size = round(fits * numbers), round(fits * paths * padded_size(times))
+        return check_settings(draws, warmup, *rest, draw_size=numbers, path_size=path_size)
 
     # Going on through new rows
 
@@ -142,10 +127,6 @@ class Family(ABC):
     @abstractmethod
     def options(self) -> dict[str, str]:
         """The subclass's own fields, as a file's description holds them."""
-
-    @abstractmethod
-    def contents(self, losses: list[str]) -> Contents:
-        """The data. A sentence is added to `losses` for whatever a file cannot hold."""
 
     @classmethod
     @abstractmethod

@@ -15,7 +15,7 @@ from sv_jax.data.seeds import Stream, generator, seed_words
 from sv_jax.errors import InputError
 from sv_jax.results import diagnostics, export
 from sv_jax.results.run import Arrays, Run
-from sv_jax.results.storage.contents import Contents, merged
+from sv_jax.results.storage.contents import Contents, Json, merged
 from sv_jax.results.storage.priors import encode_priors
 from sv_jax.results.storage.runs import encode_run
 from sv_jax.shapes import NumPyArray
@@ -127,13 +127,11 @@ class BaseFit(Result):
 
     def _contents(self, losses: list[str]) -> Contents:
         family = self._family
-        description = {"kind": family.kind, "model": self.model, **family.options}
-        description |= {
-            "approximate": family.approximate,
-            "priors": encode_priors(self.priors, losses),
-        }
+        description: Json = {"kind": family.kind, "model": self.model, **family.options}
+        description["approximate"] = family.approximate
+        description["priors"] = encode_priors(self.priors, losses)
         run = encode_run(self._run, len(self._data.index), self._parameters(), self._dims)
-        return merged(Contents(description, {}, {}), run, family.contents(losses))
+        return merged(Contents(description, {}, {}), run, family.layout.encode(self._data, losses))
 
 
 def family_of(result: Result) -> Any:

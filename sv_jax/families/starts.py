@@ -22,11 +22,8 @@ def given_values(
         return [_checked(init, shapes, priors)] * chains
     # An earlier fit may be of another model or under other priors: take what still applies.
     last = {name: draws.values[:, -1] for name, draws in init.posterior.items()}
-    usable = {
-        name: x
-        for name, x in last.items()
-        if x.shape[1:] == shapes.get(name) and _inside(x, priors[name])
-    }
+    alike = {name: x for name, x in last.items() if x.shape[1:] == shapes.get(name)}
+    usable = {name: x for name, x in alike.items() if _inside(x, priors[name])}
     return [{name: x[chain % len(x)] for name, x in usable.items()} for chain in range(chains)]
 
 

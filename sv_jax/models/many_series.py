@@ -70,16 +70,12 @@ def observe_factors(
 
     `mean`, `obs` and the result are tables with a column for each series. The sites are those of
     `sv.models.factor`, with time as their last axis: for a block named "y", the data `y`, and
-    `y_loadings`, `y_f`, `y_mu`, `y_h`, `y_factor_h` and so on.
+    `y_loadings`, `y_f`, `y_mu`, `y_h`, `y_factor_h` and so on. The other arguments are its own too.
 
     Args:
         name: The name of the data's site, and the prefix of the others.
         mean: Anything that broadcasts to the table. It may depend on other sites.
         obs: The series, with NaN in gaps. None to draw them.
-        factors: The number of latent factors, or a matrix of observed ones.
-        model: A model of `sv.fit` without leverage.
-        restrict: "none", "upper", or a boolean matrix that is true where a loading is zero.
-        priors: Those that differ from the defaults.
         shape: The times and the series, if neither `obs` nor `mean` gives them.
     """
     mean = jnp.atleast_2d(as_floats(name, "mean", mean))
@@ -152,11 +148,8 @@ def _loadings(prefix: str, prior: Any, free: np.ndarray) -> Array:
         lambda2 = numpyro.sample(
             prefix + "lambda2", dist.Gamma(prior.c, prior.d).expand((groups.max() + 1,)).to_event(1)
         )
-        scale = jnp.sqrt(
-            numpyro.sample(
-                prefix + "tau2", dist.Gamma(prior.a, prior.a * lambda2[groups] / 2).to_event(1)
-            )
-        )
+        tau2 = dist.Gamma(prior.a, prior.a * lambda2[groups] / 2).to_event(1)
+        scale = jnp.sqrt(numpyro.sample(prefix + "tau2", tau2))
     else:
         scale = jnp.broadcast_to(prior.scale, free.shape)[rows, columns]
     standard = numpyro.sample(

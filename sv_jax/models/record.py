@@ -40,12 +40,8 @@ class Statement(NamedTuple):
         which blocks.
         """
         message = self.message
-        lined_up = "dim_to_name" in message["infer"] or (
-            message["cond_indep_stack"]
-            and any(
-                isinstance(handler, handlers.block | handlers.replay) for handler in _PYRO_STACK
-            )
-        )
+        hidden = any(isinstance(x, handlers.block | handlers.replay) for x in _PYRO_STACK)
+        lined_up = "dim_to_name" in message["infer"] or (message["cond_indep_stack"] and hidden)
         plain = message["fn"] is self.written and np.ndim(message["scale"]) == 0
         return bool(message["is_observed"] and plain and not lined_up)
 

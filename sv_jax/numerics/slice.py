@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from sv_jax.numerics.random import uniform
+from sv_jax.numerics.random import choose, uniform
 from sv_jax.shapes import Count, Key, Matrix, Scalar, Vector
 
 MOST_SHRINKS = 60
@@ -38,10 +38,6 @@ def slice_along(
 
         first = (jnp.int32(0), -unit[-2], 1 - unit[-2], unit[-2], jnp.full_like(density, jnp.nan))
         *_, offset, found = lax.while_loop(outside, shrink, first)
-        inside = found >= level
-        return (
-            jnp.where(inside, point + offset * bracket, point),
-            jnp.where(inside, found, density),
-        ), None
+        return choose(found >= level, (point + offset * bracket, found), current), None
 
     return lax.scan(line, (start, log_density(start)), (brackets, units))[0][0]

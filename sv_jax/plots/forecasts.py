@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.stats import binom
 
-from sv_jax.plots.layout import axes_or_new, literal, time_axis
+from sv_jax.plots.layout import axes_or_new, literal, side_legend, time_axis
 from sv_jax.shapes import NumPyArray
 
 
@@ -19,27 +19,18 @@ def fan(ax: Axes | None, past: pd.Series, quantiles: pd.DataFrame, label: str) -
     ax.plot(before, past.to_numpy(), color="0.25", linewidth=1)
     for depth in range(len(values) // 2):
         name = f"{quantiles.columns[depth]} to {quantiles.columns[-1 - depth]}"
-        look: dict[str, Any] = {
-            "color": (0.8 - 0.25 * depth, 0.88 - 0.17 * depth, 0.95 - 0.08 * depth),
-            "label": name,
-        }
+        colour = (0.8 - 0.25 * depth, 0.88 - 0.17 * depth, 0.95 - 0.08 * depth)
+        look: dict[str, Any] = {"color": colour, "label": name}
         if len(after) > 1:
             ax.fill_between(after, values[depth], values[-1 - depth], linewidth=0, **look)
         else:
             ax.vlines(after, values[depth], values[-1 - depth], linewidth=10, **look)
             ax.margins(x=0.03)
-    ax.plot(
-        after,
-        values[len(values) // 2],
-        color="navy",
-        marker="" if len(after) > 1 else "_",
-        label="median",
-    )
-    ax.set(
-        title="Forecast" if past.name is None else f"Forecast of {literal(past.name, 60)}",
-        xlabel=label,
-    )
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    marker = "" if len(after) > 1 else "_"
+    ax.plot(after, values[len(values) // 2], color="navy", marker=marker, label="median")
+    title = "Forecast" if past.name is None else f"Forecast of {literal(past.name, 60)}"
+    ax.set(title=title, xlabel=label)
+    side_legend(ax)
     return ax
 
 
@@ -49,11 +40,8 @@ def pit_histogram(ax: Axes | None, pit: NumPyArray, bins: int, horizon: int) -> 
     ax.hist(pit, bins, range=(0, 1), color="C0", alpha=0.6, edgecolor="white")
     for end in binom.interval(0.95, len(pit), 1 / bins):
         line = ax.axhline(end, color="0.3", linestyle="--", linewidth=1)
-    ax.set(
-        title=f"Probability integral transform at horizon {horizon}",
-        xlim=(0, 1),
-        ylabel="forecasts",
-    )
+    ax.set_title(f"Probability integral transform at horizon {horizon}")
+    ax.set(xlim=(0, 1), ylabel="forecasts")
     ax.margins(y=0.2)
     ax.legend(
         [line], ["95% range if calibrated"], frameon=False, fontsize="small", loc="upper right"
@@ -74,5 +62,5 @@ def breaches(ax: Axes | None, observed: pd.Series, bound: pd.Series, level: floa
     ax.set_title(
         f"{100 * level:g}% value at risk. Breaches: {broken.sum()}, expected: {expected:.1f}"
     )
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    side_legend(ax)
     return ax

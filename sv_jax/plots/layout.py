@@ -48,7 +48,7 @@ def time_axis(ax: Axes, index: pd.Index, ticks: int = 9) -> Any:
     return index.tz_localize(None).to_numpy()  # the clock time of the data's own zone
 
 
-def overview(columns: int) -> tuple[Figure, Axes, list[tuple[Axes, Axes]]]:
+def overview(columns: int) -> tuple[Figure, Axes, list[list[Axes]]]:
     """One wide panel, above so many columns of two."""
     if not columns:
         figure = plt.figure(figsize=(10, 3.5), layout="constrained")
@@ -56,16 +56,13 @@ def overview(columns: int) -> tuple[Figure, Axes, list[tuple[Axes, Axes]]]:
     figure = plt.figure(figsize=(max(10, 2.6 * columns), 7), layout="constrained")
     grid = figure.add_gridspec(3, columns, height_ratios=(1.5, 1, 1))
     top = figure.add_subplot(grid[0, :])
-    return (
-        figure,
-        top,
-        [(figure.add_subplot(grid[1, i]), figure.add_subplot(grid[2, i])) for i in range(columns)],
-    )
+    below = [[figure.add_subplot(grid[row, i]) for row in (1, 2)] for i in range(columns)]
+    return figure, top, below
 
 
 def stacked(rows: int) -> tuple[Figure, list[Axes]]:
     """Wide panels, one above another."""
-    figure, axes = plt.subplots(rows, figsize=(11, 4 * rows), layout="constrained", squeeze=False)
+    figure, axes = subplots(rows, 1, (11, 4 * rows))
     return figure, list(axes[:, 0])
 
 
@@ -92,3 +89,12 @@ def grid(
 def style(number: int) -> dict[str, Any]:
     """A colour and a dash that tell up to forty lines apart."""
     return {"color": f"C{number % 10}", "linestyle": ("-", "--", ":", "-.")[number // 10 % 4]}
+
+
+def subplots(rows: int, columns: int, size: tuple[float, float], **options: Any) -> Any:
+    return plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, **options)
+
+
+def side_legend(ax: Axes, *entries: Any, ncols: int = 1) -> None:
+    look: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "small"}
+    ax.legend(*entries, ncols=ncols, frameon=False, **look)

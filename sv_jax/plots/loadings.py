@@ -1,6 +1,7 @@
 """Views of the loadings. Each takes draws over chain, draw, series and factor."""
 
 from itertools import combinations, product
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,11 +9,22 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sv_jax.plots.layout import axes_or_new, grid, literal, series_label, style
+from sv_jax.plots.layout import (
+    axes_or_new,
+    grid,
+    literal,
+    series_label,
+    side_legend,
+    style,
+    subplots,
+)
 from sv_jax.plots.panels import density, trace
 from sv_jax.shapes import NumPyArray
 
 CLOUD = 400  # draws of each series
+BOX = {"boxstyle": "square,pad=0", "fc": (1, 1, 1, 0.5), "lw": 0}
+NAME: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": "small", "bbox": BOX}
+ARROW = {"arrowstyle": "-", "color": "0.2", "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0}
 
 
 def _parts(loadings: xr.DataArray) -> tuple[NumPyArray, list[str], list[str]]:
@@ -21,11 +33,8 @@ def _parts(loadings: xr.DataArray) -> tuple[NumPyArray, list[str], list[str]]:
         series_label(name if isinstance(name, str) else f"factor {name}")
         for name in loadings["factor"].values
     ]
-    return (
-        loadings.values.reshape(-1, *loadings.shape[2:]),
-        [series_label(name) for name in loadings["series"].values],
-        factors,
-    )
+    series = [series_label(name) for name in loadings["series"].values]
+    return loadings.values.reshape(-1, *loadings.shape[2:]), series, factors
 
 
 def pairs(loadings: xr.DataArray) -> Figure:
@@ -46,12 +55,8 @@ def pairs(loadings: xr.DataArray) -> Figure:
         ends = np.quantile(draws[..., pair], [0.005, 0.995], axis=0)
         low, high = np.minimum(ends.min((0, 1)), 0), np.maximum(ends.max((0, 1)), 0)
         low, high = low - 0.08 * (high - low), high + 0.08 * (high - low)
-        ax.set(
-            xlim=(low[0], high[0]),
-            ylim=(low[1], high[1]),
-            xlabel=factors[pair[0]],
-            ylabel=factors[pair[1]],
-        )
+        ax.set(xlim=(low[0], high[0]), xlabel=factors[pair[0]])
+        ax.set(ylim=(low[1], high[1]), ylabel=factors[pair[1]])
         ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
         ax.axvline(0, color="0.8", linewidth=0.8, zorder=0)
         _label(ax, (medians[:, pair] - low) / (high - low), series)
@@ -67,42 +72,20 @@ def _label(ax: Axes, places: NumPyArray, names: list[str]) -> None:
     for place, name in zip(places, names, strict=True):
         spots = [spot for spot in place + shifts if np.all(np.abs(spot - 0.5) < 0.48)]
         room = (0.015 * len(name) + 0.02, 0.027)
-        spot = next(
-            (x for x in spots if not any(np.all(np.abs(x - other) < room) for other in taken)),
-            place,
-        )
+        free = (x for x in spots if not any(np.all(np.abs(x - other) < room) for other in taken))
+        spot = next(free, place)
         taken.append(spot)
-        arrow = (
-            None
-            if np.all(spot == place)
-            else {"arrowstyle": "-", "color": "0.2", "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0}
-        )
-        ax.annotate(
-            name,
-            tuple(place),
-            tuple(spot),
-            "axes fraction",
-            ha="center",
-            va="center",
-            fontsize="small",
-            bbox={"boxstyle": "square,pad=0", "fc": (1, 1, 1, 0.5), "lw": 0},
-            arrowprops=arrow,
-        )
+        look: Any = NAME | {"arrowprops": None if np.all(spot == place) else ARROW}
+        ax.annotate(name, tuple(place), tuple(spot), "axes fraction", **look)
 
 
 def intervals(loadings: xr.DataArray) -> Figure:
     """A panel a factor, with each series' median and 98% interval."""
     draws, series, factors = _parts(loadings)
     size = (max(5.5, 2.6 * len(factors) + 1), 0.22 * len(series) + 1.8)
-    figure, axes = plt.subplots(
-        1, len(factors), figsize=size, sharey=True, layout="constrained", squeeze=False
-    )
-    for ax, name, (low, middle, high) in zip(
-        axes[0],
-        factors,
-        np.moveaxis(np.quantile(draws, [0.01, 0.5, 0.99], axis=0), -1, 0),
-        strict=True,
-    ):
+    figure, axes = subplots(1, len(factors), size, sharey=True)
+    quantiles = np.moveaxis(np.quantile(draws, [0.01, 0.5, 0.99], axis=0), -1, 0)
+    for ax, name, (low, middle, high) in zip(axes[0], factors, quantiles, strict=True):
         axes_or_new(ax).axvline(0, color="0.8", linewidth=0.8)
         ax.errorbar(
             middle, range(len(series)), xerr=[middle - low, high - middle], fmt="o", markersize=4
@@ -125,9 +108,7 @@ def points(loadings: xr.DataArray, ax: Axes | None = None) -> Axes:
     ax.set_xticks(range(len(series)), series, rotation=90 if len(series) > 8 else 0)
     ax.grid(axis="x", color="0.93")
     ax.set(title="Posterior medians of the loadings", axisbelow=True)
-    ax.legend(
-        drawn, factors, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small"
-    )
+    side_legend(ax, drawn, factors)
     return ax
 
 
@@ -154,10 +135,7 @@ def eigenvalues(draws: xr.DataArray, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax, (6, 4))
     low, middle, high = draws.quantile([0.05, 0.5, 0.95], ("chain", "draw")).values
     ax.errorbar(draws["rank"].values, middle, [middle - low, high - middle], fmt="o-", capsize=3)
-    ax.set(
-        title="Eigenvalues of Λ'Λ: medians and 90% intervals",
-        xlabel="rank",
-        xticks=draws["rank"].values,
-    )
+    ax.set_title("Eigenvalues of Λ'Λ: medians and 90% intervals")
+    ax.set(xlabel="rank", xticks=draws["rank"].values)
     ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
     return ax

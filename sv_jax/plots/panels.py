@@ -27,13 +27,8 @@ def trace(ax: Axes | None, draws: NumPyArray, name: str) -> Axes:
     """Draws by chain, in order."""
     ax = axes_or_new(ax)
     numbers = np.arange(0, draws.shape[1], -(-draws.shape[1] // MOST_POINTS))
-    ax.plot(
-        numbers,
-        draws[:, numbers].T,
-        linewidth=0.4,
-        alpha=0.6,
-        marker="." if len(numbers) < 20 else "",
-    )
+    marker = "." if len(numbers) < 20 else ""
+    ax.plot(numbers, draws[:, numbers].T, linewidth=0.4, alpha=0.6, marker=marker)
     ax.set(title=literal(name), xlabel="draw")
     ax.margins(x=0)
     return ax

@@ -5,7 +5,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sv_jax.plots.layout import axes_or_new, grid, literal, series_label, style, time_axis
+from sv_jax.plots.layout import (
+    axes_or_new,
+    grid,
+    literal,
+    series_label,
+    side_legend,
+    style,
+    time_axis,
+)
 
 
 def lines(ax: Axes | None, table: pd.DataFrame, title: str) -> Axes:
@@ -18,15 +26,7 @@ def lines(ax: Axes | None, table: pd.DataFrame, title: str) -> Axes:
     ]
     ax.set_title(literal(title))
     if 0 < len(drawn) <= 40:
-        ax.legend(
-            drawn,
-            map(series_label, table.columns),
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-            ncols=-(-len(drawn) // 15),
-            frameon=False,
-            fontsize="small",
-        )
+        side_legend(ax, drawn, map(series_label, table.columns), ncols=-(-len(drawn) // 15))
     return ax
 
 

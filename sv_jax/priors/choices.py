@@ -27,15 +27,16 @@ RANGES = {
 class Priors:
     """Priors for one series. Each is a NumPyro distribution, or a number that fixes the parameter.
 
+    Those left out take the model's defaults, which a fit prints.
+
     Attributes:
-        mu: The level of the log variance. Default `Normal(0, 100)`.
-        phi: Its persistence, in (-1, 1). Default `scaled_beta(5, 1.5)`.
-        sigma: The standard deviation of its steps. Default `HalfNormal(1)`.
+        mu: The level of the log variance.
+        phi: Its persistence, in (-1, 1).
+        sigma: The standard deviation of its steps.
         sigma2: A prior on the square of `sigma`, to be given in its place.
-        nu: Degrees of freedom of t errors, above 2. Default `shifted_exponential(0.1)`.
-        rho: The leverage correlation, in (-1, 1). Default `scaled_beta(4, 4)`.
-        beta: Coefficients of the mean: one prior for each alike, a batch of priors, or a
-            multivariate one. Default `Normal(0, 10000)`.
+        nu: Degrees of freedom of t errors, above 2.
+        rho: The leverage correlation, in (-1, 1).
+        beta: Coefficients of the mean: one prior for each alike, a batch, or a multivariate one.
         initial_variance: The variance of h_0, one step before the first observation, in place
             of the stationary one. With it `phi` may take any value, such as 1 for a random walk.
     """
@@ -68,13 +69,13 @@ class FactorPriors:
     Attributes:
         loadings: A `NormalGamma` (the default), or a `Normal` with mean zero whose scale is a
             number or a matrix of series by factors.
-        mu: The level of each series' own log variance. Default `Normal(0, 10)`.
-        phi: Its persistence. Default `scaled_beta(10, 3)`.
-        sigma: The standard deviation of its steps. Default `HalfNormal(1)`.
+        mu: The level of each series' own log variance.
+        phi: Its persistence.
+        sigma: The standard deviation of its steps.
         factor_phi: The factors' persistence. By default, the same prior as `phi`.
         factor_sigma: The factors' steps. By default, the same prior as `sigma`.
-        nu: Each series' degrees of freedom, with t errors. Default `shifted_exponential(0.1)`.
-        beta: The means: a `Normal`, alike for all series or by series. Default `Normal(0, 10000)`.
+        nu: Each series' degrees of freedom, with t errors.
+        beta: The means: a `Normal`, alike for all series or by series.
     """
 
     loadings: Prior = None

@@ -112,10 +112,8 @@ class Bounded(dist.Distribution):
     @property
     def ends(self) -> tuple[Any, Any]:
         """The bounds, with infinities for those that are absent."""
-        return (
-            -math.inf if self.low is None else self.low,
-            math.inf if self.high is None else self.high,
-        )
+        low = -math.inf if self.low is None else self.low
+        return low, math.inf if self.high is None else self.high
 
     def nearest(self, guess: Any) -> Array:
         """The guess, moved well inside the range if it is not within it."""

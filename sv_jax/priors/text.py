@@ -42,20 +42,14 @@ def prior_text(prior: Prior) -> str:
         text = prior_text(prior.base_dist)
         for transform in prior.transforms:
             if isinstance(transform, AffineTransform):
-                factor = (
-                    ""
-                    if np.all(np.asarray(transform.scale) == 1)
-                    else f"{_number(transform.scale)} * "
-                )
+                unit = np.all(np.asarray(transform.scale) == 1)
+                factor = "" if unit else f"{_number(transform.scale)} * "
                 text = f"{_number(transform.loc)} + {factor}{text}"
             else:
                 text = f"{type(transform).__name__.removesuffix('Transform').lower()}({text})"
         return text
     if "Truncated" in type(prior).__name__ and hasattr(prior, "base_dist"):
-        low, high = (
-            _number(getattr(prior, end, default))
-            for end, default in (("low", -np.inf), ("high", np.inf))
-        )
+        low, high = _number(getattr(prior, "low", -np.inf)), _number(getattr(prior, "high", np.inf))
         return f"{prior_text(prior.base_dist)} on ({low}, {high})"
     if type(prior) is dist.FoldedDistribution:
         return f"abs({prior_text(prior.base_dist)})"

@@ -54,10 +54,8 @@ def diagnose(draws: NumPyArray) -> tuple[float, float, float]:
     # R-hat compares chains, so a lone chain is compared with its own other half.
     halves = draws if len(draws) > 1 else draws[0, draws.size % 2 :].reshape(2, -1)
     with np.errstate(all="ignore"):
-        bulk, tail = (
-            arviz().ess(draws, method="bulk"),
-            arviz().ess(draws, method="tail", prob=(0.05, 0.95)),
-        )
+        bulk = arviz().ess(draws, method="bulk")
+        tail = arviz().ess(draws, method="tail", prob=(0.05, 0.95))
         return float(bulk), float(tail), float(arviz().rhat(halves))
 
 
@@ -80,11 +78,8 @@ def describe(draws: Mapping[str, NumPyArray], quantiles: Any) -> pd.DataFrame:
 
 def format_table(table: pd.DataFrame) -> str:
     """A summary as text that can be pasted into a report."""
-    formats = dict.fromkeys(table.columns, "{:.4g}") | {
-        "ess_bulk": "{:.0f}",
-        "ess_tail": "{:.0f}",
-        "r_hat": "{:.3f}",
-    }
+    formats = dict.fromkeys(table.columns, "{:.4g}")
+    formats |= {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}
     return table.to_string(
         formatters={name: form.format for name, form in formats.items()}, na_rep="-", col_space=8
     )

@@ -19,14 +19,10 @@ Pointwise = tuple[NumPyArray, NumPyArray]  # log likelihoods and replicas, by ke
 
 def to_arviz(groups: Mapping[str, xr.Dataset]) -> Any:
     """An `InferenceData` for ArviZ 0.x, and a `DataTree` from 1.0 on."""
-    tree = xr.DataTree.from_dict(
-        {
-            name: group.copy(deep=True).assign_coords(
-                {dim: _plain(str(dim), index) for dim, index in group.indexes.items()}
-            )
-            for name, group in groups.items()
-        }
-    )
+    tree = xr.DataTree()
+    for name, group in groups.items():
+        labels = {dim: _plain(str(dim), index) for dim, index in group.indexes.items()}
+        tree[name] = group.copy(deep=True).assign_coords(labels)
     return arviz().from_datatree(tree) if hasattr(arviz(), "from_datatree") else tree
 
 

@@ -38,19 +38,16 @@ class Mixture:
     def quantile(self, level: float) -> float:
         from scipy.optimize import brentq  # a slow import, which fitting does not need
 
-        middle, width = (
-            np.median(self.mean),
-            np.median(self.sd) + np.subtract(*np.quantile(self.mean, [0.84, 0.16])) / 2,
-        )
+        middle = np.median(self.mean)
+        width = np.median(self.sd) + np.subtract(*np.quantile(self.mean, [0.84, 0.16])) / 2
         if np.isnan(middle):
             return np.nan
 
         @cache
         def gap(x: float) -> float:
             # On the normal scale the function is nearly straight, so few evaluations are needed.
-            return float(
-                np.clip(special.ndtri(self.cdf(middle + width * x)), -40, 40) - special.ndtri(level)
-            )
+            score = special.ndtri(self.cdf(middle + width * x))
+            return float(np.clip(score, -40, 40) - special.ndtri(level))
 
         low, high = special.ndtri(level) + np.array([-0.5, 0.5])
         while gap(low) > 0:

@@ -158,11 +158,7 @@ class Sweeper:
         self.paths = {name: np.zeros((chains, kept[1], *x.shape[1:])) for name, x in paths.items()}
         self.sums = {name: np.zeros((chains, *x.shape[1:])) for name, x in sums.items()}
         if (earlier := self.jobs[0].earlier) is not None:
-            pairs = (
-                (self.draws, earlier.draws),
-                (self.paths, earlier.paths),
-                (self.sums, earlier.sums),
-            )
+            pairs = [(getattr(self, x), getattr(earlier, x)) for x in ("draws", "paths", "sums")]
             for arrays, old in pairs:
                 for name, x in arrays.items():
                     x[:, : old[name].shape[1]] = old[name]

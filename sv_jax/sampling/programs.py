@@ -24,6 +24,11 @@ BY_CHAIN = PartitionSpec("chains")
 Record = dict[str, Array]
 
 
+def with_squares(summed: Record) -> Record:
+    """So that their sums give standard deviations too."""
+    return summed | {f"{name}_squared": x**2 for name, x in summed.items()}
+
+
 class Sampler(Protocol):
     """What the driver runs. It is hashable, and equal samplers share compiled programs."""
 
@@ -99,12 +104,9 @@ def many_chains(sampler: Sampler, structure: Any, mesh: Mesh) -> Programs:
             function, mesh=mesh, in_specs=specs, out_specs=BY_CHAIN, check_vma=False
         )
 
-    return Programs(
-        sharded(jax.vmap(init), BY_CHAIN),
-        sharded(
-            jax.vmap(advance, (0, 0, 0, None)), (BY_CHAIN, BY_CHAIN, BY_CHAIN, PartitionSpec())
-        ),
-    )
+    specs = BY_CHAIN, BY_CHAIN, BY_CHAIN, PartitionSpec()
+    advance = sharded(jax.vmap(advance, (0, 0, 0, None)), specs)
+    return Programs(sharded(jax.vmap(init), BY_CHAIN), advance)
 
 
 @lru_cache(maxsize=64)

@@ -62,20 +62,16 @@ def compare(fits: Mapping[Any, Fit], *, samples: int = 400, seed: Any = 0) -> pd
         _require_fit(fit, repr(name))
         one, other = family_of(fits[first]).data, family_of(fit).data
         if not np.array_equal(one.observed, other.observed, equal_nan=True):
-            lags = (
-                " An AR mean does not model its first values, so drop those from the other fit."
-                * (one.lags != other.lags)
-            )
+            lags = " An AR mean does not model its first values, so drop those from the other fit."
             raise InputError(
                 f"{first!r} and {name!r} are fits of different data, so their marginal likelihoods "
-                f"cannot be compared.{lags}"
+                f"cannot be compared.{lags * (one.lags != other.lags)}"
             )
     rows = [log_marginal_likelihood(fit, samples=samples, seed=seed) for fit in fits.values()]
     table = pd.DataFrame(rows, list(fits), ["log_marginal_likelihood", "standard_error"])
     values = table["log_marginal_likelihood"]
-    table = table.assign(
-        log_bayes_factor=values - values.max(), probability=special.softmax(values.to_numpy())
-    )
+    table["log_bayes_factor"] = values - values.max()
+    table["probability"] = special.softmax(values.to_numpy())
     return table.sort_values("log_marginal_likelihood", ascending=False)
 
 

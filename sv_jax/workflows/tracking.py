@@ -48,23 +48,21 @@ class Track(Result):
 
     def _contents(self, losses: list[str]) -> Contents:
         index = self.history.index
-        description = {"kind": "track", "family": self._family.kind, "model": self.model}
-        description |= {
-            "approximate": self.approximate,
-            "history_index": encode_index(index, losses),
-        }
+        description: Json = {"kind": "track", "family": self._family.kind, "model": self.model}
+        description["approximate"] = self.approximate
+        description["history_index"] = encode_index(index, losses)
         columns = {
             f"history/{name}": Variable(("time",), x.values) for name, x in self.history.items()
         }
         own = Contents(description, columns, coordinates(time=index))
-        return merged(self._filter.contents(), self._family.contents(losses), own)
+        data = self._family.layout.encode(self._data, losses)
+        return merged(self._filter.contents(), data, own)
 
 
 def read_track(family: type[Family], description: Json, arrays: Arrays) -> Track:
     history = pd.DataFrame(group(arrays, "history"), decode_index(description["history_index"]))
-    return Track(
-        family.read(description, arrays, {}), family.read_filter(description, arrays), history
-    )
+    state = family.read_filter(description, arrays)
+    return Track(family.read(description, arrays, {}), state, history)
 
 
 def track(fit_or_track: Fit | Track, y_new: Any, X: Any = None, *, seed: Any = 0) -> Track:

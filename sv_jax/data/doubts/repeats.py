@@ -39,10 +39,8 @@ def _runs(column: pd.Series) -> list[str]:
         # A low price repeats more often, so the share nearby counts too.
         near = slice(max(start - NEARBY, 0), stop + NEARBY)
         nearby = y[near][ordinary[near]]
-        low, high = (
-            ordered.searchsorted(y[start] - noise),
-            ordered.searchsorted(y[start] + noise, "right"),
-        )
+        low = ordered.searchsorted(y[start] - noise)
+        high = ordered.searchsorted(y[start] + noise, "right")
         share = max(
             (high - low + 1) / (len(ordered) + 2),
             (np.sum(np.abs(nearby - y[start]) <= noise) + 1) / (len(nearby) + NEARBY),

@@ -1,6 +1,7 @@
 """The columns of a table to series that each know their dates."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -20,8 +21,14 @@ def dated(
     report: Report,
 ) -> dict[Column, Dating] | None:
     """Every column that is not a date or a ticker, with its dates. None if there are no dates."""
+
+    def of_block(block: Sequence[Column], head: Column | None, order: Any, notes: Report) -> Any:
+        index, used = find_index(block, head, date_format, order, notes)
+        rest = [column for column in block if column not in used]
+        return None if index is None else stacked.unstack(rest, Dating(index, used[0]), notes)
+
     if not (parts := blocks.split(columns, chosen)):
-        return _of_block(columns, chosen, date_format, dayfirst, report)
+        return of_block(columns, chosen, dayfirst, report)
     found: dict[Column, dict[Column, Dating]] = {}
     notes = Report()
 
@@ -32,7 +39,7 @@ def dated(
             found[head] = {x.take(rows): nothing for x in parts[head] if x is not head}
             return
         own = {column: column.take(rows) for column in parts[head]}
-        found[head] = _of_block(list(own.values()), own[head], date_format, order, notes) or {}
+        found[head] = of_block(list(own.values()), own[head], order, notes) or {}
 
     # A short series may not show whether the day comes first, where a longer one does.
     failed = []
@@ -51,17 +58,3 @@ def dated(
     )
     report.phrases += [x for x in dict.fromkeys(notes.phrases) if not x.startswith("dates from")]
     return {column: dating for head in parts for column, dating in found[head].items()}
-
-
-def _of_block(
-    columns: Sequence[Column],
-    chosen: Column | None,
-    date_format: str | None,
-    dayfirst: bool | None,
-    report: Report,
-) -> dict[Column, Dating] | None:
-    index, used = find_index(columns, chosen, date_format, dayfirst, report)
-    if index is None:
-        return None
-    rest = [column for column in columns if column not in used]
-    return stacked.unstack(rest, Dating(index, used[0]), report)

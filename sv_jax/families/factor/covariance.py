@@ -65,10 +65,7 @@ class Covariances:
             )
         matrices = left @ right.swapaxes(-1, -2)
         np.einsum("...ii->...i", matrices)[:] += diagonal
-        coords = self.coords | {
-            "series": self.series.rename("series"),
-            "other": self.series.rename("other"),
-        }
+        coords = self.coords | {dim: self.series.rename(dim) for dim in ("series", "other")}
         return xr.DataArray(matrices, coords, list(coords), name)
 
 

@@ -117,11 +117,7 @@ def prepare_panel(
                 "Covariances remain meaningful; read the loadings with care, or use fewer factors."
             )
     else:
-        names = (
-            observed.columns + 1
-            if isinstance(observed.columns, pd.RangeIndex)
-            else observed.columns
-        )
+        names = numbered(observed.columns)
     constant = np.append(
         _chosen("constant_series", constant_series, frame.columns),
         _chosen("constant_factors", constant_factors, names),
@@ -133,7 +129,8 @@ def prepare_panel(
 
 
 def positions(what: str, chosen: Any, labels: pd.Index) -> NumPyArray:
-    """Where one label, or each of several, stands."""
+    """Where one label, or each of several, stands. None is all of them."""
+    chosen = labels if chosen is None else chosen
     chosen = list(chosen) if pd.api.types.is_list_like(chosen) else [chosen]
     if unknown := [label for label in chosen if label not in labels]:
         raise InputError(f"{what} names {unknown[0]!r}, which is not among {list(labels[:30])}.")
@@ -143,7 +140,8 @@ def positions(what: str, chosen: Any, labels: pd.Index) -> NumPyArray:
 def _chosen(what: str, chosen: Any, labels: pd.Index) -> NumPyArray:
     """A mask from True, False, a mask, or labels."""
     if np.asarray(chosen).dtype != bool:
-        return np.isin(np.arange(len(labels)), positions(what, chosen, labels))
+        found = positions(what, [None] if chosen is None else chosen, labels)
+        return np.isin(np.arange(len(labels)), found)
     if np.shape(chosen) not in ((), labels.shape):
         raise InputError(
             f"{what} has shape {np.shape(chosen)}, but must have length {len(labels)}."
@@ -190,3 +188,8 @@ def _restricted(restrict: Any, frame: pd.DataFrame, names: pd.Index, *, latent: 
             "factor fewer."
         )
     return mask.astype(bool)
+
+
+def numbered(factors: pd.Index) -> pd.Index:
+    """Factors with no names of their own count from 1."""
+    return factors + 1 if isinstance(factors, pd.RangeIndex) else factors

@@ -10,9 +10,8 @@ from sv_jax.data.seeds import Seed
 from sv_jax.families.factor import report, storage
 from sv_jax.families.factor.data import PanelData, prepare_panel
 from sv_jax.families.factor.filter import FactorFilter
-from sv_jax.families.factor.problem import factor_problem
 from sv_jax.families.factor.result import FactorFit
-from sv_jax.families.factor.sampler import FactorSampler, align_chains
+from sv_jax.families.factor.sampler import FactorSampler, align_chains, factor_problem
 from sv_jax.families.factor.start import factor_starts
 from sv_jax.families.factor.static import restrictions
 from sv_jax.families.filters import Weights
@@ -21,7 +20,7 @@ from sv_jax.kernels.factor.priors import with_factor_defaults
 from sv_jax.kernels.factor.sweep import INTERWEAVING
 from sv_jax.priors.choices import FactorPriors
 from sv_jax.results.run import Arrays, Run, Settings
-from sv_jax.results.storage.contents import Contents, Json
+from sv_jax.results.storage.contents import Json
 from sv_jax.sampling.driver import Job, as_arrays
 from sv_jax.sampling.programs import Sampler
 from sv_jax.sampling.settings import check_precision
@@ -33,7 +32,8 @@ DRAWS, WARMUP = 2000, 1000
 class FactorFamily(Family):
     kind = "factor_fit"
     keyword = "factors"
-    report: ClassVar = report
+    outputs: ClassVar[Any] = report
+    layout: ClassVar[Any] = storage
 
     data: PanelData
     interweaving: str
@@ -55,9 +55,8 @@ class FactorFamily(Family):
         one_of("interweaving", interweaving, INTERWEAVING)
         data = prepare_panel(y, factors, restrict, constant_series, constant_factors)
         priors = with_factor_defaults(priors, model, mean, data.restricted.shape)
-        return cls(
-            data, model, priors, interweaving, isinstance(restrict, str) and restrict == "auto"
-        )
+        finds = isinstance(restrict, str) and restrict == "auto"
+        return cls(data, model, priors, interweaving, finds)
 
     def on(self, data: Any) -> Self:
         if self.finds_restrictions:  # anew, or a window would know of later dates
@@ -92,16 +91,12 @@ class FactorFamily(Family):
     def filter(self, run: Run, seed: Seed, centre: Any = 0.0) -> FactorFilter:
         draws = {name: np.concatenate(x)[None] for name, x in run.draws.items()}
         draws["beta"], count = draws["beta"] + centre, draws["mu"].shape[1]
-        return FactorFilter(
-            draws, self.model, self.data.floor, Weights.equal(np.arange(count)), count
-        )
+        weights = Weights.equal(np.arange(count))
+        return FactorFilter(draws, self.model, self.data.floor, weights, count)
 
     @property
     def options(self) -> dict[str, str]:
         return {"interweaving": self.interweaving}
-
-    def contents(self, losses: list[str]) -> Contents:
-        return storage.encode(self.data, losses)
 
     @classmethod
     def read(cls, description: Json, arrays: Arrays, priors: dict[str, Any]) -> Self:

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from itertools import product
+from typing import Any
 
 import pandas as pd
 
+from sv_jax import plots
 from sv_jax.data.arguments import one_of
 from sv_jax.data.calendar import locate
 from sv_jax.data.tables import describe_row
 from sv_jax.errors import InputError
 from sv_jax.families.factor.data import positions
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 MOST_SERIES = 60  # in one figure
 
@@ -25,117 +23,84 @@ class FactorFigures:
     A plot with one panel can be drawn on given axes, and returns them. The rest return a figure.
     """
 
-    def plot(self: Any, series: Any = None) -> Figure:
+    def plot(self: Any, series: Any = None) -> plots.Figure:
         """The series' volatilities, above the medians of the loadings."""
-        from sv_jax.plots import layout, loadings
-
         shown = self._shown(series)
-        figure, axes = layout.stacked(2 if len(self._factors) else 1)
+        figure, axes = plots.layout.stacked(2 if len(self._factors) else 1)
         self.plot_volatility(shown, axes[0])
         if len(self._factors):
-            loadings.points(self._loadings(shown), axes[1])
+            plots.loadings.points(self._loadings(shown), axes[1])
         return figure
 
-    def plot_volatility(self: Any, series: Any = None, ax: Axes | None = None) -> Axes:
+    def plot_volatility(self: Any, series: Any = None, ax: plots.Axes | None = None) -> plots.Axes:
         """The posterior mean of each series' volatility through time."""
-        from sv_jax.plots.through_time import lines
-
-        return lines(
+        return plots.through_time.lines(
             ax, self.volatility()["mean"][self._shown(series)], "Volatility: posterior means"
         )
 
     def plot_correlation_with(
-        self: Any, one: Any, series: Any = None, ax: Axes | None = None
-    ) -> Axes:
+        self: Any, one: Any, series: Any = None, ax: plots.Axes | None = None
+    ) -> plots.Axes:
         """The posterior mean of one series' correlation with each other one, through time."""
-        from sv_jax.plots.through_time import lines
-
         table = self.correlation_with(one)["mean"][self._shown(series).drop(one, errors="ignore")]
-        return lines(ax, table, f"Correlation with {one}: posterior means")
+        return plots.through_time.lines(ax, table, f"Correlation with {one}: posterior means")
 
-    def plot_correlation_matrices(self: Any, at: Any = None, series: Any = None) -> Figure:
+    def plot_correlation_matrices(self: Any, at: Any = None, series: Any = None) -> plots.Figure:
         """The correlation matrix and its uncertainty, at a date or several.
 
         By default, the last.
         """
-        from sv_jax.plots.matrices import correlation_matrices
-
         index, shown = self._data.frame.index, self._shown(series)
         dates = index[-1:] if at is None else at if pd.api.types.is_list_like(at) else [at]
-        return correlation_matrices(
-            {
-                describe_row(index[locate(index, date)]): self.correlation(date, shown)
-                for date in dates
-            }
-        )
+        titled = {describe_row(index[locate(index, x)]): self.correlation(x, shown) for x in dates}
+        return plots.matrices.correlation_matrices(titled)
 
-    def plot_communality(self: Any, series: Any = None) -> Figure:
+    def plot_communality(self: Any, series: Any = None) -> plots.Figure:
         """The share of each series' variance that the factors explain, through time."""
-        from sv_jax.plots.through_time import bands
-
-        return bands(
+        return plots.through_time.bands(
             self.communality().reindex(columns=self._shown(series), level=1), "Communality", (0, 1)
         )
 
-    def plot_log_variance(self: Any, series: Any = None) -> Figure:
+    def plot_log_variance(self: Any, series: Any = None) -> plots.Figure:
         """Each series' own log variance through time."""
-        from sv_jax.plots.through_time import bands
-
-        return bands(
+        return plots.through_time.bands(
             self.log_variance().reindex(columns=self._shown(series), level=1), "Own log variance"
         )
 
-    def plot_factor_log_variance(self: Any) -> Figure:
+    def plot_factor_log_variance(self: Any) -> plots.Figure:
         """Each factor's log variance through time."""
-        from sv_jax.plots.through_time import bands
-
         self._require_factors()
-        return bands(
+        return plots.through_time.bands(
             self.factor_log_variance().rename(columns="factor {}".format, level=1), "Log variance"
         )
 
-    def plot_loadings(self: Any, kind: str = "intervals", series: Any = None) -> Figure:
+    def plot_loadings(self: Any, kind: str = "intervals", series: Any = None) -> plots.Figure:
         """The loadings as "intervals", "pairs", "points", "traces" or "densities"."""
-        from sv_jax.plots import loadings
-
         views: dict[str, Any] = {
-            "intervals": loadings.intervals,
-            "pairs": loadings.pairs,
-            "points": lambda draws: loadings.points(draws).figure,
-            "traces": lambda draws: loadings.panel_each(draws, traces=True),
-            "densities": lambda draws: loadings.panel_each(draws, traces=False),
+            "intervals": plots.loadings.intervals,
+            "pairs": plots.loadings.pairs,
+            "points": lambda draws: plots.loadings.points(draws).figure,
+            "traces": lambda draws: plots.loadings.panel_each(draws, traces=True),
+            "densities": lambda draws: plots.loadings.panel_each(draws, traces=False),
         }
         return views[one_of("kind", kind, views)](self._loadings(series))
 
-    def plot_traces(self: Any, series: Any = None) -> Figure:
+    def plot_traces(self: Any, series: Any = None) -> plots.Figure:
         """Traces of mu, phi and sigma for each series, and then for each factor."""
-        from sv_jax.plots.loadings import panels
-
         names, draws = ("mu", "phi", "sigma"), self._run.draws
         shown = self._series.get_indexer(self._shown(series))
-        traces = {
-            f"{name}[{self._series[i]}]": draws[name][..., i] for i in shown for name in names
-        }
-        traces |= {
-            f"factor_{name}[{label}]": draws[f"factor_{name}"][..., j]
-            for j, label in enumerate(self._factors)
-            for name in names
-        }
-        return panels(traces, len(names), "Parameters of the log variances", traces=True)
+        traces = {f"{x}[{self._series[i]}]": draws[x][..., i] for i in shown for x in names}
+        for (j, label), name in product(enumerate(self._factors), names):
+            traces[f"factor_{name}[{label}]"] = draws[f"factor_{name}"][..., j]
+        return plots.loadings.panels(traces, 3, "Parameters of the log variances", traces=True)
 
-    def plot_eigenvalues(self: Any, ax: Axes | None = None) -> Axes:
+    def plot_eigenvalues(self: Any, ax: plots.Axes | None = None) -> plots.Axes:
         """A scree plot of `eigenvalues`: fit too many factors, and see how many matter."""
-        from sv_jax.plots.loadings import eigenvalues
-
         self._require_factors()
-        return eigenvalues(self.eigenvalues(), ax)
+        return plots.loadings.eigenvalues(self.eigenvalues(), ax)
 
     def _shown(self: Any, series: Any) -> pd.Index:
-        shown = (
-            self._series
-            if series is None
-            else self._series[positions("series", series, self._series)]
-        )
+        shown = self._series[positions("series", series, self._series)]
         if not 0 < len(shown) <= MOST_SERIES:
             raise InputError(
                 f"A figure can show 1 to {MOST_SERIES} series, not {len(shown)}. Choose some with "

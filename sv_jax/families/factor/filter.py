@@ -32,10 +32,8 @@ class FactorFilter:
             densities = futures.log_densities_with(values, data.observed_factors[row : row + 1])
         weights, log_density = self.weights.updated(densities.ravel())
         rows, equal = weights.resampled(rng)
-        draws = self.draws | {
-            "h_last": futures.h[:, :, 0],
-            "factor_h_last": futures.factor_h[:, :, 0],
-        }
+        latest = {"h_last": futures.h[:, :, 0], "factor_h_last": futures.factor_h[:, :, 0]}
+        draws = self.draws | latest
         state = replace(self, draws={name: x[:, rows] for name, x in draws.items()}, weights=equal)
         return state, Step(np.nan, log_density, np.nan, weights.draw_ess())
 
@@ -47,6 +45,5 @@ class FactorFilter:
         held = values.notna().to_numpy()
         held = held | ~held.any(axis=1, keepdims=True)
         laws = futures.portfolios(held / held.sum(axis=1, keepdims=True))
-        return list(
-            zip(values.mean(axis=1), futures.log_density(values.to_numpy()), laws, strict=True)
-        )
+        densities = futures.log_density(values.to_numpy())
+        return list(zip(values.mean(axis=1), densities, laws, strict=True))

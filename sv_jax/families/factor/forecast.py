@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sv_jax import plots
 from sv_jax.data.arguments import whole_number
 from sv_jax.data.calendar import future_dates
 from sv_jax.data.new_rows import values_by_step
@@ -19,9 +20,6 @@ from sv_jax.families.factor.data import PanelData, positions
 from sv_jax.families.factor.futures import Futures
 from sv_jax.results.forecasts import step_coords, step_index, with_dates
 from sv_jax.results.run import Arrays
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class FactorForecast:
@@ -65,9 +63,8 @@ class FactorForecast:
         Missing values are integrated out. The rows may stop short of the last step.
         """
         values = values_by_step(Y_new, "Y_new", self._data.labels, len(self._steps), self._series)
-        return pd.Series(
-            self._futures.log_density(values), self._steps[: len(values)], name="log_density"
-        )
+        densities = self._futures.log_density(values)
+        return pd.Series(densities, self._steps[: len(values)], name="log_density")
 
     def minimum_variance_weights(self) -> pd.DataFrame:
         """For each step, the weights that sum to one and give the least predictive variance.
@@ -80,29 +77,23 @@ class FactorForecast:
         for step in range(len(self._steps)):
             common = np.moveaxis(parts.common[:, :, step], -2, 0).reshape(size, -1)
             columns = np.hstack([common, (beta - beta.mean(0)).T])
-            covariance = columns @ columns.T / len(beta) + np.diag(
-                parts.own[:, :, step].mean((0, 1))
-            )
+            own = np.diag(parts.own[:, :, step].mean((0, 1)))
+            covariance = columns @ columns.T / len(beta) + own
             weights.append(np.linalg.solve(covariance, np.ones(size)))
         return pd.DataFrame(weights / np.sum(weights, 1, keepdims=True), self._steps, self._series)
 
-    def plot_pairs(self, step: int = 1, series: Any = None) -> Figure:
+    def plot_pairs(self, step: int = 1, series: Any = None) -> plots.Figure:
         """Predicted returns in pairs, with their correlations.
 
         By default, the first eight series.
         """
-        from sv_jax.plots.matrices import pairs
-
         if whole_number("step", step, 1) > len(self._steps):
             raise InputError(f"step is {step}, but the forecast has {len(self._steps)} steps.")
         chosen = positions("series", self._series[:8] if series is None else series, self._series)
         y = self.draws["y"].values[:, :, step - 1].reshape(-1, len(self._series))
-        shown = (
-            ""
-            if len(chosen) == len(self._series)
-            else f" ({len(chosen)} of {len(self._series)} series)"
-        )
-        return pairs(
+        size = len(self._series)
+        shown = f" ({len(chosen)} of {size} series)" * (len(chosen) < size)
+        return plots.matrices.pairs(
             pd.DataFrame(y[:, chosen], columns=self._series[chosen]),
             f"Predicted returns at step {step}{shown}",
         )
@@ -111,8 +102,6 @@ class FactorForecast:
         return f"FactorForecast of {len(self._series)} series, {len(self._steps)} steps ahead"
 
     def _covariances(self) -> Covariances:
-        common, coords = (
-            self._futures.common(self._futures.factor_h),
-            step_coords(self._beta.shape, self._steps),
-        )
+        common = self._futures.common(self._futures.factor_h)
+        coords = step_coords(self._beta.shape, self._steps)
         return Covariances(common, self._futures.own_variances(), self._series, coords)

@@ -41,11 +41,8 @@ class Futures:
         """Of each row alone, over many more futures."""
         # With every step filled, a row's score does not depend on how many rows follow it.
         rows = np.pad(values, ((0, self._steps - len(values)), (0, 0)), constant_values=np.nan)
-        rng, count, means = (
-            generator(self._seed, Stream.FUTURE_DENSITIES),
-            self.h[..., 0, 0].size,
-            [],
-        )
+        rng, count = generator(self._seed, Stream.FUTURE_DENSITIES), self.h[..., 0, 0].size
+        means = []
         for _ in range(-(-SAMPLES // count)):
             densities = self.log_densities(rows, *self._log_variances(rng), rng)
             means.append(logsumexp(densities, axis=(0, 1)) - np.log(count))
@@ -56,20 +53,16 @@ class Futures:
         self, values: NumPyArray, h: NumPyArray, factor_h: NumPyArray, rng: np.random.Generator
     ) -> NumPyArray:
         """Each row's density under each draw, given future log variances."""
-        return normal_log_density(
-            values - self._beta, self.common(factor_h), self._given_tau(h, rng)
-        )
+        own = self._given_tau(h, rng)
+        return normal_log_density(values - self._beta, self.common(factor_h), own)
 
     def log_densities_with(self, values: NumPyArray, factors: NumPyArray) -> NumPyArray:
         """The same for the rows together with their observed factors, in these futures."""
-        mean, sd = (
-            (self._loadings @ factors[..., None])[..., 0],
-            np.sqrt(np.exp(self.h) + self._floor),
-        )
+        mean = (self._loadings @ factors[..., None])[..., 0]
+        sd = np.sqrt(np.exp(self.h) + self._floor)
         known = Mixture(np.zeros(()), np.exp(self.factor_h / 2)).log_densities(factors)
-        return np.nansum(
-            Mixture(mean, sd, self._law).log_densities(values - self._beta), -1
-        ) + known.sum(-1)
+        errors = Mixture(mean, sd, self._law).log_densities(values - self._beta)
+        return np.nansum(errors, -1) + known.sum(-1)
 
     def portfolios(self, weights: NumPyArray) -> list[Mixture]:
         """The law of a weighted sum of the series, at each step that has a row of weights."""

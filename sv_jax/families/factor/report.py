@@ -41,10 +41,8 @@ def of_forecast(forecast: FactorForecast, levels: NumPyArray, cumulative: bool) 
         weights = forecast.minimum_variance_weights().to_numpy().ravel()
         return table.assign(minimum_variance_weight=weights)
 
-    tables = {
-        "forecast": table,
-        "forecast-covariance": lambda: _mean_matrices(forecast.covariance()),
-    }
+    matrices = {"forecast-covariance": lambda: _mean_matrices(forecast.covariance())}
+    tables = {"forecast": table, **matrices}
     return Outputs(tables, {"forecast": forecast.plot_pairs})
 
 

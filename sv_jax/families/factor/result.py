@@ -93,19 +93,13 @@ class FactorFit(BaseFit, FactorFigures):
             factor_variance = np.exp(paths["factor_h"][draw])
             own = self._own(paths["h"][draw].T, {name: x[draw] for name, x in draws.items()}).T
             variance = loadings[draw] ** 2 @ factor_variance + own
-            correlation = (
-                (loadings[draw] * loadings[draw][row])
-                @ factor_variance
-                / np.sqrt(variance * variance[row])
-            )
+            covariance = (loadings[draw] * loadings[draw][row]) @ factor_variance
+            correlation = covariance / np.sqrt(variance * variance[row])
             correlation[row] = 1
             total, squares = total + correlation, squares + correlation**2
         count = np.prod(loadings.shape[:2])
-        return self._table(
-            total / count,
-            np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0)),
-            self._series,
-        )
+        mean = total / count
+        return self._table(mean, np.sqrt(np.maximum(squares / count - mean**2, 0)), self._series)
 
     def eigenvalues(self) -> xr.DataArray:
         """Draws of the eigenvalues of loadings' loadings, largest first.
@@ -127,7 +121,7 @@ class FactorFit(BaseFit, FactorFigures):
         frame, medians = self._data.frame, self.posterior.median(("chain", "draw"))
         kind = "latent" if self._data.observed_factors is None else "observed"
         own = pd.DataFrame(
-            {name: x for name, x in medians.items() if x.dims == ("series",)}, self._series
+            {k: x for k, x in medians.items() if x.dims == ("series",)}, self._series
         )
         table = pd.concat([medians["loadings"].to_pandas().add_prefix("loading "), own], axis=1)
         factors = pd.DataFrame(
@@ -193,9 +187,8 @@ class FactorFit(BaseFit, FactorFigures):
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
         """Of the last covariances, which no switch of sign or order can change."""
-        judged = self._series[
-            np.unique(np.linspace(0, len(self._series) - 1, JUDGED_SERIES).round().astype(int))
-        ]
+        places = np.linspace(0, len(self._series) - 1, JUDGED_SERIES).round().astype(int)
+        judged = self._series[np.unique(places)]
         matrices = self.covariance(series=judged).values
         entries = {
             f"covariance[{judged[i]}, {judged[j]}]": matrices[..., i, j]

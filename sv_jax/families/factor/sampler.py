@@ -1,7 +1,7 @@
-"""The factor sweep in the form that the driver runs, with signs and order aligned as it goes."""
+"""The factor model in the form that the driver runs, with signs and order aligned as it goes."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,25 +9,85 @@ from jax import lax
 from jaxtyping import Array
 from scipy.optimize import linear_sum_assignment
 
-from sv_jax.families.factor.problem import FactorProblem
+from sv_jax.families.factor.data import PanelData
 from sv_jax.kernels.factor import alignment, paths, sweep
-from sv_jax.kernels.factor.state import FactorPosition, Loadings
-from sv_jax.results.run import Arrays, Run
-from sv_jax.sampling.programs import Record
+from sv_jax.kernels.factor.priors import panel_priors
+from sv_jax.kernels.factor.state import Loadings, Panel, PanelPriors, Position
+from sv_jax.kernels.factor.sweep import INTERWEAVING
+from sv_jax.numerics.tridiagonal import Solver
+from sv_jax.priors.choices import FactorPriors
+from sv_jax.results.run import Arrays, Run, Settings
+from sv_jax.sampling.programs import Record, with_squares
 from sv_jax.shapes import Count, Key, NumPyArray
 
 SIGNED = ("loadings", "factors")
 
 
+class FactorProblem(NamedTuple):
+    """`kinds` numbers the factors so that those that may change places have the same number."""
+
+    panel: Panel
+    priors: PanelPriors
+    interweaving: Any
+    kinds: Any
+
+
+def rows(data: PanelData, size: int) -> NumPyArray:
+    """The series and any observed factors, a row each, with NaN in gaps and padding."""
+    columns = [x for x in (data.observed, data.observed_factors) if x is not None]
+    padding = (0, 0), (0, size - len(data.frame))
+    return np.pad(np.hstack(columns).T, padding, constant_values=np.nan)
+
+
+def prior_variances(data: PanelData, priors: FactorPriors) -> NumPyArray:
+    """The loadings' variances under a normal prior, and ones under shrinkage."""
+    scale = np.asarray(getattr(priors.loadings, "scale", 1.0), float)
+    return np.broadcast_to(scale**2, data.restricted.shape)
+
+
+def factor_problem(
+    data: PanelData,
+    model: str,
+    priors: FactorPriors,
+    interweaving: str,
+    size: int,
+    settings: Settings,
+) -> FactorProblem:
+    y, (series, count) = rows(data, size), data.restricted.shape
+    panel = Panel._make(
+        [
+            ~np.isnan(y[:series]),
+            np.int32(len(data.frame)),
+            np.argsort(y.ravel() != 0, kind="stable").astype(np.int32),
+            np.int32(np.sum(y == 0)),
+            np.nanmin(np.where(y == 0, np.nan, np.abs(y)), axis=1) / 2,
+            data.squares,
+            ~data.restricted,
+            data.constant if data.constant.any() else None,
+            None if data.observed_factors is None else np.nan_to_num(y[series:]),
+            Solver(settings.engine == "accelerator"),
+            None if settings.precision == "float64" else np.empty(0, settings.precision),
+        ]
+    )
+    traits = np.vstack([data.restricted, prior_variances(data, priors), data.constant[series:]])
+    kinds = np.unique(traits, axis=1, return_inverse=True)[1] if count else np.empty(0)
+    return FactorProblem(
+        panel,
+        panel_priors(priors, model, (series, count), panel.factors is not None),
+        np.int32(INTERWEAVING.index(interweaving)),
+        kinds.ravel().astype(np.int32),
+    )
+
+
 class AlignedState(NamedTuple):
     """`reference` is the warm-up's mean of the aligned loadings, in units of each series' size."""
 
-    position: FactorPosition
+    position: Position
     tunings: paths.Tunings
     reference: Loadings
 
 
-def _standardised(position: FactorPosition, problem: FactorProblem) -> Loadings:
+def _standardised(position: Position, problem: FactorProblem) -> Loadings:
     return position.loadings * lax.rsqrt(problem.panel.square)[:, None]
 
 
@@ -40,10 +100,9 @@ def _match(state: AlignedState, problem: FactorProblem) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class FactorSampler:
-    def init(self, start: FactorPosition, problem: FactorProblem) -> AlignedState:
-        return AlignedState(
-            start, paths.init(start, problem.panel, problem.priors), _standardised(start, problem)
-        )
+    def init(self, start: Position, problem: FactorProblem) -> AlignedState:
+        tunings = paths.init(start, problem.panel, problem.priors)
+        return AlignedState(start, tunings, _standardised(start, problem))
 
     def step(
         self,
@@ -70,28 +129,20 @@ class FactorSampler:
         series, (order, signs) = len(panel.free), _match(state, problem)
         varying = 1 if panel.constant is None else ~panel.constant
         mu, phi, sigma = position.params[:3]
-        by_path = {
-            "mu": mu,
-            "phi": phi * varying,
-            "sigma": sigma * varying,
-            "h_last": position.h[:, panel.length - 1],
-        }
+        by_path = {"mu": mu, "phi": phi * varying, "sigma": sigma * varying}
+        by_path["h_last"] = position.h[:, panel.length - 1]
         draw = {name: x[:series] for name, x in by_path.items()} | {
             f"factor_{name}": x[series:][order] for name, x in by_path.items()
         }
         draw |= {"loadings": position.loadings[:, order] * signs[None], "beta": position.beta}
         draw |= vars(position.law)
-        path = {
-            "h": position.h[:series],
-            "factor_h": position.h[series:][order],
-            "factors": position.f[order] * signs[:, None],
-        }
+        path = {"h": position.h[:series], "factor_h": position.h[series:][order]}
+        path["factors"] = position.f[order] * signs[:, None]
         common = position.loadings**2 @ jnp.exp(position.h[series:])
         own = (jnp.exp(path["h"]).T * position.law.variance).T
         variance = common + own + panel.floor[:, None]
         summed = path | {"volatility": jnp.sqrt(variance), "communality": common / variance}
-        summed |= {f"{name}_squared": x**2 for name, x in summed.items()}
-        return draw, path, summed | position.law.tallies(position.inverse_tau)
+        return draw, path, with_squares(summed) | position.law.tallies(position.inverse_tau)
 
 
 def align_chains(run: Run, problem: FactorProblem) -> Run:
@@ -114,9 +165,8 @@ def align_chains(run: Run, problem: FactorProblem) -> Run:
     reference = run.states["reference"]
     for chain, mean in enumerate(means):
         likeness = target.T @ mean
-        slots, order = linear_sum_assignment(
-            np.where(kinds[:, None] == kinds, -np.abs(likeness), np.inf)
-        )
+        costs = np.where(kinds[:, None] == kinds, -np.abs(likeness), np.inf)
+        slots, order = linear_sum_assignment(costs)
         signs = np.where(likeness[slots, order] < 0, -1, 1)
         _relabel(run.draws, chain, order, signs, axis=-1)
         for arrays in (run.paths, run.sums):

@@ -12,6 +12,7 @@ from numpyro import handlers
 from sv_jax.data.arguments import whole_number
 from sv_jax.data.tables import as_frame
 from sv_jax.errors import InputError
+from sv_jax.families.factor.data import numbered
 from sv_jax.families.series.simulation import simulated_sites, simulation_key
 from sv_jax.laws import WITHOUT_LEVERAGE
 from sv_jax.models.many_series import factor
@@ -72,9 +73,7 @@ def simulate_factor(
 
     with jax.enable_x64(True):
         drawn = jax.device_get(run(simulation_key(seed)))
-    factors = table.columns + 1 if isinstance(table.columns, pd.RangeIndex) else table.columns
+    factors = numbered(table.columns)
     labels = {"y": table.index, "h": table.index, "f": factors, "factor_h": factors}
-    return pd.concat(
-        {name: pd.DataFrame(drawn[name].T, columns=columns) for name, columns in labels.items()},
-        axis=1,
-    )
+    tables = {name: pd.DataFrame(drawn[name].T, columns=x) for name, x in labels.items()}
+    return pd.concat(tables, axis=1)

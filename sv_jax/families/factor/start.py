@@ -1,5 +1,6 @@
 """Where the factor model's chains start: near a classical factor analysis, or as the user says."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -10,15 +11,16 @@ from scipy.optimize import linear_sum_assignment
 from sv_jax.data.seeds import Stream, generator
 from sv_jax.errors import InputError
 from sv_jax.families.factor.data import PanelData
-from sv_jax.families.factor.problem import FactorProblem, prior_variances, rows
 from sv_jax.families.factor.result import FactorFit
+from sv_jax.families.factor.sampler import FactorProblem, prior_variances, rows
 from sv_jax.families.factor.static import static_loadings
 from sv_jax.families.series.start import start_at
 from sv_jax.families.starts import Values, given_values
 from sv_jax.kernels.factor.priors import path_priors
-from sv_jax.kernels.factor.state import FactorPosition
+from sv_jax.kernels.factor.state import Position
 from sv_jax.kernels.parameters import ModelPriors, Params
-from sv_jax.kernels.series.state import Position, padded_series
+from sv_jax.kernels.series import state
+from sv_jax.kernels.series.state import padded_series
 from sv_jax.priors.choices import FactorPriors
 from sv_jax.priors.distributions import NormalGamma
 from sv_jax.results.run import Settings
@@ -36,22 +38,12 @@ def factor_starts(
     priors: FactorPriors,
     problem: FactorProblem,
     settings: Settings,
-) -> list[FactorPosition]:
+) -> list[Position]:
     """Chains share their first loadings, up to noise, so that they tend to find the same mode."""
     of_paths = as_arrays(path_priors(priors, model, data.observed_factors is not None))
     chosen, guess = _given(init, data, priors, of_paths, settings.chains), _first_loadings(data)
-    return [
-        _start(
-            values,
-            guess,
-            data,
-            priors,
-            of_paths,
-            problem,
-            generator(settings.seed, Stream.START, chain),
-        )
-        for chain, values in enumerate(chosen)
-    ]
+    start = partial(_start, guess, data, priors, of_paths, problem)
+    return [start(x, generator(settings.seed, Stream.START, i)) for i, x in enumerate(chosen)]
 
 
 def _given(
@@ -61,13 +53,10 @@ def _given(
     own, factor = of_paths
     allowed = {"loadings": None, **own.named(), "factor_phi": factor.phi}
     allowed |= {"factor_sigma": factor.sigma} | ({} if priors.beta is None else {"beta": None})
-    shapes: dict[str, tuple[int, ...]] = {
-        name: (count if name.startswith("factor") else series,) for name in allowed
-    }
+    shapes: Any = {name: (count if name.startswith("factor") else series,) for name in allowed}
     shapes["loadings"] = (series, count)
-    if isinstance(init, FactorFit) and not init.posterior.indexes["series"].equals(
-        data.frame.columns
-    ):
+    columns = data.frame.columns
+    if isinstance(init, FactorFit) and not init.posterior.indexes["series"].equals(columns):
         raise InputError(
             "init is a fit of other series. Its columns must be those of Y, in the same order."
         )
@@ -94,20 +83,19 @@ def _calmed(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _start(
-    given: Values,
     guess: tuple[NumPyArray, NumPyArray],
     data: PanelData,
     priors: FactorPriors,
     of_paths: Any,
     problem: FactorProblem,
+    given: Values,
     rng: np.random.Generator,
-) -> FactorPosition:
+) -> Position:
     panel, (series, count), length = problem.panel, data.restricted.shape, len(data.frame)
     size, observed = panel.observed.shape[1], np.asarray(panel.observed)
     y = rows(data, size)
-    y = np.where(
-        y == 0, np.asarray(panel.half_tick)[:, None] * rng.uniform(-1, 1, y.shape), np.nan_to_num(y)
-    )
+    unrounded = np.asarray(panel.half_tick)[:, None] * rng.uniform(-1, 1, y.shape)
+    y = np.where(y == 0, unrounded, np.nan_to_num(y))
     beta = np.where(
         problem.priors.beta_scale > 0, given.get("beta", data.frame.mean()), problem.priors.beta_loc
     )
@@ -120,17 +108,12 @@ def _start(
 
     def paths(
         values: NumPyArray, prefix: str, prior: ModelPriors, shares: NumPyArray
-    ) -> list[Position]:
+    ) -> list[state.Position]:
         names = [name for name in prior.named() if prefix + name in given]
+        chosen = ({name: given[prefix + name][row] for name in names} for row in range(len(values)))
+        data = (padded_series(x, np.empty((length, 0)), size, np) for x in values[:, :length])
         return [
-            start_at(
-                {name: given[prefix + name][row] for name in names},
-                padded_series(value, np.empty((length, 0)), size, np),
-                prior,
-                rng,
-                shares[row],
-            )
-            for row, value in enumerate(values[:, :length])
+            start_at(*row[:2], prior, rng, row[2]) for row in zip(chosen, data, shares, strict=True)
         ]
 
     # At first a series answers for its turbulence as far as the factors leave it unexplained. With
@@ -152,16 +135,15 @@ def _start(
         tau2 = loadings**2 + 0.01 * data.squares[:, None]
     law = jax.tree.map(lambda *x: np.array(x), *(start.params.law for start in starts[:series]))
     inverse_tau = np.ones_like(centred) if law.mixed else None
-    return FactorPosition._make([params, h, loadings, np.log(tau2), beta, f, y, law, inverse_tau])
+    return Position._make([params, h, loadings, np.log(tau2), beta, f, y, law, inverse_tau])
 
 
 def _factors(
     centred: NumPyArray, weight: NumPyArray, loadings: NumPyArray, rng: np.random.Generator
 ) -> NumPyArray:
     """A draw of factors whose prior variance is one."""
-    precision = np.eye(loadings.shape[1]) + np.einsum(
-        "it,ij,ik->tjk", weight, loadings, loadings, optimize=True
-    )
+    precision = np.einsum("it,ij,ik->tjk", weight, loadings, loadings, optimize=True)
+    precision += np.eye(loadings.shape[1])
     shift = ((weight * centred).T @ loadings)[..., None]
     shift += np.linalg.cholesky(precision) @ rng.standard_normal(shift.shape)
     return np.linalg.solve(precision, shift)[..., 0].T

@@ -40,14 +40,8 @@ def static_loadings(frame: pd.DataFrame, factors: int) -> tuple[NumPyArray, NumP
     start = np.clip(
         (1 - factors / (2 * size)) / np.diag(np.linalg.inv(correlation)), LEAST_UNIQUENESS, 1
     )
-    uniqueness = minimize(
-        discrepancy,
-        start,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(LEAST_UNIQUENESS, 1)] * size,
-        options={"maxiter": 200},
-    ).x
+    limits = {"bounds": [(LEAST_UNIQUENESS, 1)] * size, "options": {"maxiter": 200}}
+    uniqueness = minimize(discrepancy, start, jac=True, method="L-BFGS-B", **limits).x
     loadings = _varimax(profile(uniqueness)[0])
     loadings = loadings[:, np.argsort(-np.sum(loadings**2, 0), kind="stable")]
     loadings *= np.where(loadings.sum(0) < 0, -1, 1)

@@ -12,11 +12,8 @@ from sv_jax.results.storage.labels import decode_index, encode_index
 
 def encode(data: PanelData, losses: list[str]) -> Contents:
     frame = data.frame
-    description = {
-        "index": encode_index(frame.index, losses),
-        "series": encode_index(frame.columns, losses),
-        "factors": encode_index(data.factor_names, losses),
-    }
+    indexes = {"index": frame.index, "series": frame.columns, "factors": data.factor_names}
+    description = {name: encode_index(index, losses) for name, index in indexes.items()}
     variables = {
         "data/y": Variable(("time", "series"), frame.to_numpy()),
         "data/restricted": Variable(("series", "factor"), data.restricted),
@@ -32,10 +29,6 @@ def encode(data: PanelData, losses: list[str]) -> Contents:
 def decode(description: Json, arrays: Arrays) -> PanelData:
     data = group(arrays, "data")
     index, series, factors = (decode_index(description[x]) for x in ("index", "series", "factors"))
-    return PanelData(
-        pd.DataFrame(data["y"], index, series),
-        factors,
-        data.get("observed_factors"),
-        data["restricted"].astype(bool),
-        np.append(data["constant_series"], data["constant_factors"]).astype(bool),
-    )
+    frame, restricted = pd.DataFrame(data["y"], index, series), data["restricted"].astype(bool)
+    constant = np.append(data["constant_series"], data["constant_factors"]).astype(bool)
+    return PanelData(frame, factors, data.get("observed_factors"), restricted, constant)

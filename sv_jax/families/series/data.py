@@ -12,7 +12,7 @@ from sv_jax.data import tables
 from sv_jax.data.doubts.jumps import JUMPS_IN_ANY_UNIT
 from sv_jax.data.doubts.repeats import REPEATS
 from sv_jax.data.doubts.returns import warn_if_suspect
-from sv_jax.data.new_rows import later_rows, new_labels, new_regressors
+from sv_jax.data.new_rows import as_rows, later_rows, new_labels, new_regressors
 from sv_jax.errors import InputError
 from sv_jax.kernels.series.state import Series, padded_series
 from sv_jax.models.mean import design, parse_mean
@@ -54,9 +54,7 @@ class Observations:
     @property
     def coefficients(self) -> tuple[str, ...]:
         constant, lags = parse_mean(self.mean)
-        return (
-            ("const",) * constant + tuple(f"lag{i + 1}" for i in range(lags)) + self.regressor_names
-        )
+        return (*["const"] * constant, *(f"lag{i + 1}" for i in range(lags)), *self.regressor_names)
 
     @cached_property
     def modelled(self) -> tuple[NumPyArray, NumPyArray]:
@@ -84,7 +82,7 @@ class Observations:
 
     def extended(self, y_new: Any, X: Any) -> "Observations":
         """With a user's new values. It warns only of what they bring that is new."""
-        y_new = np.atleast_1d(y_new) if np.ndim(y_new) == 0 else y_new
+        y_new = as_rows(y_new)
         given, labelled = tables.as_frame(y_new, "y_new").index, tables.is_labelled(y_new)
         new = later_rows(y_new, "y_new", self.labels, None).iloc[:, 0]
         X = new_regressors(X, self.regressor_names, given, new.notna(), labelled)
@@ -126,19 +124,11 @@ def prepare(y: Any, mean: str = "zero", X: Any = None) -> Observations:
             tables.indicators_as_numbers(X), "X", frame.index, wanted, tables.is_labelled(y), order
         )
         regressors = table.to_numpy()
-        names = [
-            f"x{name + 1}" if isinstance(table.columns, pd.RangeIndex) else str(name)
-            for name in table.columns
-        ]
+        nameless = isinstance(table.columns, pd.RangeIndex)
+        names = [f"x{name + 1}" if nameless else str(name) for name in table.columns]
     name = None if column.name == 0 else column.name
-    data = Observations(
-        column.to_numpy(copy=True)[span],
-        column.index[span],
-        name,
-        mean,
-        regressors[span].copy(),
-        tuple(names),
-    )
+    values, labels = column.to_numpy(copy=True)[span], column.index[span]
+    data = Observations(values, labels, name, mean, regressors[span].copy(), tuple(names))
     data.check(what)
     warn_if_suspect({what: column}, expect_returns=not data.lags and X is None)
     return data
@@ -174,16 +164,12 @@ def _check_design(data: Observations, what: str) -> None:
     columns = np.column_stack([X, y])[~np.isnan(y)]
     # Each diagonal entry of R is the part of a column that the columns before it do not explain.
     unexplained = np.abs(np.diag(np.linalg.qr(columns, mode="r")))
-    dependent = unexplained <= np.array([1e-7] * len(names) + [1e-12]) * np.linalg.norm(
-        columns, axis=0
-    )
+    tolerances = np.array([1e-7] * len(names) + [1e-12])
+    dependent = unexplained <= tolerances * np.linalg.norm(columns, axis=0)
     if dependent[:-1].any():
         first = int(dependent.argmax())
-        cause = (
-            f"a combination of {', '.join(names[:first])}"
-            if columns[:, first].any()
-            else "all zero"
-        )
+        cause = f"a combination of {', '.join(names[:first])}"
+        cause = cause if columns[:, first].any() else "all zero"
         raise InputError(
             f"The regressors are collinear: {names[first]!r} is {cause}. Drop it from X or from "
             "the mean."

@@ -36,11 +36,7 @@ PILOT, FIRST_STAGES, MOST_STAGES = 16, 16, 4096
 def _vector(params: Params, priors: ModelPriors) -> Vector:
     """The free parameters as one vector."""
     vector = coordinates.to_rounded(params, priors, moved_names(priors))[0]
-    return (
-        jnp.append(vector, priors.beta.to_line(params.beta))
-        if coordinates.free_names(priors, "beta")
-        else vector
-    )
+    return coordinates.with_beta(vector, params, priors)
 
 
 def _log_joint(
@@ -57,8 +53,7 @@ def _log_joint(
     names = moved_names(priors)
     params = coordinates.from_rounded(vector[: len(names)], fixed, priors, names)
     density = -jnp.sum(jnp.log(coordinates.to_rounded(params, priors, names)[1]))
-    if coordinates.free_names(priors, "beta"):
-        params = params._replace(beta=priors.beta.from_line(vector[len(names) :]))
+    params = coordinates.beta_from(vector[len(names) :], params, priors)
     for name in (*names, *coordinates.free_names(priors, "beta")):
         prior, value = priors.named()[name], params.named()[name]
         density += jnp.sum(prior.log_prob(value)) + jnp.sum(prior.log_stretch(value))
@@ -71,9 +66,8 @@ def _log_joint(
 
 @cache
 def _programs() -> tuple[Callable[..., Any], Callable[..., Any]]:
-    return jax.jit(jax.vmap(_vector, (0, None))), jax.jit(
-        _log_joint, static_argnums=6, compiler_options=compiler_options()
-    )
+    log_joint = jax.jit(_log_joint, static_argnums=6, compiler_options=compiler_options())
+    return jax.jit(jax.vmap(_vector, (0, None))), log_joint
 
 
 def _centre(run: Run, law: Law, length: int, size: int) -> Centre:
@@ -103,10 +97,8 @@ def _proposals(
 
 def log_weights(problem: Problem, run: Run, samples: int, rng: np.random.Generator) -> NumPyArray:
     size, draws = len(problem.series.y), problem.priors.replace(run.draws).map(np.concatenate)
-    (to_vectors, log_joint), centre = (
-        _programs(),
-        _centre(run, draws.law, int(problem.series.length), size),
-    )
+    to_vectors, log_joint = _programs()
+    centre = _centre(run, draws.law, int(problem.series.length), size)
     with jax.enable_x64(True):
         vectors, log_proposal = _proposals(
             np.asarray(to_vectors(draws, problem.priors)), samples, rng

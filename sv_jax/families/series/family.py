@@ -26,7 +26,7 @@ from sv_jax.numerics.tridiagonal import Solver
 from sv_jax.priors.choices import Priors
 from sv_jax.priors.unstored import require_stored
 from sv_jax.results.run import Arrays, Run, Settings
-from sv_jax.results.storage.contents import Contents, Json
+from sv_jax.results.storage.contents import Json
 from sv_jax.sampling.driver import Job, as_arrays
 from sv_jax.sampling.programs import Sampler
 from sv_jax.sampling.settings import check_precision, padded_size, zero_capacity
@@ -39,7 +39,8 @@ SAMPLERS = {"auto": (2500, 500, 1), "asis": (25_000, 2000, 3), "nuts": (1000, 10
 @dataclass(frozen=True, eq=False)
 class SeriesFamily(Family):
     kind = "fit"
-    report: ClassVar = report
+    outputs: ClassVar[Any] = report
+    layout: ClassVar[Any] = storage
 
     data: Observations
     sampler: str
@@ -100,10 +101,8 @@ class SeriesFamily(Family):
         return Fit(self, run)
 
     def filter(self, run: Run, seed: Seed, centre: Any = 0.0) -> SeriesFilter:
-        particles, count = (
-            particles_of(run.draws, self.model, self.data, seed),
-            run.draws["mu"].size,
-        )
+        particles = particles_of(run.draws, self.model, self.data, seed)
+        count = run.draws["mu"].size
         first_ess = count if free_names(self.resolved) else None
         return SeriesFilter(particles.shifted(centre), Weights.equal(repeats(count)), first_ess)
 
@@ -128,18 +127,12 @@ class SeriesFamily(Family):
     def options(self) -> dict[str, str]:
         return {"sampler": self.sampler}
 
-    def contents(self, losses: list[str]) -> Contents:
-        return storage.encode(self.data, losses)
-
     @classmethod
     def read(cls, description: Json, arrays: Arrays, priors: dict[str, Any]) -> Self:
         # A track's file tells only whether its draws were approximate.
-        sampler = description.get(
-            "sampler", "laplace" if description.get("approximate") else "auto"
-        )
-        return cls(
-            storage.decode(description, arrays), description["model"], Priors(**priors), sampler
-        )
+        usual = "laplace" if description.get("approximate") else "auto"
+        data, sampler = storage.decode(description, arrays), description.get("sampler", usual)
+        return cls(data, description["model"], Priors(**priors), sampler)
 
     @classmethod
     def read_filter(cls, description: Json, arrays: Arrays) -> SeriesFilter:

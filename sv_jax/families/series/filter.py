@@ -42,9 +42,8 @@ class SeriesFilter:
             chosen, weights = weights.resampled(rng)
             particles = particles.take(chosen)
         particles = particles.advanced(rng)
-        law = particles.law(
-            completed(data.regressors[row], data.regressors[:row], len(particles.h), rng)
-        )
+        X = completed(data.regressors[row], data.regressors[:row], len(particles.h), rng)
+        law = particles.law(X)
         log_density = pit = np.nan
         if np.isnan(value):
             particles = particles.simulated(law, rng)[0]
@@ -83,12 +82,9 @@ class SeriesFilter:
     @classmethod
     def read(cls, description: Json, arrays: Arrays) -> "SeriesFilter":
         params = Params.of(MODELS[description["model"]].law, arrays)
-        particles = Particles(
-            params, **{field: arrays[name] for name, (field, _) in STORED.items()}
-        )
-        return cls(
-            particles, Weights(arrays["weight"], arrays["ancestor"]), description["first_ess"]
-        )
+        fields = {field: arrays[name] for name, (field, _) in STORED.items()}
+        weights = Weights(arrays["weight"], arrays["ancestor"])
+        return cls(Particles(params, **fields), weights, description["first_ess"])
 
 
 def _log_mass_at_zero(law: Mixture, past: NumPyArray) -> NumPyArray:

@@ -35,12 +35,11 @@ def fit(
         mean: "zero", "constant", or "ar1", "ar2", ... for an intercept and lags.
         X: Regressors, taken as given, with no intercept of their own.
         sampler: "auto" is the fastest, "asis" is stochvol's sweep, and "nuts" is NUTS.
-        draws: Draws kept per chain. By default 2,500; 25,000 for "asis" and 1,000 for "nuts".
-        warmup: Sweeps discarded first. By default 500; 2,000 for "asis" and 1,000 for "nuts".
+        draws: Draws kept per chain.
+        warmup: Sweeps discarded first.
         chains: Independent chains, spread over the cores.
         thin: Sweeps per kept draw.
-        keep_paths: Whole paths kept per chain, evenly spaced, or "all". By default 1,000 over
-            all chains, or as many as fit in 250 MB. Path means use every draw regardless.
+        keep_paths: Whole paths kept per chain, evenly spaced, or "all". Means use every draw.
         priors: Those that differ from the defaults.
         init: Start values by name (`h` for the path), or an earlier fit.
         seed: An integer or a JAX key. The same call gives the same draws.

@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sv_jax import plots
 from sv_jax.data.arguments import probabilities, probability, whole_number
 from sv_jax.data.calendar import future_dates
-from sv_jax.data.new_rows import future_regressors, values_by_step
+from sv_jax.data.new_rows import as_rows, future_regressors, values_by_step
 from sv_jax.data.seeds import Seed, Stream, generator
 from sv_jax.data.tables import is_dated
 from sv_jax.families.series.data import Observations
@@ -21,9 +22,6 @@ from sv_jax.families.series.particles import Particles
 from sv_jax.results.diagnostics import QUANTILES, quantile_labels
 from sv_jax.results.forecasts import step_coords, step_index, with_dates
 from sv_jax.results.mixture import Mixture
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 FAN = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
@@ -84,49 +82,35 @@ class Forecast:
     def value_at_risk(self, level: float = 0.99, *, cumulative: bool = False) -> pd.Series:
         """The loss, as a positive number, that is exceeded with probability 1 - `level`."""
         tail = 1 - probability("level", level)
-        return pd.Series(
-            [-law.quantile(tail) for law in self._chosen(cumulative)],
-            self._steps,
-            name="value_at_risk",
-        )
+        losses = [-law.quantile(tail) for law in self._chosen(cumulative)]
+        return pd.Series(losses, self._steps, name="value_at_risk")
 
     def expected_shortfall(self, level: float = 0.975, *, cumulative: bool = False) -> pd.Series:
         """The mean loss, as a positive number, given that it exceeds the value at risk."""
         tail = 1 - probability("level", level)
-        return pd.Series(
-            [-law.mean_below(law.quantile(tail)) for law in self._chosen(cumulative)],
-            self._steps,
-            name="expected_shortfall",
-        )
+        losses = [-law.mean_below(law.quantile(tail)) for law in self._chosen(cumulative)]
+        return pd.Series(losses, self._steps, name="expected_shortfall")
 
     def log_density(self, y_new: Any) -> pd.Series:
         """For each step, the log predictive density of that step's value alone.
 
         The values may stop short of the last step. A missing one gives NaN.
         """
-        values = values_by_step(
-            np.atleast_1d(y_new) if np.ndim(y_new) == 0 else y_new,
-            "y_new",
-            self._data.labels,
-            len(self._steps),
-        )
+        values = values_by_step(as_rows(y_new), "y_new", self._data.labels, len(self._steps))
         densities = [
             law.log_density(value) for law, value in zip(self._laws, values[:, 0], strict=False)
         ]
         return pd.Series(densities, self._steps[: len(values)], name="log_density")
 
-    def plot(self, ax: Axes | None = None, *, history: int = 50) -> Axes:
+    def plot(self, ax: plots.Axes | None = None, *, history: int = 50) -> plots.Axes:
         """A fan chart of the 50%, 90% and 98% intervals, after so many past values."""
-        from sv_jax.plots.forecasts import fan
-
         data = self._data
-        past = pd.Series(data.values, data.labels, name=data.name).tail(
-            whole_number("history", history, 0)
-        )
+        history = whole_number("history", history, 0)
+        past = pd.Series(data.values, data.labels, name=data.name).tail(history)
         table = self.quantiles(FAN)
         if self.dates is None or type(self.dates) is not type(past.index):
-            return fan(ax, past.set_axis(range(1 - len(past), 1)), table, "step")
-        return fan(ax, past, table.set_axis(self.dates), "")
+            return plots.forecasts.fan(ax, past.set_axis(range(1 - len(past), 1)), table, "step")
+        return plots.forecasts.fan(ax, past, table.set_axis(self.dates), "")
 
     def __repr__(self) -> str:
         table = self.quantiles().assign(volatility=self.volatility()["mean"])
@@ -142,6 +126,5 @@ class Forecast:
             return self._laws
         before = np.cumsum(self._y, axis=0) - self._y
         return [
-            replace(law, mean=law.mean + total)
-            for law, total in zip(self._laws, before, strict=True)
+            replace(x, mean=x.mean + total) for x, total in zip(self._laws, before, strict=True)
         ]

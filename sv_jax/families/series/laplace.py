@@ -183,9 +183,8 @@ def _draw(law: _Gaussian, problem: Problem, fixed: Params, settings: Settings) -
     paths += u[:, kept] @ law.tilts
     paths += path.mean
     residual = y - beta.mean((0, 1)) @ X
-    means = _path_means(law, residual) | _tallies(
-        law, jax.tree.map(np.median, errors), residual, rng
-    )
+    typical = jax.tree.map(np.median, errors)
+    means = _path_means(law, residual) | _tallies(law, typical, residual, rng)
     sums = {name: np.tile(settings.draws * x, (settings.chains, 1)) for name, x in means.items()}
     return Run(settings, draws, {"h": paths}, kept, sums, {}, 0)
 

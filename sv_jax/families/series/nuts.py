@@ -97,16 +97,10 @@ class Nuts:
     def step(
         self, key: Key, state: NutsState, problem: Problem, sweep: Count, warmup: Count
     ) -> NutsState:
-        log_step = jnp.where(
-            (sweep < warmup) | (warmup == 0),
-            state.step_size.log_step_size,
-            state.step_size.log_step_size_avg,
-        )
-        kernel = blackjax.nuts(
-            self._log_density(problem, state.beta_axes),
-            jnp.exp(log_step),
-            state.metric.inverse_mass_matrix,
-        )
+        tuned, last = state.step_size, (sweep < warmup) | (warmup == 0)
+        log_step = jnp.where(last, tuned.log_step_size, tuned.log_step_size_avg)
+        log_density = self._log_density(problem, state.beta_axes)
+        kernel = blackjax.nuts(log_density, jnp.exp(log_step), state.metric.inverse_mass_matrix)
         key, latent_key = (key, key) if state.w is None else jax.random.split(key)
         chain, info = kernel.step(key, state.chain)
         state = state._replace(chain=chain, divergent=info.is_divergent)
@@ -116,12 +110,8 @@ class Nuts:
             state = state._replace(w=mixing.draw_latent(latent_key, position, residuals).w)
         if not self.warmup:
             return state
-        return lax.cond(
-            sweep < warmup,
-            partial(self._adapt, sweep, info.acceptance_rate),
-            lambda same: same,
-            state,
-        )
+        adapt = partial(self._adapt, sweep, info.acceptance_rate)
+        return lax.cond(sweep < warmup, adapt, lambda same: same, state)
 
     def _adapt(self, sweep: Count, acceptance: Array, state: NutsState) -> NutsState:
         restart, update_step, final_step = dual_averaging_adaptation(ACCEPTANCE)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sv_jax import plots
 from sv_jax.data.arguments import one_of, probabilities, probability
 from sv_jax.data.seeds import seed_words
 from sv_jax.data.tables import describe_row
@@ -25,10 +26,6 @@ from sv_jax.priors.text import prior_lines
 from sv_jax.results import diagnostics
 from sv_jax.results.export import Pointwise
 from sv_jax.results.run import Arrays
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 FEWEST_PATHS = 200  # below this, their quantiles are noisier than a matched law's are biased
 
@@ -96,54 +93,45 @@ class Fit(BaseFit):
         particles = particles_of(self._run.draws, self.model, self._data, words)
         return Forecast(particles, shape, self._data, steps, X, dates, words)
 
-    def plot(self, parameters: Sequence[str] | None = None) -> Figure:
+    def plot(self, parameters: Sequence[str] | None = None) -> plots.Figure:
         """The volatility above, and below it a trace and a density for each parameter.
 
         Args:
             parameters: Rows of `summary()`, such as "beta[const]". By default, those of the
                 volatility process that the priors do not fix.
         """
-        from sv_jax.plots.layout import overview
-
         if parameters is None:
             parameters = [name for name in free_names(self._family.resolved) if name != "beta"]
-        names = [
-            one_of("parameter", name, self._scalars())
-            for name in np.atleast_1d(parameters).tolist()
-        ]
-        figure, top, columns = overview(len(names))
+        known = self._scalars()
+        names = [one_of("parameter", name, known) for name in np.atleast_1d(parameters).tolist()]
+        figure, top, columns = plots.layout.overview(len(names))
         self.plot_volatility(top)
         for number, (name, (middle, bottom)) in enumerate(zip(names, columns, strict=True)):
             self.plot_trace(name, middle)
             self.plot_density(name, bottom, legend=number == 0)
         return figure
 
-    def plot_volatility(self, ax: Axes | None = None, *, level: float = 0.9) -> Axes:
+    def plot_volatility(self, ax: plots.Axes | None = None, *, level: float = 0.9) -> plots.Axes:
         """The median of exp(h/2) through time, in a band of this posterior probability."""
-        from sv_jax.plots.panels import band
-
         tail = (1 - probability("level", level)) / 2
         of = "" if self._data.name is None else f" of {self._data.name}"
         table = self.volatility([tail, 0.5, 1 - tail]).iloc[:, 2:]
-        return band(
-            ax, table, f"Volatility{of}: posterior median and {100 * level:g}% band", "exp(h/2)"
-        )
+        title = f"Volatility{of}: posterior median and {100 * level:g}% band"
+        return plots.panels.band(ax, table, title, "exp(h/2)")
 
-    def plot_trace(self, parameter: str, ax: Axes | None = None) -> Axes:
+    def plot_trace(self, parameter: str, ax: plots.Axes | None = None) -> plots.Axes:
         """One parameter's draws in order, a line a chain."""
-        from sv_jax.plots.panels import trace
-
         draws = self._scalars()
-        return trace(ax, draws[one_of("parameter", parameter, draws)], parameter)
+        return plots.panels.trace(ax, draws[one_of("parameter", parameter, draws)], parameter)
 
-    def plot_density(self, parameter: str, ax: Axes | None = None, *, legend: bool = True) -> Axes:
+    def plot_density(
+        self, parameter: str, ax: plots.Axes | None = None, *, legend: bool = True
+    ) -> plots.Axes:
         """One parameter's posterior density, against its prior."""
-        from sv_jax.plots.panels import density
-
         draws = self._scalars()
         one_of("parameter", parameter, draws)
         prior = marginal_density(self._family.resolved, parameter, self._data.coefficients)
-        return density(ax, draws[parameter], parameter, prior, legend=legend)
+        return plots.panels.density(ax, draws[parameter], parameter, prior, legend=legend)
 
     def __repr__(self) -> str:
         data = self._data
@@ -157,18 +145,13 @@ class Fit(BaseFit):
         if self.approximate:
             run = f"approximate (Laplace), {settings.chains * settings.draws} independent draws"
             table = table.drop(columns=self._diagnostics.columns)  # they would vouch for nothing
-        return "\n".join(
-            [
-                f"Model:  {MODELS[self.model].title} ({self.model}); mean: "
-                f"{', '.join(data.coefficients) or 'zero'}",
-                f"Data:   {name}{len(y)} observations{notes}, {span}",
-                f"Run:    {run}",
-                "Priors:",
-                *prior_lines(self.priors),
-                "",
-                diagnostics.format_table(table),
-            ]
-        )
+        lines = [
+            f"Model:  {MODELS[self.model].title} ({self.model}); mean: "
+            f"{', '.join(data.coefficients) or 'zero'}",
+            f"Data:   {name}{len(y)} observations{notes}, {span}",
+            f"Run:    {run}\nPriors:",
+        ]
+        return "\n".join([*lines, *prior_lines(self.priors), "", diagnostics.format_table(table)])
 
     def _parameters(self) -> list[str]:
         return [*Params.of(MODELS[self.model].law, self._run.draws).named(), "h_last"]

@@ -9,7 +9,7 @@ from sv_jax.kernels.parameters import ModelPriors
 from sv_jax.kernels.series import asis_sweep, auto_sweep, mixing, tuning
 from sv_jax.kernels.series.returns import residuals_at
 from sv_jax.kernels.series.state import Position, Series
-from sv_jax.sampling.programs import Record
+from sv_jax.sampling.programs import Record, with_squares
 from sv_jax.shapes import Count, Key
 
 
@@ -26,13 +26,8 @@ def record(position: Position, series: Series, z_last: Any = None) -> tuple[Reco
         eps = residuals.value[last] * jnp.exp(-h[last] / 2)
         z_last = eps * params.law.shock_share(eps**2, None if w is None else w[last])
     volatility = jnp.exp(h / 2)
-    summed = {
-        "h": h,
-        "h_squared": h**2,
-        "volatility": volatility,
-        "volatility_squared": volatility**2,
-        "residual": residuals.value / volatility,
-    }
+    summed = with_squares({"h": h, "volatility": volatility})
+    summed["residual"] = residuals.value / volatility
     if w is not None:
         summed |= params.law.tallies(mixing.inverse_tau(position, residuals))
     return params.named() | {"h_last": h[last], "z_last": z_last}, {"h": h}, summed

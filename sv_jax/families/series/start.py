@@ -73,10 +73,8 @@ def _laplace_draw(
     for _ in range(30):
         curvature = square * np.exp(-mu - x) / 2 + 1e-6
         root = cholesky_banded(bands + np.outer([0, 1], curvature), check_finite=False)
-        step = (
-            cho_solve_banded((root, False), curvature * (1 + x) - observed / 2, check_finite=False)
-            - x
-        )
+        right = curvature * (1 + x) - observed / 2
+        step = cho_solve_banded((root, False), right, check_finite=False) - x
         x += step / max(1, np.abs(step).max() / 2)
         if np.abs(step).max() < 0.05:
             break

@@ -10,12 +10,8 @@ from sv_jax.results.storage.labels import decode_index, decode_label, encode_ind
 
 
 def encode(data: Observations, losses: list[str]) -> Contents:
-    description = {
-        "name": encode_label(data.name, losses),
-        "index": encode_index(data.labels, losses),
-        "mean": data.mean,
-        "regressors": list(data.regressor_names),
-    }
+    labels = {"name": encode_label(data.name, losses), "index": encode_index(data.labels, losses)}
+    description = labels | {"mean": data.mean, "regressors": list(data.regressor_names)}
     variables = {"data/y": Variable(("row",), data.values)}
     if data.regressor_names:
         variables["data/X"] = Variable(("row", "regressor"), data.regressors)
@@ -27,11 +23,6 @@ def encode(data: Observations, losses: list[str]) -> Contents:
 
 def decode(description: Json, arrays: Arrays) -> Observations:
     y = arrays["data/y"]
-    return Observations(
-        y,
-        decode_index(description["index"]),
-        decode_label(description["name"]),
-        description["mean"],
-        arrays.get("data/X", np.empty((len(y), 0))),
-        tuple(description["regressors"]),
-    )
+    labels = decode_index(description["index"]), decode_label(description["name"])
+    X = arrays.get("data/X", np.empty((len(y), 0)))
+    return Observations(y, *labels, description["mean"], X, tuple(description["regressors"]))

@@ -20,7 +20,7 @@ from sv_jax.kernels.factor.priors import (
     path_priors,
     with_factor_defaults,
 )
-from sv_jax.kernels.factor.state import FactorPosition, Panel, PanelPriors
+from sv_jax.kernels.factor.state import Panel, PanelPriors, Position
 from sv_jax.kernels.parameters import Params
 from sv_jax.kernels.series.algorithms import algorithm, shaped
 from sv_jax.laws import MODELS
@@ -44,9 +44,7 @@ class FactorState(NamedTuple):
     tunings: paths.Tunings
 
 
-Move = Callable[
-    [Key, FactorPosition, Panel, PanelPriors, paths.Tunings], tuple[FactorPosition, Any, Any]
-]
+Move = Callable[[Key, Position, Panel, PanelPriors, paths.Tunings], tuple[Position, Any, Any]]
 
 
 def _panel(y: Array, free: np.ndarray) -> Panel:
@@ -98,15 +96,15 @@ def _start(
     return values
 
 
-def _joined(values: Mapping[str, Array], y: Array, model: str) -> FactorPosition:
+def _joined(values: Mapping[str, Array], y: Array, model: str) -> Position:
     mu, phi, sigma, h = (jnp.concatenate([values[x], values[f"factor_{x}"]]) for x in BY_PATH)
     others = (values[name] for name in ("loadings", "log_tau2", "beta", "f"))
     inverse_tau = 1 / values["tau"] if "tau" in values else None
     law = Params.of(MODELS[model].law, values).law
-    return FactorPosition._make([Params(mu, phi, sigma), h, *others, y, law, inverse_tau])
+    return Position._make([Params(mu, phi, sigma), h, *others, y, law, inverse_tau])
 
 
-def _named(position: FactorPosition) -> dict[str, Array]:
+def _named(position: Position) -> dict[str, Array]:
     values = {name: getattr(position, name) for name in ("loadings", "log_tau2", "beta", "f")}
     for name, both in zip(BY_PATH, (*position.params[:3], position.h), strict=True):
         values[name], values[f"factor_{name}"] = jnp.split(both, [len(position.beta)])
@@ -169,15 +167,8 @@ def factor_sweep(
     variances). In float32 each series' own variance has a floor of 1e-4 times its sample variance,
     so use float64 where the factors explain a series almost fully.
 
-    Args:
-        Y: A column for each series, with NaN in gaps.
-        factors: The number of latent factors.
-        model: A model of `sv.fit` without leverage.
-        mean: "zero" or "constant".
-        restrict: "none", "upper", or a boolean matrix that is true where a loading is zero.
-        interweaving: "deep", "shallow" or "none".
-        priors: Those that differ from the defaults.
-        warmup: The number of steps that tune, which must be discarded.
+    The arguments are those of `sv.fit_factor`, but factors are latent and `restrict` is not "auto".
+    The first `warmup` steps tune, and must be discarded.
     """
     if interweaving not in sweep.INTERWEAVING:
         raise InputError(
@@ -185,8 +176,8 @@ def factor_sweep(
         )
 
     def move(
-        key: Key, old: FactorPosition, panel: Panel, priors: PanelPriors, tunings: paths.Tunings
-    ) -> tuple[FactorPosition, paths.Tunings, Any]:
+        key: Key, old: Position, panel: Panel, priors: PanelPriors, tunings: paths.Tunings
+    ) -> tuple[Position, paths.Tunings, Any]:
         kind = jnp.asarray(sweep.INTERWEAVING.index(interweaving))
         new, info = sweep.step(key, old, panel, priors, tunings, kind)
         learnt = lax.cond(
@@ -199,48 +190,41 @@ def factor_sweep(
     return _algorithm(move, Y, factors, model, mean, restrict, priors)
 
 
-def latent_factors(
-    Y: Any,
-    factors: int = 1,
-    *,
-    model: str = "sv",
-    mean: str = "zero",
-    restrict: Any = "none",
-    priors: FactorPriors | None = None,
-) -> SamplingAlgorithm:
+def _public(move: Move) -> Callable[..., SamplingAlgorithm]:
+    """One step of the sweep as a kernel, under that step's name and docstring."""
+
+    def kernel(
+        Y: Any,
+        factors: int = 1,
+        *,
+        model: str = "sv",
+        mean: str = "zero",
+        restrict: Any = "none",
+        priors: FactorPriors | None = None,
+    ) -> SamplingAlgorithm:
+        return _algorithm(move, Y, factors, model, mean, restrict, priors)
+
+    kernel.__name__ = kernel.__qualname__ = move.__name__
+    kernel.__doc__ = move.__doc__
+    return kernel
+
+
+@_public
+def latent_factors(key: Key, old: Position, panel: Panel, _: Any, tunings: Any) -> Any:
     """Draws the factors `f` given everything else. Arguments and state as for `factor_sweep`."""
-
-    def move(
-        key: Key, old: FactorPosition, panel: Panel, _: Any, tunings: Any
-    ) -> tuple[Any, Any, None]:
-        return draw_factors(key, old, panel), tunings, None
-
-    return _algorithm(move, Y, factors, model, mean, restrict, priors)
+    return draw_factors(key, old, panel), tunings, None
 
 
-def factor_loadings(
-    Y: Any,
-    factors: int = 1,
-    *,
-    model: str = "sv",
-    mean: str = "zero",
-    restrict: Any = "none",
-    priors: FactorPriors | None = None,
-) -> SamplingAlgorithm:
+@_public
+def factor_loadings(key: Key, old: Position, panel: Panel, priors: Any, tunings: Any) -> Any:
     """Draws the loadings, their prior variances and the means, given the factors and the paths.
 
     Arguments and state as for `factor_sweep`.
     """
-
-    def move(
-        key: Key, old: FactorPosition, panel: Panel, priors: PanelPriors, tunings: paths.Tunings
-    ) -> tuple[FactorPosition, paths.Tunings, None]:
-        keys, equations = jax.random.split(key, 4), loadings.regression(old, panel, priors)
-        new, standard = loadings.draw_loadings(keys[0], old, equations, panel, priors)
-        if priors.shrinkage is not None:
-            log_rate = loadings.draw_rates(keys[1], new, panel, priors.shrinkage)
-            new = loadings.draw_variances(keys[2], new, standard, log_rate, priors.shrinkage)
-            new = loadings.jump_variances(keys[3], new, equations, log_rate, panel, priors)
-        return new, tunings, None
-
-    return _algorithm(move, Y, factors, model, mean, restrict, priors)
+    keys, equations = jax.random.split(key, 4), loadings.regression(old, panel, priors)
+    new, standard = loadings.draw_loadings(keys[0], old, equations, panel, priors)
+    if priors.shrinkage is not None:
+        log_rate = loadings.draw_rates(keys[1], new, panel, priors.shrinkage)
+        new = loadings.draw_variances(keys[2], new, standard, log_rate, priors.shrinkage)
+        new = loadings.jump_variances(keys[3], new, equations, log_rate, panel, priors)
+    return new, tunings, None

@@ -17,9 +17,8 @@ def match(
     factors of one kind, which have the same prior and restrictions, change places.
     """
     count = len(kinds)
-    direction = loadings / (
-        jnp.linalg.norm(loadings, axis=0, keepdims=True) + jnp.finfo(loadings.dtype).tiny
-    )
+    norms = jnp.linalg.norm(loadings, axis=0, keepdims=True)
+    direction = loadings / (norms + jnp.finfo(loadings.dtype).tiny)
     likeness = reference.T @ direction
 
     def pair(scores: Matrix, _: None) -> tuple[Matrix, tuple[Array, Array]]:

@@ -5,26 +5,23 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from sv_jax.kernels.factor.state import FactorPosition, Panel, PanelPriors, centred, own_variances
+from sv_jax.kernels.factor.state import Panel, PanelPriors, Position, centred, own_variances
 from sv_jax.kernels.parameters import Params
-from sv_jax.kernels.series import mixing, rounding
+from sv_jax.kernels.series import mixing, rounding, state
 from sv_jax.kernels.series.returns import Residuals
-from sv_jax.kernels.series.state import Position
 from sv_jax.laws.law import Law
 from sv_jax.numerics.logarithm import log
 from sv_jax.shapes import Key, Mask, Path
 
 
-def draw_tails(
-    key: Key, position: FactorPosition, panel: Panel, priors: PanelPriors
-) -> FactorPosition:
+def draw_tails(key: Key, position: Position, panel: Panel, priors: PanelPriors) -> Position:
     """Each series' mixing variances and the parameters of its law, by the univariate steps."""
 
     def one(row: tuple[Key, Path, Mask, Path, Path, Law]) -> tuple[Law, Path]:
         key, error, observed, variance, inverse_tau, law = row
         residuals, zero = Residuals(error, observed, panel.length), jnp.zeros((), error.dtype)
         # Without leverage these steps do not depend on the path's parameters, so any will do.
-        point = Position.typical(Params(zero, zero, zero + 1, law), log(variance), error)
+        point = state.Position.typical(Params(zero, zero, zero + 1, law), log(variance), error)
         point = mixing.with_inverse_tau(point, residuals, inverse_tau)
         latent_key, law_key = jax.random.split(key)
         point = mixing.draw_latent(latent_key, point, residuals)
@@ -37,7 +34,7 @@ def draw_tails(
     return position._replace(law=law, inverse_tau=inverse_tau)
 
 
-def draw_rounded(key: Key, position: FactorPosition, panel: Panel) -> FactorPosition:
+def draw_rounded(key: Key, position: Position, panel: Panel) -> Position:
     """Values for the zeros of the series, and of any observed factors."""
     series = len(panel.free)
 

@@ -2,13 +2,13 @@
 
 import jax.numpy as jnp
 
-from sv_jax.kernels.factor.state import ByFactor, FactorPosition, Panel, centred, weights
+from sv_jax.kernels.factor.state import ByFactor, Panel, Position, centred, weights
 from sv_jax.numerics import small
 from sv_jax.numerics.random import normal_like
 from sv_jax.shapes import Key
 
 
-def _conditional(position: FactorPosition, panel: Panel) -> tuple[small.Matrices, ByFactor]:
+def _conditional(position: Position, panel: Panel) -> tuple[small.Matrices, ByFactor]:
     """The inverse root of the precision, and the precision times the mean."""
     loadings, weight = position.loadings, weights(position, panel)
     series, factors = loadings.shape
@@ -18,12 +18,12 @@ def _conditional(position: FactorPosition, panel: Panel) -> tuple[small.Matrices
     return small.inverse_root(precision), loadings.T @ (weight * centred(position))
 
 
-def moments(position: FactorPosition, panel: Panel) -> tuple[ByFactor, small.Matrices]:
+def moments(position: Position, panel: Panel) -> tuple[ByFactor, small.Matrices]:
     """The factors' conditional means, and roots W of their covariances W'W."""
     root, shift = _conditional(position, panel)
     return small.gaussian_point(root, shift, 0.0), root
 
 
-def draw_factors(key: Key, position: FactorPosition, panel: Panel) -> FactorPosition:
+def draw_factors(key: Key, position: Position, panel: Panel) -> Position:
     f = small.gaussian_point(*_conditional(position, panel), normal_like(key, position.f))
     return position._replace(f=jnp.where(panel.active[None], f, 0))

@@ -7,14 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from sv_jax.kernels.factor.state import (
-    FactorPosition,
-    Loadings,
-    Panel,
-    PanelPriors,
-    Shrinkage,
-    weights,
-)
+from sv_jax.kernels.factor.state import Loadings, Panel, PanelPriors, Position, Shrinkage, weights
 from sv_jax.numerics import small
 from sv_jax.numerics.gig import log_gig
 from sv_jax.numerics.random import acceptance, normal_like, uniform
@@ -30,7 +23,7 @@ class Regression(NamedTuple):
     right: small.Vectors
 
 
-def regression(position: FactorPosition, panel: Panel, priors: PanelPriors) -> Regression:
+def regression(position: Position, panel: Panel, priors: PanelPriors) -> Regression:
     design = jnp.concatenate([position.f, jnp.ones_like(position.y[:1])])
     weight, size = weights(position, panel), len(design)
     products = (design[:, None] * design[None]).reshape(size**2, -1)
@@ -38,7 +31,7 @@ def regression(position: FactorPosition, panel: Panel, priors: PanelPriors) -> R
     return Regression((products @ weight.T).reshape(size, size, -1), design @ (weight * response).T)
 
 
-def draw_rates(key: Key, position: FactorPosition, panel: Panel, prior: Shrinkage) -> Loadings:
+def draw_rates(key: Key, position: Position, panel: Panel, prior: Shrinkage) -> Loadings:
     """Draw lambda2, and give log(a lambda2 / 2), the rate of each loading's variance."""
 
     def by_row_then_column(x: Loadings) -> Loadings:
@@ -48,20 +41,19 @@ def draw_rates(key: Key, position: FactorPosition, panel: Panel, prior: Shrinkag
     shape = prior.c + prior.a * by_row_then_column(free)
     total = by_row_then_column(jnp.where(panel.free, jnp.exp(position.log_tau2), 0))
     # Drawing both kinds and using one lets row-wise and column-wise priors share a program.
-    drawn = log_gig(key, shape, -math.inf, jnp.log(2 * prior.d + prior.a * total)) + jnp.log(
-        prior.a / 2
-    )
+    drawn = log_gig(key, shape, -math.inf, jnp.log(2 * prior.d + prior.a * total))
+    drawn += jnp.log(prior.a / 2)
     return jnp.where(prior.by_row > 0, drawn[: len(free), None], drawn[None, len(free) :])
 
 
 def jump_variances(
     key: Key,
-    position: FactorPosition,
+    position: Position,
     equations: Regression,
     log_rate: Loadings,
     panel: Panel,
     priors: PanelPriors,
-) -> FactorPosition:
+) -> Position:
     """Redraw each loading with its variance, the loading integrated out to accept the variance.
 
     Drawn in turn, the two crawl in and out of the prior's spike at zero. Here the proposal is the
@@ -77,11 +69,8 @@ def jump_variances(
     ) -> tuple[small.Vectors, small.Vectors]:
         coefficients, log_tau2 = current
         precision, rate = equations.gram[j, j], log_rate[:, j]
-        shift = (
-            equations.right[j]
-            - small.contract(equations.gram[j], coefficients)
-            + precision * coefficients[j]
-        )
+        others = equations.right[j] - small.contract(equations.gram[j], coefficients)
+        shift = others + precision * coefficients[j]
         cap = jnp.log1p(a) - rate
 
         def log_weight(x: small.Vectors) -> small.Vectors:
@@ -96,9 +85,8 @@ def jump_variances(
 
         x = lax.scan(jump, log_tau2[j], units[j])[0]
         variance = jnp.where(panel.free[:, j], 1 / (jnp.exp(-x) + precision), 0)
-        return coefficients.at[j].set(
-            variance * shift + jnp.sqrt(variance) * normals[j]
-        ), log_tau2.at[j].set(x)
+        drawn = variance * shift + jnp.sqrt(variance) * normals[j]
+        return coefficients.at[j].set(drawn), log_tau2.at[j].set(x)
 
     coefficients = jnp.concatenate([position.loadings.T, (position.beta - priors.beta_loc)[None]])
     coefficients, log_tau2 = lax.fori_loop(0, count, column, (coefficients, position.log_tau2.T))
@@ -106,8 +94,8 @@ def jump_variances(
 
 
 def draw_loadings(
-    key: Key, position: FactorPosition, equations: Regression, panel: Panel, priors: PanelPriors
-) -> tuple[FactorPosition, Loadings]:
+    key: Key, position: Position, equations: Regression, panel: Panel, priors: PanelPriors
+) -> tuple[Position, Loadings]:
     """Draw each series' loadings and mean together. Also gives the loadings over their prior sds.
 
     Working in those units keeps a loading whose prior variance underflows, and fixes one at zero
@@ -119,14 +107,13 @@ def draw_loadings(
     root = small.inverse_root(identity + scale[:, None] * equations.gram * scale[None])
     standard = small.gaussian_point(root, scale * equations.right, normal_like(key, scale))
     drawn = scale * standard
-    return position._replace(loadings=drawn[:-1].T, beta=priors.beta_loc + drawn[-1]), standard[
-        :-1
-    ].T
+    position = position._replace(loadings=drawn[:-1].T, beta=priors.beta_loc + drawn[-1])
+    return position, standard[:-1].T
 
 
 def draw_variances(
-    key: Key, position: FactorPosition, standard: Loadings, log_rate: Loadings, prior: Shrinkage
-) -> FactorPosition:
+    key: Key, position: Position, standard: Loadings, log_rate: Loadings, prior: Shrinkage
+) -> Position:
     """Each loading's variance given the loading, which is generalised inverse Gaussian."""
     log_square = position.log_tau2 + 2 * jnp.log(jnp.maximum(jnp.abs(standard), 1e-30))
     return position._replace(

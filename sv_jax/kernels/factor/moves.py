@@ -8,7 +8,7 @@ The move of scale is the interweaving of Kastner, Frühwirth-Schnatter and Lopes
 import jax.numpy as jnp
 from jax import lax
 
-from sv_jax.kernels.factor.state import FactorPosition, Loadings, Panel, PanelPriors, factor_weights
+from sv_jax.kernels.factor.state import Loadings, Panel, PanelPriors, Position, factor_weights
 from sv_jax.numerics import small
 from sv_jax.numerics.random import normal_like
 from sv_jax.numerics.slice import slice_along
@@ -19,12 +19,12 @@ BRACKET = 8  # in rough standard deviations
 
 def rescale(
     key: Key,
-    position: FactorPosition,
+    position: Position,
     log_rate: Loadings | None,
     panel: Panel,
     priors: PanelPriors,
     deep: Scalar,
-) -> FactorPosition:
+) -> Position:
     """Multiply a factor's loadings by exp(d/2), and divide the factor by the same.
 
     Deep interweaving also takes d off the factor's log variance. The shallow kind does not, and
@@ -39,11 +39,7 @@ def rescale(
         slope, grow = count * priors.shrinkage.a, jnp.exp(log_rate + position.log_tau2)
     grow = jnp.sum(grow, 0, where=panel.free)
 
-    h, phi, sigma = (
-        position.h[series:],
-        position.params.phi[series:],
-        position.params.sigma[series:],
-    )
+    h, phi, sigma = (x[series:] for x in (position.h, position.params.phi, position.params.sigma))
     steps = jnp.sum(h[:, 1:] - phi[:, None] * h[:, :-1], 1, where=panel.active[None, 1:])
     curvature = (1 - phi**2 + (panel.length - 1) * (1 - phi) ** 2) / sigma**2
     pull = ((1 - phi**2) * h[:, 0] + (1 - phi) * steps) / sigma**2
@@ -67,7 +63,7 @@ def rescale(
     )
 
 
-def shear(key: Key, position: FactorPosition, panel: Panel, priors: PanelPriors) -> FactorPosition:
+def shear(key: Key, position: Position, panel: Panel, priors: PanelPriors) -> Position:
     """Take multiples of the other factors and of a constant off each factor in turn.
 
     The other loadings and the means make up for it. The multiples are normal: a regression of

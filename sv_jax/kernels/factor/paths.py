@@ -19,7 +19,7 @@ from jax import lax
 
 from sv_jax.kernels.factor import factors
 from sv_jax.kernels.factor.noisy import NoisyResiduals
-from sv_jax.kernels.factor.state import FactorPosition, Panel, PanelPriors, centred
+from sv_jax.kernels.factor.state import Panel, PanelPriors, Position, centred
 from sv_jax.kernels.parameters import ModelPriors, Params
 from sv_jax.kernels.series import coordinates, tuning
 from sv_jax.kernels.series.auto_sweep import draw_volatility
@@ -44,7 +44,7 @@ def _groups(priors: PanelPriors, tree: Any) -> Iterator[tuple[ModelPriors, Any]]
         start = rows.stop
 
 
-def _offsets(position: FactorPosition, panel: Panel) -> Vector:
+def _offsets(position: Position, panel: Panel) -> Vector:
     """What to add to each path to get one that the data pin down.
 
     They fix a latent factor's variance only together with the size of its loadings.
@@ -53,14 +53,14 @@ def _offsets(position: FactorPosition, panel: Panel) -> Vector:
     return jnp.append(jnp.zeros_like(panel.square), size * (panel.factors is None))
 
 
-def init(position: FactorPosition, panel: Panel, priors: PanelPriors) -> Tunings:
+def init(position: Position, panel: Panel, priors: PanelPriors) -> Tunings:
     rows = position.params, position.h + _offsets(position, panel)[:, None]
     groups = _groups(priors, rows)
     return tuple(jax.vmap(tuning.init)(params, h, group) for group, (params, h) in groups)
 
 
 def adapt(
-    tunings: Tunings, position: FactorPosition, info: Info, panel: Panel, priors: PanelPriors
+    tunings: Tunings, position: Position, info: Info, panel: Panel, priors: PanelPriors
 ) -> Tunings:
     rows = position.params, position.h + _offsets(position, panel)[:, None], info
     return tuple(
@@ -97,8 +97,8 @@ def _draw_path(
 
 
 def draw_paths(
-    key: Key, position: FactorPosition, panel: Panel, priors: PanelPriors, tunings: Tunings
-) -> tuple[FactorPosition, Info]:
+    key: Key, position: Position, panel: Panel, priors: PanelPriors, tunings: Tunings
+) -> tuple[Position, Info]:
     """Draw the paths. Latent factors are stale afterwards, and must be drawn next."""
     (series, count), dtype = position.loadings.shape, position.h.dtype
     latent = panel.factors is None and count > 0

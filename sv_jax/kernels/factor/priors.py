@@ -78,11 +78,8 @@ def panel_priors(
         shrinkage = Shrinkage._make(
             _floats(x) for x in (loadings.a, loadings.c, loadings.d, loadings.by == "row")
         )
-    moments = (
-        (beta.loc, beta.scale)
-        if isinstance(beta, dist.Normal)
-        else (0 if beta is None else beta, 0)
-    )
+    fixed = 0 if beta is None else beta
+    moments = (beta.loc, beta.scale) if isinstance(beta, dist.Normal) else (fixed, 0)
     loc, scale = (_floats(x) + np.zeros(series) for x in moments)
     stacks = _stacks(own._replace(law=NORMAL), series, factor, count)
     errors = jax.tree.map(_floats, own) if own.law.mixed else None

@@ -29,9 +29,9 @@ class Panel(NamedTuple):
     Attributes:
         observed: Where a series has a value.
         length: Where the padding starts.
-        zeros: Flat positions, in `FactorPosition.y`, of the values rounded to zero; then filler.
+        zeros: Flat positions, in `Position.y`, of the values rounded to zero; then filler.
         zero_count: How many there are.
-        half_tick: For each row of `FactorPosition.y`, the size below which a value is rounded.
+        half_tick: For each row of `Position.y`, the size below which a value is rounded.
         square: Each series' typical squared value.
         free: The loadings that are not fixed at zero.
         constant: The paths that are constant; None if none is.
@@ -89,7 +89,7 @@ class PanelPriors(NamedTuple):
     beta_scale: Float[Array, " series"]
 
 
-class FactorPosition(NamedTuple):
+class Position(NamedTuple):
     """One point of the posterior.
 
     Attributes:
@@ -115,22 +115,22 @@ class FactorPosition(NamedTuple):
     inverse_tau: Any
 
 
-def own_variances(position: FactorPosition, panel: Panel) -> BySeries:
+def own_variances(position: Position, panel: Panel) -> BySeries:
     """The variance of each series' own error, before tau scales it."""
     return jnp.exp(position.h[: len(panel.free)]) + panel.floor[:, None]
 
 
-def weights(position: FactorPosition, panel: Panel) -> BySeries:
+def weights(position: Position, panel: Panel) -> BySeries:
     """The precision of each series' own error, and zero where there is no value."""
     inverse_tau = 1 if position.inverse_tau is None else position.inverse_tau
     return jnp.where(panel.observed, inverse_tau / own_variances(position, panel), 0)
 
 
-def centred(position: FactorPosition) -> BySeries:
+def centred(position: Position) -> BySeries:
     """The series less their means."""
     return position.y[: len(position.beta)] - position.beta[:, None]
 
 
-def factor_weights(position: FactorPosition, panel: Panel) -> ByFactor:
+def factor_weights(position: Position, panel: Panel) -> ByFactor:
     """The factors' prior precisions, and zero in the padding."""
     return jnp.where(panel.active[None], jnp.exp(-position.h[len(panel.free) :]), 0)

@@ -1,10 +1,12 @@
 """One sweep of the factor model."""
 
+from functools import partial
+
 import jax
 from jax import lax
 
 from sv_jax.kernels.factor import errors, factors, loadings, moves, paths
-from sv_jax.kernels.factor.state import FactorPosition, Panel, PanelPriors
+from sv_jax.kernels.factor.state import Panel, PanelPriors, Position
 from sv_jax.kernels.series.tuning import Info
 from sv_jax.shapes import Count, Key
 
@@ -14,12 +16,12 @@ ROUNDS = 3  # of the steps given the paths, which are cheap beside them and mix 
 
 def step(
     key: Key,
-    position: FactorPosition,
+    position: Position,
     panel: Panel,
     priors: PanelPriors,
     tunings: paths.Tunings,
     interweaving: Count,
-) -> tuple[FactorPosition, Info]:
+) -> tuple[Position, Info]:
     """The paths, and then a few rounds of everything else.
 
     `interweaving` is a position in `INTERWEAVING`, so that all three share a program.
@@ -27,7 +29,7 @@ def step(
     keys = jax.random.split(key, 3 + ROUNDS)
     position, info = paths.draw_paths(keys[0], position, panel, priors, tunings)
 
-    def one_round(position: FactorPosition, key: Key) -> tuple[FactorPosition, None]:
+    def one_round(position: Position, key: Key) -> tuple[Position, None]:
         return _given_paths(key, position, panel, priors, interweaving), None
 
     position = lax.scan(one_round, position, keys[3:] if _latent(position, panel) else keys[3:4])[0]
@@ -36,13 +38,13 @@ def step(
     return errors.draw_rounded(keys[2], position, panel), info
 
 
-def _latent(position: FactorPosition, panel: Panel) -> bool:
+def _latent(position: Position, panel: Panel) -> bool:
     return panel.factors is None and len(position.f) > 0
 
 
 def _given_paths(
-    key: Key, position: FactorPosition, panel: Panel, priors: PanelPriors, interweaving: Count
-) -> FactorPosition:
+    key: Key, position: Position, panel: Panel, priors: PanelPriors, interweaving: Count
+) -> Position:
     """Factors, loadings and their variances; then the moves that untie factors from loadings."""
     keys = jax.random.split(key, 7)
     if _latent(position, panel):
@@ -59,8 +61,5 @@ def _given_paths(
     if not _latent(position, panel):
         return position
     sheared = moves.shear(keys[5], position, panel, priors)
-    return lax.cond(
-        interweaving > 0,
-        lambda: moves.rescale(keys[6], sheared, log_rate, panel, priors, interweaving - 1),
-        lambda: sheared,
-    )
+    rescale = partial(moves.rescale, keys[6], sheared, log_rate, panel, priors)
+    return lax.cond(interweaving > 0, lambda: rescale(interweaving - 1), lambda: sheared)

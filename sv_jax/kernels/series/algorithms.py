@@ -100,14 +100,8 @@ def auto(
         return pack(start, tuning.init(start.params, start.h, resolved))
 
     def step(rng_key: Key, state: SweepState) -> tuple[SweepState, tuning.Info]:
-        position, tuned, info = auto_sweep.tuned_step(
-            rng_key,
-            unpack(state, resolved),
-            series,
-            resolved,
-            state.tuning,
-            state.tuning.seen < warmup,
-        )
+        rest = series, resolved, state.tuning, state.tuning.seen < warmup
+        position, tuned, info = auto_sweep.tuned_step(rng_key, unpack(state, resolved), *rest)
         return pack(position, tuned), info
 
     return algorithm(init, step)

@@ -39,12 +39,8 @@ def draw_path(
 
     form = system(params, mixture_terms(indicators, params, residuals), residuals)
     held = jnp.where(knot, h - params.mu, 0)
-    right = (
-        form.right
-        - form.border * params.mu
-        - form.band * previous(held)
-        - following(form.band * held)
-    )
+    right = form.right - form.border * params.mu
+    right = right - form.band * previous(held) - following(form.band * held)
     factor, (shift,), _ = tridiagonal.eliminate(
         form.diagonal, jnp.where(place <= 1, 0, form.band), right, solver=residuals.solver
     )

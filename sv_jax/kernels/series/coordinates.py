@@ -111,3 +111,14 @@ def slice_on_line(
     brackets = jnp.diag(jnp.asarray([widths[name] for name in names], params.mu.dtype))
     x = slice_along(key, on_line, to_line(params, priors, names), brackets)
     return from_line(x, params, priors, names)
+
+
+def with_beta(vector: Vector, params: Params, priors: ModelPriors) -> Vector:
+    """With any free coefficients after it, on the line."""
+    free = free_names(priors, "beta")
+    return jnp.append(vector, priors.beta.to_line(params.beta)) if free else vector
+
+
+def beta_from(rest: Vector, params: Params, priors: ModelPriors) -> Params:
+    """The inverse of that step."""
+    return params._replace(beta=priors.beta.from_line(rest)) if rest.size else params

@@ -39,11 +39,8 @@ def log_likelihood(
 
     law = conditional(jnp.zeros(scores, dtype), jnp.full(most_zeros, 3**-0.5, dtype)).law(params)
     counted = jnp.concatenate([law.scale > 0, (law.mu_sd > 0)[None], series.observed[:scores]])
-    constant = (
-        law.log_volume
-        + counted.sum() * LOG_ROOT_TWO_PI
-        + series.zero_count * jnp.log(2 * series.half_tick)
-    )
+    constant = law.log_volume + counted.sum() * LOG_ROOT_TWO_PI
+    constant += series.zero_count * jnp.log(2 * series.half_tick)
     if (prior := normal_level(priors)) is not None:
         constant -= jnp.log(prior.scale) + LOG_ROOT_TWO_PI
 

@@ -19,6 +19,7 @@ from sv_jax.kernels.series.state import Position, Series
 from sv_jax.laws.law import LOG_ROOT_TWO_PI
 from sv_jax.numerics import tridiagonal
 from sv_jax.numerics.logarithm import log
+from sv_jax.numerics.random import choose
 from sv_jax.numerics.tridiagonal import following, previous
 from sv_jax.shapes import Count, Path, Scalar, Vector
 
@@ -57,16 +58,13 @@ def scalar_names(priors: ModelPriors) -> coordinates.Names:
 def to_vector(params: Params, priors: ModelPriors) -> Vector:
     """The free parameters on the line, with the coefficients last."""
     vector = coordinates.to_line(params, priors, scalar_names(priors))
-    free_beta = coordinates.free_names(priors, "beta")
-    return jnp.append(vector, priors.beta.to_line(params.beta)) if free_beta else vector
+    return coordinates.with_beta(vector, params, priors)
 
 
 def from_vector(vector: Vector, fixed: Params, priors: ModelPriors) -> Params:
     names = scalar_names(priors)
     params = coordinates.from_line(vector, fixed, priors, names)
-    if coordinates.free_names(priors, "beta"):
-        return params._replace(beta=priors.beta.from_line(vector[len(names) :]))
-    return params
+    return coordinates.beta_from(vector[len(names) :], params, priors)
 
 
 def _log_prior(params: Params, priors: ModelPriors) -> Scalar:
@@ -151,12 +149,8 @@ def _mode(params: Params, series: Series, guess: Path) -> tuple[Path, Scalar]:
         step = lax.cond(definite, lambda: step, lambda: newton(at, at.repair)[0])
         step /= jnp.maximum(1, jnp.max(jnp.abs(step)) / LONGEST_STEP)
         uphill = at.value >= search.value - 1e-10 * jnp.abs(at.value)  # allowing for rounding
-        return _Search(
-            jnp.where(uphill, h, search.h),
-            jnp.where(uphill, at.value, search.value),
-            jnp.where(uphill, step, search.step / 2),
-            search.number + 1,
-        )
+        kept = choose(uphill, (h, at.value, step), (search.h, search.value, search.step / 2))
+        return _Search(*kept, search.number + 1)
 
     def unfinished(search: _Search) -> Scalar:
         moving = jnp.max(jnp.abs(search.step)) > TOLERANCE

@@ -89,9 +89,7 @@ def mixture_indicators(
         priors: Those that differ from the defaults.
     """
 
-    def move(
-        key: Key, point: MixturePoint, residuals: Residuals, _: ModelPriors
-    ) -> tuple[MixturePoint, None]:
+    def move(key: Key, point: MixturePoint, residuals: Residuals, _: ModelPriors) -> Any:
         return point._replace(indicators=draw_indicators(key, *point[:2], residuals)), None
 
     return _single(move, y, model, priors)
@@ -103,9 +101,7 @@ def awol_path(y: Any, model: str = "sv", *, priors: Priors | None = None) -> Sam
     Arguments as for `mixture_indicators`.
     """
 
-    def move(
-        key: Key, point: MixturePoint, residuals: Residuals, _: ModelPriors
-    ) -> tuple[MixturePoint, Any]:
+    def move(key: Key, point: MixturePoint, residuals: Residuals, _: ModelPriors) -> Any:
         h, chance = awol.draw_path(key, point.indicators, point.params, point.h, residuals)
         return point._replace(h=h), asis_sweep.Info(chance)
 
@@ -118,9 +114,7 @@ def interweave(y: Any, model: str = "sv", *, priors: Priors | None = None) -> Sa
     Arguments as for `mixture_indicators`.
     """
 
-    def move(
-        key: Key, point: MixturePoint, residuals: Residuals, priors: ModelPriors
-    ) -> tuple[MixturePoint, None]:
+    def move(key: Key, point: MixturePoint, residuals: Residuals, priors: ModelPriors) -> Any:
         keys = jax.random.split(key, 3)
         params = interweaving.draw_centred(keys[0], point.params, point.h, residuals, priors)
         params, h = interweaving.draw_noncentred(keys[1], params, point.h, residuals, priors)

@@ -22,11 +22,8 @@ def _log_constants(params: Params, residuals: Residuals, extra: Scalar | float) 
     each = params.law.log_constant()
     steps = -(residuals.length - 1) * (jnp.log(params.sigma) + LOG_ROOT_TWO_PI)
     if params.rho is not None:
-        steps -= (
-            jnp.sum(residuals.observed & residuals.linked, dtype=float)
-            * jnp.log1p(-(params.rho**2))
-            / 2
-        )
+        pulled = jnp.sum(residuals.observed & residuals.linked, dtype=float)
+        steps -= pulled * jnp.log1p(-(params.rho**2)) / 2
     return steps + jnp.sum(residuals.observed, dtype=float) * (each + extra)
 
 

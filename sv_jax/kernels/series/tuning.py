@@ -67,10 +67,6 @@ def adapt(tuning: Tuning, params: Params, h: Path, info: Info, priors: ModelPrio
         root = jnp.where(jnp.isfinite(root).all(), root, proposal.root)
         inverse_root = solve_triangular(root, jnp.eye(len(names), dtype=h.dtype), lower=True)
         angle = proposal.angle * jnp.exp(gain * (info.parameter_acceptance - PARAMETER_ACCEPTANCE))
-        proposal = Proposal(
-            proposal.mean + weight * deviation,
-            root,
-            inverse_root,
-            jnp.clip(angle, 0.01, math.pi / 2),
-        )
+        angle = jnp.clip(angle, 0.01, math.pi / 2)
+        proposal = Proposal(proposal.mean + weight * deviation, root, inverse_root, angle)
     return Tuning(centre, proposal, jnp.clip(step_size, 1e-4, hamiltonian.TURN), seen)

@@ -68,11 +68,8 @@ def _index(entry: Json) -> pd.Index:
             index = pd.Index(list(map(decode_label, entry["values"])), object, tupleize_cols=False)
             try:
                 # Before pandas 3, "str" would turn a missing label into text.
-                return (
-                    index.infer_objects()
-                    if entry["dtype"] == "str" and index.hasnans
-                    else (index.astype(entry["dtype"]))
-                )
+                mixed = entry["dtype"] == "str" and index.hasnans
+                return index.infer_objects() if mixed else index.astype(entry["dtype"])
             except (ImportError, TypeError):  # a dtype of a library that is not installed
                 return index.infer_objects()
     counts, frequency = np.array(entry["values"], np.int64), _decode_offset(entry["frequency"])

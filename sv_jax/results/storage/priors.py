@@ -83,13 +83,10 @@ CONSTRAINTS = {
     "open_interval": "lower_bound upper_bound",
 }
 NAMED_RANGES = ("real", "real_vector", "positive", "nonnegative", "unit_interval")
+TABLES = (dist, DISTRIBUTIONS), (transforms, TRANSFORMS), (constraints, CONSTRAINTS)
 CONSTRUCTORS: dict[str, tuple[Any, list[str]]] = {
     name: (getattr(module, name), arguments.split())
-    for module, table in (
-        (dist, DISTRIBUTIONS),
-        (transforms, TRANSFORMS),
-        (constraints, CONSTRAINTS),
-    )
+    for module, table in TABLES
     for name, arguments in table.items()
     if hasattr(module, name)
 } | {"NormalGamma": (NormalGamma, ["a", "c", "d", "by"])}

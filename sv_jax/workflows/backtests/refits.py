@@ -89,10 +89,8 @@ def _run_block(block: Refits) -> list[Refit]:
         centre = family.data.cut(window).centre() if block.demean else 0.0
         part = family.on(family.data.cut(window, centre))
         init = fit = sample(part, settings, init, False, block.size(first))
-        state, problem = (
-            part.filter(run_of(fit), settings.seed, centre),
-            convergence_problem(fit, ROLLING_R_HAT),
-        )
+        state = part.filter(run_of(fit), settings.seed, centre)
+        problem = convergence_problem(fit, ROLLING_R_HAT)
         # The filter counts rows from the window's start, and reads none beyond the origin.
         onward, rows = family.data.cut(slice(window.start, None)), []
         for known in range(

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, xlogy
 
+from sv_jax import plots
 from sv_jax.data.arguments import probability, whole_number
 from sv_jax.errors import InputError
 from sv_jax.results.diagnostics import quantile_labels
 from sv_jax.shapes import NumPyArray
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def _deviance(counts: NumPyArray, expected: NumPyArray) -> float:
@@ -72,25 +70,17 @@ class Backtest:
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("horizon")
 
     def plot_pit(
-        self, ax: Axes | None = None, *, horizon: int | None = None, bins: int = 10
-    ) -> Axes:
+        self, ax: plots.Axes | None = None, *, horizon: int | None = None, bins: int = 10
+    ) -> plots.Axes:
         """A histogram of the PIT, flat for a calibrated forecast. By default, the first horizon."""
-        from sv_jax.plots.forecasts import pit_histogram
-
         rows = self._rows(horizon)
-        return pit_histogram(
-            ax,
-            rows["pit"].dropna().to_numpy(),
-            whole_number("bins", bins, 2),
-            rows["horizon"].iloc[0],
-        )
+        pit, bins = rows["pit"].dropna().to_numpy(), whole_number("bins", bins, 2)
+        return plots.forecasts.pit_histogram(ax, pit, bins, rows["horizon"].iloc[0])
 
     def plot_breaches(
-        self, level: float = 0.99, ax: Axes | None = None, *, horizon: int | None = None
-    ) -> Axes:
+        self, level: float = 0.99, ax: plots.Axes | None = None, *, horizon: int | None = None
+    ) -> plots.Axes:
         """The returns against their value at risk, with the breaches marked."""
-        from sv_jax.plots.forecasts import breaches
-
         (column,) = quantile_labels(np.array([1 - probability("level", level)]))
         if column not in self.table:
             raise InputError(
@@ -98,12 +88,11 @@ class Backtest:
                 "quantiles=."
             )
         rows = self._rows(horizon).set_index("target")
-        return breaches(ax, rows["observed"], rows[column], level)
+        return plots.forecasts.breaches(ax, rows["observed"], rows[column], level)
 
     def __repr__(self) -> str:
-        table = pd.concat([self.log_score(), self.coverage()], axis=1).to_string(
-            float_format="{:.4g}".format
-        )
+        scores = pd.concat([self.log_score(), self.coverage()], axis=1)
+        table = scores.to_string(float_format="{:.4g}".format)
         refits = len(self.parameters.index.unique("origin"))
         return (
             f"{self.table['origin'].nunique()} origins, {refits} refits; breaches of the 99% value "

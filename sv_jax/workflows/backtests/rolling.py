@@ -64,10 +64,8 @@ def rolling(
     Warns:
         ConvergenceWarning: Once, if refits did not converge or tracking degenerated.
     """
-    window, refit_every = (
-        whole_number("window", window, 1),
-        whole_number("refit_every", refit_every, 1),
-    )
+    window = whole_number("window", window, 1)
+    refit_every = whole_number("refit_every", refit_every, 1)
     steps = tuple(
         sorted({whole_number("A horizon", step, 1) for step in np.atleast_1d(horizons).tolist()})
     )
@@ -109,16 +107,9 @@ def _backtest(done: list[Refit], labels: pd.Index, refits: range, levels: NumPyA
     parameters = pd.concat(
         [refit.summary for refit in done], keys=origins, names=["origin", "parameter"]
     )
-    fits = {
-        origin: refit.fit
-        for origin, refit in zip(origins, done, strict=True)
-        if refit.fit is not None
-    }
-    if faulty := [
-        (origin, refit.problem)
-        for origin, refit in zip(origins, done, strict=True)
-        if refit.problem
-    ]:
+    by_origin = dict(zip(origins, done, strict=True))
+    fits = {origin: refit.fit for origin, refit in by_origin.items() if refit.fit is not None}
+    if faulty := [(origin, x.problem) for origin, x in by_origin.items() if x.problem]:
         warn_of(
             f"{len(faulty)} of {len(done)} windows are in doubt. At {describe_row(faulty[0][0])}: "
             f"{faulty[0][1]}"

@@ -10,6 +10,7 @@ import os
 import zipfile
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -103,21 +104,14 @@ def _fingerprints(columns: list[Column]) -> dict[str, str]:
     family, tables = columns[0].family, [column.family.data for column in columns]
     plain = {"version": __version__, "model": family.model, "mean": family.data.mean}
     plain |= family.options | asdict(columns[0].batch)
-    return {name: str(value) for name, value in plain.items()} | {
-        "data": _digest(
-            part
-            for data in tables
-            for part in (str(data.name), hash_pandas_object(data.labels), data.values)
-        ),
-        "X": _digest(
-            part
-            for data in tables
-            if data.regressor_names
-            for part in (str(data.regressor_names), data.regressors)
-        ),
-        "priors": _digest([*prior_lines(family.priors), *ordered_leaves(given(family.priors))]),
-        "init": _digest(part for column in columns for part in _start_values(column.init)),
+    parts: dict[str, Iterable[Any]] = {
+        "data": [(str(x.name), hash_pandas_object(x.labels), x.values) for x in tables],
+        "X": [(str(x.regressor_names), x.regressors) for x in tables if x.regressor_names],
+        "priors": [prior_lines(family.priors), ordered_leaves(given(family.priors))],
+        "init": [_start_values(column.init) for column in columns],
     }
+    digests = {name: _digest(chain(*groups)) for name, groups in parts.items()}
+    return {name: str(value) for name, value in plain.items()} | digests
 
 
 def _start_values(init: Any) -> list[Any]:

@@ -1,8 +1,10 @@
 """`sv.fit_many`: the same model for each of many series."""
 
+import inspect
 from collections.abc import Generator, Hashable, Sequence
 from contextlib import closing
 from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any
 
 from sv_jax.data.arguments import one_of, whole_number
@@ -11,9 +13,9 @@ from sv_jax.errors import InputError, warn
 from sv_jax.families.result import BaseFit
 from sv_jax.families.series.data import Observations
 from sv_jax.families.series.family import SAMPLERS, SeriesFamily
+from sv_jax.families.series.fitting import fit
 from sv_jax.families.series.result import Fit
 from sv_jax.kernels.parameters import named_model, with_defaults
-from sv_jax.priors.choices import Priors
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.sampling import executors
 from sv_jax.sampling.driver import progress_bar
@@ -33,23 +35,12 @@ def fit_many(
     frame: Any,
     model: str = "sv",
     *,
-    mean: str = "zero",
-    X: Any = None,
-    sampler: str = "auto",
-    draws: int | None = None,
-    warmup: int | None = None,
-    chains: int = 4,
-    thin: int = 1,
     keep_paths: int | str | None = None,
-    priors: Priors | None = None,
     init: dict[str, Any] | Fit | Batch | None = None,
-    seed: Any = 0,
-    engine: str = "auto",
-    precision: str = "float64",
-    progress: bool = True,
     checkpoint: Any = None,
     executor: Any = None,
     chunk_size: int | None = None,
+    **keywords: Any,
 ) -> Batch:
     """Fit each column on its own, with the keywords of `sv.fit`.
 
@@ -58,13 +49,13 @@ def fit_many(
 
     Args:
         frame: A table with a column for each series, or a dict of series with their own dates.
-        X: Regressors, the same for every column.
-        keep_paths: Whole paths kept per chain. By default 10.
+        keep_paths: Whole paths kept per chain. By default only a few.
         init: Start values or a fit, for every column; or an earlier batch, matched by name.
-        seed: Together with a column's name, it sets that column's draws.
         checkpoint: A folder for finished chunks. The same call skips those that it finds there.
         executor: A `concurrent.futures.Executor` or a Dask client. By default, this machine.
         chunk_size: The most columns in one task. By default it follows from their length.
+        keywords: The others of `sv.fit`. `X` is the same for every column, and `seed` sets a
+            column's draws together with its name.
 
     Raises:
         InputError: An argument, the index or the checkpoint folder cannot be used, or no column.
@@ -73,29 +64,31 @@ def fit_many(
         InputWarning: Once, for the columns that cannot be fitted.
         ConvergenceWarning: Once, for those whose chains have not converged.
     """
+    call = inspect.signature(fit).bind(frame, model, **keywords)
+    call.apply_defaults()
+    given = SimpleNamespace(**call.arguments)
     named_model(model)
-    one_of("sampler", sampler, SAMPLERS)
-    one_of("precision", precision, PRECISIONS)
+    one_of("sampler", given.sampler, SAMPLERS)
+    precision = one_of("precision", given.precision, PRECISIONS)
     executors.check_executor(executor)
     chunk_size = None if chunk_size is None else whole_number("chunk_size", chunk_size, 1)
     prepared = prepare_columns(
-        frame, mean, X, lambda data: check_precision(data.observed, precision)
+        frame, given.mean, given.X, lambda data: check_precision(data.observed, precision)
     )
     usable = {name: data for name, data in prepared.items() if not isinstance(data, str)}
     longest = max(usable.values(), key=lambda data: len(data.index))
-    family = SeriesFamily(
-        longest, model, with_defaults(priors, model, len(longest.coefficients)), sampler
-    )
+    priors = with_defaults(given.priors, model, len(longest.coefficients))
+    family = SeriesFamily(longest, model, priors, given.sampler)
     keep_paths = KEPT_PATHS if keep_paths is None else keep_paths
-    run = draws, warmup, chains, thin, keep_paths, seed, engine, precision
+    lengths = given.draws, given.warmup, given.chains, given.thin, keep_paths
     # A column's padding is less than its length.
-    fits = 2 * sum(len(data.index) for data in usable.values()) / len(longest.index)
-    settings = family.settings(*run, fits=max(fits, len(usable)))
+    fits = max(2 * sum(len(x.index) for x in usable.values()) / len(longest.index), len(usable))
+    settings = family.settings(*lengths, given.seed, given.engine, precision, fits=fits)
     columns = [
         Column(name, family.on(data), init.get(name) if isinstance(init, Batch) else init, settings)
         for name, data in usable.items()
     ]
-    return _batch(prepared, run_batch(columns, checkpoint, executor, chunk_size, progress))
+    return _batch(prepared, run_batch(columns, checkpoint, executor, chunk_size, given.progress))
 
 
 def run_batch(
@@ -150,7 +143,7 @@ def _run(
 
 def _keep(result: Outcomes, folder: Checkpoints | None) -> Checkpoints | None:
     """Write a chunk's fits. A full disk ends the checkpoints, and not the batch."""
-    fits = {name: fit for name, fit in result.items() if isinstance(fit, BaseFit)}
+    fits = {name: x for name, x in result.items() if isinstance(x, BaseFit)}
     if folder is not None and fits:
         try:
             folder.write(fits)

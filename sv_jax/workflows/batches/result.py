@@ -91,13 +91,9 @@ class Batch(Mapping[Hashable, Fit]):
         lines = [f"Series: {len(self)} fitted, {len(self.failures)} failed"]
         if self:
             first = next(iter(self.values()))
-            medians = pd.DataFrame(
-                [
-                    {k: np.median(x) for k, x in scalars(fit.posterior).items()}
-                    for fit in self.values()
-                ],
-                self._names(),
-            )
+            draws = (scalars(fit.posterior) for fit in self.values())
+            rows = [{name: np.median(x) for name, x in each.items()} for each in draws]
+            medians = pd.DataFrame(rows, self._names())
             lines += [
                 f"Model:  {MODELS[first.model].title} ({first.model})",
                 f"Run:    {first.sampler}, {run_of(first).settings}",

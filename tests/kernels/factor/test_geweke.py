@@ -14,7 +14,7 @@ from scipy import stats
 import sv_jax as sv
 from sv_jax.kernels.factor import paths, sweep
 from sv_jax.kernels.factor.priors import panel_priors, with_factor_defaults
-from sv_jax.kernels.factor.state import FLOORS, FactorPosition, Panel
+from sv_jax.kernels.factor.state import FLOORS, Panel, Position
 from sv_jax.kernels.parameters import Params
 from sv_jax.laws import MODELS
 from sv_jax.numerics.compiler import compiler_options
@@ -69,7 +69,7 @@ def from_the_model(truth, observed, rng):
     if isinstance(p := truth.loadings, sv.NormalGamma):
         lambda2 = draw(stats.gamma(p.c, scale=1 / p.d), *truth.group_sums(SCALES).shape)
         tau2 = draw(stats.gamma(p.a), M, R) * 2 / (p.a * lambda2)
-    return FactorPosition(
+    return Position(
         Params(mu, phi, sigma),
         h,
         np.sqrt(tau2) * draw(stats.norm, M, R) * truth.free,
