@@ -66,10 +66,11 @@ class Fit(BaseFit):
         levels, index = probabilities("quantiles", quantiles), self._data.index
         paths, settings = self._run.paths["h"], self._run.settings
         if settings.chains * paths.shape[1] >= FEWEST_PATHS or paths.shape[1] == settings.draws:
-            h = np.quantile(paths.reshape(-1, paths.shape[-1]), levels, axis=0)
+            h = np.quantile(paths.reshape(-1, paths.shape[-1]), levels, axis=0)[:, : len(index)]
         else:
-            h = log_variance_quantiles(self._run, levels)
-        table = np.column_stack([*self._run.moments("volatility"), *np.exp(h / 2)])[: len(index)]
+            h = log_variance_quantiles(self._run, levels, len(index))
+        moments = (x[: len(index)] for x in self._run.moments("volatility"))
+        table = np.column_stack([*moments, *np.exp(h / 2)])
         return pd.DataFrame(table, index, ["mean", "sd", *diagnostics.quantile_labels(levels)])
 
     def residuals(self) -> pd.Series:
