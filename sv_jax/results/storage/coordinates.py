@@ -11,11 +11,12 @@ UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nano
 
 
 def coordinates(**labels: Any) -> dict[str, Variable]:
-    return {dim: _coordinate(dim, pd.Index(each)) for dim, each in labels.items()}
+    return {dim: _coordinate(dim, each) for dim, each in labels.items()}
 
 
-def _coordinate(dim: str, index: pd.Index) -> Variable:
+def _coordinate(dim: str, labels: Any) -> Variable:
     """Dates are in UTC, periods stand at their starts, and what is not a number is text."""
+    index = labels if isinstance(labels, pd.Index) else pd.Index(labels)
     if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex) and len(index) and not index.hasnans:
         if 1678 < index.year.min() <= index.year.max() < 2262:  # what xarray decodes by default
             dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index

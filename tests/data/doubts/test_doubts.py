@@ -39,7 +39,7 @@ JUMPING = {
     "pence": (times(PRICES, 100, "2005-06-01", "2005-06-01"), "2005-06-01 .up.*2005-06-02 .down"),
     "pence at the end": (times(PRICES, 100, "2006-12-29"), "2006-12-29 .up by a factor of 100"),
     "split": (times(PRICES, 1 / 2, "2005-06-01"), "2005-06-01 .down by a factor of 2"),
-    "reverse split": (times(PRICES, 10, "2005-06-01"), "2005-06-01 .up by a factor of 9.9"),
+    "reverse split": (times(PRICES, 10, "2005-06-01"), "2005-06-01 .up by a factor of 10\\)"),
 }
 FAULTS = REPEATED | JUMPING
 

@@ -67,7 +67,7 @@ def test_a_backtest_with_observed_factors(panel):
 def test_tracking(full_fit):
     new = sv.log_returns(sv.datasets.exrates()[["USD", "JPY"]], percent=True)["2008-12-17":][:8]
     new.iloc[1], new.iloc[4, 0] = np.nan, 0
-    changed = pd.concat([new[:5], 1e-6 * new[5:7]])  # with a smaller tick for that zero
+    changed = pd.concat([new[:5], 1e-6 * new[5:6], new[6:7]])  # with a smaller tick for that zero
     first, second = (sv.track(full_fit, x["USD"], x[["JPY"]]).history for x in (new, changed))
     assert first[:5].equals(second[:5])
     assert first["volatility"].iloc[5] != second["volatility"].iloc[5]
