@@ -1,6 +1,7 @@
 """Imports point down the table in docs/architecture.md, and the pure layers stay pure."""
 
 import ast
+import graphlib
 import re
 from pathlib import Path
 
@@ -54,3 +55,40 @@ def test_imports_point_down(part):
 @pytest.mark.parametrize("part", ["models", "kernels", "laws", "numerics"])
 def test_the_pure_layers_import_only_array_libraries(part):
     assert [(file, name) for file, name in imports(part) if name[0] not in PURE] == []
+
+
+def modules():
+    for path in PACKAGE.rglob("*.py"):
+        parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
+        yield ".".join(parts).removesuffix(".__init__"), ast.parse(path.read_text("utf-8"))
+
+
+def test_imports_form_no_circle():
+    trees, graph = dict(modules()), {}
+    for module, tree in trees.items():
+        graph[module] = {
+            whole if (whole := f"{node.module}.{alias.name}") in trees else node.module
+            for node in ast.walk(tree)
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("sv_jax")
+            for alias in node.names
+        }
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(trees)
+
+
+def test_no_module_reads_the_private_attributes_of_another():
+    """A class may use those of its bases, and a file those that it defines."""
+    found = []
+    for module, tree in modules():
+        nodes = list(ast.walk(tree))
+        attributes = [x for x in nodes if isinstance(x, ast.Attribute)]
+        own = {x.attr for x in attributes if isinstance(x.ctx, ast.Store)}
+        own |= {x.name for x in nodes if isinstance(x, ast.FunctionDef)}
+        own |= {"_replace", "_fields", "_make", "_asdict"}  # any named tuple's
+        found += [
+            (module, x.attr)
+            for x in attributes
+            if re.match("_[a-z]", x.attr)
+            and x.attr not in own
+            and ast.unparse(x.value) not in ("self", "cls", "super()")
+        ]
+    assert found == []
