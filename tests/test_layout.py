@@ -22,6 +22,7 @@ PARTS = sorted(
 PURE = {"jax", "jaxtyping", "numpy", "numpyro", "blackjax", "sv_jax"}
 PURE |= {"__future__", "collections", "dataclasses", "functools", "itertools", "math", "typing"}
 PURE |= {"re", "types", "importlib", "optax", "scipy"}
+OF_LIBRARIES = {"_replace", "_fields", "_make", "_asdict", "_exit", "_mask", "_support"}
 
 
 def imports(part):
@@ -83,7 +84,7 @@ def test_no_module_reads_the_private_attributes_of_another():
         attributes = [x for x in nodes if isinstance(x, ast.Attribute)]
         own = {x.attr for x in attributes if isinstance(x.ctx, ast.Store)}
         own |= {x.name for x in nodes if isinstance(x, ast.FunctionDef)}
-        own |= {"_replace", "_fields", "_make", "_asdict"}  # any named tuple's
+        own |= OF_LIBRARIES
         found += [
             (module, x.attr)
             for x in attributes
