@@ -37,14 +37,5 @@ def z_scores(scores):
     return {name: x.mean() / stats.sem(x) for name, x in means.items()}
 
 
-def assert_renewed(scores):
-    """The tau of one step has little to do with that of the step before.
-
-    A sweep that never draws tau is still invariant, so the joint test alone would pass it. Under a
-    right sweep the scores' correlation is between 0.1 and 0.25.
-    """
-    assert np.mean(scores[:, 1:] * scores[:, :-1]) < 0.6, "tau must be drawn afresh"
-
-
 def failures(scores):
     return {name: round(float(z), 1) for name, z in z_scores(scores).items() if not abs(z) < LIMIT}

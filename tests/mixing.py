@@ -5,7 +5,8 @@ from scipy import stats
 
 from tests import geweke
 
-LETTERS = {"nu": "t", "rho": "l"}
+LETTERS = {"nu": "t", "outlier_rate": "o", "rho": "l"}
+SIZES = np.arange(1, 21)
 
 
 def of_model(table, model):
@@ -18,18 +19,49 @@ def draw(values, shape, rng):
     if "nu" in values:
         nu = np.asarray(values["nu"])[..., None]
         return (nu - 2) / rng.chisquare(nu, shape)
+    if "outlier_rate" in values:
+        large = rng.uniform(size=shape) < np.asarray(values["outlier_rate"])[..., None]
+        return np.where(large, rng.choice(SIZES[1:], shape), 1.0) ** 2
     return np.ones(shape)
 
 
 def normal_scores(values, tau, rng):
+    if "outlier_rate" in values:  # a discrete law needs a uniform draw within each of its steps
+        rate, size, unit = (
+            values["outlier_rate"][..., None],
+            np.sqrt(tau),
+            rng.uniform(size=tau.shape),
+        )
+        np.testing.assert_allclose(size, np.round(size), atol=1e-4)
+        place = np.where(size < 1.5, (1 - rate) * unit, 1 - rate + rate * (size - 2 + unit) / 19)
+        return geweke.normal_scores(stats.uniform, place)
     nu = values["nu"][..., None]
     return geweke.normal_scores(stats.chi2(nu), (nu - 2) / tau)
 
 
 def grid(values):
     """Values of tau and their weights, for quadrature."""
+    if (rate := values.get("outlier_rate")) is not None:
+        return SIZES**2.0, np.where(SIZES == 1, 1 - rate, rate / 19)
     if "nu" not in values:
         return np.ones(1), np.ones(1)
     nu, tau = values["nu"], np.geomspace(0.02, 5000, 60)
     weight = tau * stats.invgamma(nu / 2, scale=(nu - 2) / 2).pdf(tau)
     return tau, weight / weight.sum()
+
+
+def assert_renewed(values, tau, scores):
+    """A sweep that never draws tau is still invariant, so the joint test alone would pass it."""
+    if "outlier_rate" in values:
+        assert np.mean(np.abs(np.diff(tau, axis=1)) > 0.5) > 0.1, "tau must be drawn afresh"
+    else:  # under a right sweep, the correlation from step to step is between 0.1 and 0.25
+        assert np.mean(scores[:, 1:] * scores[:, :-1]) < 0.6, "tau must be drawn afresh"
+
+
+def draw_outliers(rate, eps, eta, rho, rng):
+    """tau given each error and the step that follows it, or from the prior where eps is NaN."""
+    rate, z, eta, rho = (x[..., None] for x in np.broadcast_arrays(rate, eps, eta, rho))
+    z = z / SIZES
+    log_likelihood = -(z**2) / 2 - np.log(SIZES) - (eta - rho * z) ** 2 / (2 * (1 - rho**2))
+    log_chance = np.log(np.where(SIZES == 1, 1 - rate, rate / 19)) + np.nan_to_num(log_likelihood)
+    return SIZES[np.argmax(log_chance + rng.gumbel(size=z.shape), -1)] ** 2.0

@@ -60,6 +60,20 @@ class BaseFit(Result):
         draws = diagnostics.scalars(self.posterior)
         return diagnostics.describe(draws, quantiles).join(diagnostics.diagnostics(draws))
 
+    def outlier_probability(self) -> pd.Series | pd.DataFrame:
+        """Under "svo" or "svol", each date's posterior probability that it is an outlier.
+
+        Where there is no value, that is the mean of `outlier_rate`. A panel has a column a series.
+        """
+        data, run = self._data, self._run
+        if "outlier" not in run.sums:
+            raise InputError(f"The {self.model!r} model has no outliers. Fit 'svo' or 'svol'.")
+        rate = run.draws["outlier_rate"].mean((0, 1))
+        found = np.where(np.isnan(data.observed), rate, run.mean("outlier").T[: len(data.index)])
+        if found.ndim == 1:
+            return pd.Series(found, data.index, name=data.name)
+        return pd.DataFrame(found, data.index, data.axes["series"])
+
     def to_arviz(self, *, pointwise: bool = False, seed: Any = 0) -> Any:
         """The posterior and the data, as the object that the installed ArviZ expects.
 

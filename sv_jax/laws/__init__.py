@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 LAWS = {
     "": ("law", "Normal", ""),
     "t": ("student", "StudentT", "t errors"),
+    "o": ("outliers", "Outliers", "outliers"),
 }
 
 

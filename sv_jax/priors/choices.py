@@ -17,6 +17,7 @@ RANGES = {
     "sigma": (0, math.inf, "dist.HalfNormal(1)"),
     "sigma2": (0, math.inf, "dist.InverseGamma(2.5, 0.025)"),
     "nu": (2, math.inf, "sv.shifted_exponential(0.1)"),
+    "outlier_rate": (0, 1, "dist.Beta(2.5, 37.5)"),
     "rho": (-1, 1, "sv.scaled_beta(4, 4)"),
     "beta": (-math.inf, math.inf, "dist.Normal(0, 10000)"),
     "initial_variance": (0, math.inf, "1.0"),
@@ -35,6 +36,7 @@ class Priors:
         sigma: The standard deviation of its steps.
         sigma2: A prior on the square of `sigma`, to be given in its place.
         nu: Degrees of freedom of t errors, above 2.
+        outlier_rate: The chance that a date is an outlier, in (0, 1).
         rho: The leverage correlation, in (-1, 1).
         beta: Coefficients of the mean: one prior for each alike, a batch, or a multivariate one.
         initial_variance: The variance of h_0, one step before the first observation, in place
@@ -46,6 +48,7 @@ class Priors:
     sigma: Prior = None
     sigma2: Prior = None
     nu: Prior = None
+    outlier_rate: Prior = None
     rho: Prior = None
     beta: Prior = None
     initial_variance: Prior = None
@@ -75,6 +78,7 @@ class FactorPriors:
         factor_phi: The factors' persistence. By default, the same prior as `phi`.
         factor_sigma: The factors' steps. By default, the same prior as `sigma`.
         nu: Each series' degrees of freedom, with t errors.
+        outlier_rate: Each series' chance of an outlier, under that law.
         beta: The means: a `Normal`, alike for all series or by series.
     """
 
@@ -85,6 +89,7 @@ class FactorPriors:
     factor_phi: Prior = None
     factor_sigma: Prior = None
     nu: Prior = None
+    outlier_rate: Prior = None
     beta: Prior = None
 
     def __post_init__(self) -> None:

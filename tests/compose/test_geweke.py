@@ -1,5 +1,7 @@
 """SVGibbs leaves the joint law of a program's latent sites and its data unchanged."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,7 +16,8 @@ import sv_jax as sv
 from sv_jax.compose import holding, update
 from sv_jax.models import observe
 from sv_jax.numerics.compiler import compiler_options
-from tests import geweke
+from tests import geweke, mixing
+from tests.kernels.series.test_geweke import USUAL
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -22,6 +25,7 @@ N, HALF_TICK, STEPS = 10, 0.25, 20
 OBSERVED = ~np.isin(np.arange(N), [3, 4, 8])
 X = np.linspace(-1, 2, N)
 NU = stats.expon(2, 5)
+LAWS = {"svtl": ["nu"], "svol": ["outlier_rate"]}
 
 
 @pytest.fixture(autouse=True)
@@ -77,7 +81,7 @@ def path_scores(h, mu, phi, sigma):
     ) / sigma
 
 
-def regression(y):
+def regression(model, y):
     a, slope, level, spread = (
         numpyro.sample(name, dist.Normal()) for name in ("a", "slope", "level", "spread")
     )
@@ -85,25 +89,29 @@ def regression(y):
         mu=dist.Normal(level / 2 - 0.5, 0.5),
         phi=sv.scaled_beta(6, 2),
         sigma=0.5 * jnp.exp(spread / 3),
-        nu=sv.shifted_exponential(0.2),
         rho=sv.scaled_beta(2, 4),
+        **{name: USUAL[name]()[0] for name in LAWS[model]},
     )
-    observe("y", jnp.tanh(a * X / 2), y, model="svtl", scale=jnp.exp(slope * X / 3), priors=priors)
+    observe("y", jnp.tanh(a * X / 2), y, model=model, scale=jnp.exp(slope * X / 3), priors=priors)
 
 
-def regression_failures(replicates):
-    rest = {"a", "slope", "level", "spread"}
-    s = alternate(regression, rest, replicates)
+def regression_failures(model, replicates):
+    rest, rng = {"a", "slope", "level", "spread"}, np.random.default_rng(0)
+    s = alternate(partial(regression, model), rest, replicates)
     start, eta = path_scores(s["y_h"], s["y_mu"], s["y_phi"], 0.5 * np.exp(s["spread"] / 3))
     error = s["y"] - np.tanh(s["a"][..., None] * X / 2)
-    z = error * np.exp(-s["slope"][..., None] * X / 3 - s["y_h"] / 2) / np.sqrt(s["y_tau"])
-    rho, nu = s["y_rho"][..., None] * OBSERVED[:-1], s["y_nu"][..., None]
+    eps = error * np.exp(-s["slope"][..., None] * X / 3 - s["y_h"] / 2)
+    rho, law = s["y_rho"][..., None] * OBSERVED[:-1], {name: s[f"y_{name}"] for name in LAWS[model]}
+    if (tau := s.get("y_tau")) is None:  # the program sums it out
+        following = (np.append(x, 0 * x[..., :1], -1) for x in (eta, rho))
+        tau = mixing.draw_outliers(law["outlier_rate"][..., None], eps, *following, rng)
+    z = eps / np.sqrt(tau)
     scores = {name: s[name] for name in sorted(rest)} | {
         "mu": 2 * s["y_mu"] - s["level"] + 1,
         "phi": geweke.normal_scores(stats.beta(6, 2, -1, 2), s["y_phi"]),
-        "nu": geweke.normal_scores(NU, s["y_nu"]),
+        **{name: geweke.normal_scores(USUAL[name]()[1], x) for name, x in law.items()},
         "rho": geweke.normal_scores(stats.beta(2, 4, -1, 2), s["y_rho"]),
-        "tau": geweke.normal_scores(stats.chi2(nu), (nu - 2) / s["y_tau"]),
+        "tau": mixing.normal_scores(law, tau, rng),
         "start": start,
         "steps": (eta - rho * np.nan_to_num(z[..., :-1])) / np.sqrt(1 - rho**2),
         "z": z[..., OBSERVED],
@@ -112,15 +120,17 @@ def regression_failures(replicates):
     return geweke.failures(scores)
 
 
-def test_leverage_t_errors_a_scale_gaps_zeros_and_priors_from_other_sites():
-    assert not regression_failures(1500)
+@pytest.mark.slow
+@pytest.mark.parametrize("model", LAWS)
+def test_leverage_a_scale_gaps_zeros_and_priors_from_other_sites(model):
+    assert not regression_failures(model, 1500)
 
 
 @pytest.mark.slow
 def test_it_fails_without_the_jacobian_of_holding_the_path(monkeypatch):
     right = holding.innovations_from
     monkeypatch.setattr(holding, "innovations_from", lambda *x: (right(*x)[0], 0.0))
-    assert "spread" in regression_failures(200)
+    assert "spread" in regression_failures("svtl", 200)
 
 
 LEVELS, BOUNDS, SHAPES = np.array([-1.0, 0.0]), np.array([0.4, 0.9]), np.array([4.0, 9.0])

@@ -1,5 +1,7 @@
 """Each public kernel leaves the posterior unchanged, and runs under jit, vmap and scan."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,6 +17,8 @@ from sv_jax.numerics.compiler import compiler_options
 from tests import geweke, mixing
 from tests.compare import assert_same_law
 from tests.kernels.series.test_geweke import USUAL, run
+
+slow = partial(pytest.param, marks=pytest.mark.slow)
 
 TABLE = {name: make for name, make in USUAL.items() if name != "beta"}
 FIXED = {"mu": -0.5, "phi": 0.6, "sigma": 0.5, "rho": -0.6}
@@ -72,14 +76,15 @@ def test_indicators_follow_the_mixture():
 
 
 @pytest.mark.usefixtures("x64")
-@pytest.mark.parametrize("model", ["svt", pytest.param("svtl", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("model", ["svt", slow("svtl"), slow("svo"), slow("svol")])
 def test_volatility_with_fresh_residuals(model):
     kernel = sv.kernels.volatility(model, priors=priors_of(TABLE, model), warmup=0)
+    guess = mixing.of_model(GUESS | {"outlier_rate": 0.1}, model)
 
     def sweep(key, position, series, _):
         tau = 1 / position.params.law.inverse_tau(position.w, series.y, position.h)
         state = kernel.init(named(position) | {"tau": tau})
-        unrelated = kernel.init(GUESS | {"h": jnp.linspace(-1, 0, len(tau))}).tuning
+        unrelated = kernel.init(guess | {"h": jnp.linspace(-1, 0, len(tau))}).tuning
         residuals = jnp.where(series.observed, series.y, jnp.nan)
         values = kernel.step(key, state._replace(tuning=unrelated), residuals)[0].position
         new = with_values(position, values)
@@ -116,13 +121,14 @@ OPTIONS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("x64")
 @pytest.mark.parametrize(
     ("name", "moved"),
     [
         ("latent_factors", "f"),
         ("factor_loadings", "loadings"),
-        pytest.param("factor_sweep", "factor_sigma", marks=pytest.mark.slow),
+        ("factor_sweep", "factor_sigma"),
     ],
 )
 def test_the_factor_kernels(name, moved):

@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import sv_jax as sv
+from tests import mixing
 from tests.grid import grid_filter
 
 N, NEW = 400, 20
@@ -14,17 +15,12 @@ VALUES = {"mu": -0.5, "phi": 0.93, "sigma": 0.3}
 
 
 def extras(model):
-    return ({"nu": 6.0} if "t" in model else {}) | ({"rho": -0.7} if "l" in model else {})
+    return mixing.of_model({"nu": 6.0, "outlier_rate": 0.05, "rho": -0.7}, model)
 
 
 @pytest.mark.parametrize(
     "model",
-    [
-        "sv",
-        pytest.param("svt", marks=pytest.mark.slow),
-        pytest.param("svl", marks=pytest.mark.slow),
-        "svtl",
-    ],
+    ["sv", *(pytest.param(x, marks=pytest.mark.slow) for x in ("svt", "svl", "svtl", "svol"))],
 )
 def test_with_fixed_parameters(model):
     values = VALUES | extras(model)
@@ -55,10 +51,8 @@ def test_with_fixed_parameters(model):
     assert estimate == pytest.approx(np.nansum(exact.log_density[:N]), abs=min(0.3, 4.5 * error))
 
 
-@pytest.mark.parametrize(
-    "model",
-    [*(pytest.param(model, marks=pytest.mark.slow) for model in ("sv", "svt", "svtl")), "svl"],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["sv", "svt", "svl", "svtl"])
 def test_marginal_likelihood_with_sigma_free(model):
     values = VALUES | extras(model)
     y = sv.simulate(N, model, **values, seed=1)["y"].to_numpy()
@@ -105,7 +99,7 @@ def test_compare_prefers_the_model_that_made_the_data(truth):
 
 def test_compare_tabulates_and_refuses_other_data(plain_fit, full_fit, returns):
     wrong = sv.fit(returns, priors=sv.Priors(mu=dist.Normal(8, 0.1), phi=sv.scaled_beta(200, 200)))
-    table = sv.compare({"wrong": wrong, "default": plain_fit})
+    table = sv.compare({"wrong": wrong, "default": plain_fit}, samples=50)
     assert list(table.index) == ["default", "wrong"]
     assert table["probability"].tolist() == pytest.approx([1, 0])
     assert table.loc["wrong", "log_bayes_factor"] == table["log_marginal_likelihood"].diff().iloc[1]

@@ -17,7 +17,7 @@ MU, SIGMA, NU, RHO = -1.0, 1e-4, 5.0, -0.8
 CONSTANT, LAGS = 0.3, np.array([0.6, -0.4, 0.2])  # two lags would hide a shift the wrong way
 SD, NAN = np.exp(MU / 2), np.nan
 PAST = (0.7, -0.3, 0.6, 1.1, 0.4, -0.8, 0.3, 0.2, -0.4, 0.9, 0.1, 0.5, 1.4, -0.6, 1.0)
-MODELS = {"svl": {}, "svtl": {"nu": NU}}
+MODELS = {"svl": {}, "svtl": {"nu": NU}, "svol": {"outlier_rate": 0.2}}
 LEVEL = 1e-5  # the chance that one right comparison fails
 
 each_model = pytest.mark.parametrize("model", MODELS)

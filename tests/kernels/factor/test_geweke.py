@@ -2,6 +2,7 @@
 
 import inspect
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import jax
@@ -22,7 +23,6 @@ from sv_jax.numerics.tridiagonal import Solver
 from tests import geweke, mixing
 
 pytestmark = pytest.mark.usefixtures("x64")
-slow = partial(pytest.param, marks=pytest.mark.slow)
 
 M, R, N, SIZE, HALF_TICK = 4, 3, 8, 10, 0.15
 REPLICATES, STEPS = 500, 16
@@ -30,6 +30,8 @@ ACTIVE = np.arange(SIZE) < N
 OBSERVED = ACTIVE & ~np.isin(np.arange(M * SIZE).reshape(M, SIZE), [0, 1, 13, 23, 27])
 SCALES = np.linspace(0.5, 1.5, M * R).reshape(M, R)
 FLOOR = FLOORS["float64"]  # the panels below give each series a typical square of one
+USUAL = {"phi": sv.scaled_beta(6, 2), "sigma": dist.HalfNormal(0.6), "beta": dist.Normal(0.2, 0.5)}
+LEVEL = dist.Normal(-0.5, 0.7), stats.norm(-0.5, 0.7)
 
 
 class Truth(NamedTuple):
@@ -126,12 +128,7 @@ def replicates(priors, interweaving, structure, *inputs):
 def run(loadings_prior, interweaving, mu, mu_law, observed=False, engine=()):
     """With t errors, means, restrictions and constant variances."""
     priors = sv.FactorPriors(
-        loadings=loadings_prior,
-        mu=mu,
-        phi=sv.scaled_beta(6, 2),
-        sigma=dist.HalfNormal(0.6),
-        nu=sv.shifted_exponential(0.2),
-        beta=dist.Normal(0.2, 0.5),
+        loadings=loadings_prior, **USUAL, mu=mu, nu=sv.shifted_exponential(0.2)
     )
     priors = with_factor_defaults(priors, "svt", "constant", (M, R))
     return failures(Truth(loadings_prior, mu_law), priors, interweaving, observed, engine)
@@ -177,8 +174,9 @@ def failures(truth, priors, interweaving, observed=False, engine=()):
             assert np.mean(np.diff(values, axis=1) != 0) > 0.2, f"{name} must move"
             scores[name] = geweke.normal_scores(law, values)
     if truth.errors:
-        scores["tau"] = mixing.normal_scores(vars(p.law), 1 / p.inverse_tau, rng)[..., OBSERVED]
-        geweke.assert_renewed(scores["tau"])
+        tau = 1 / p.inverse_tau
+        scores["tau"] = mixing.normal_scores(vars(p.law), tau, rng)[..., OBSERVED]
+        mixing.assert_renewed(vars(p.law), tau[..., OBSERVED], scores["tau"])
     for kind, rows in (("series", np.arange(M + R) < M), ("factor", np.arange(M + R) >= M)):
         rows &= truth.varying
         scores[f"{kind} phi"] = geweke.normal_scores(truth.phi, phi[..., rows])
@@ -216,18 +214,12 @@ def test_the_defaults_of_fit_factor():
     assert not failures(truth, priors, default["interweaving"])
 
 
-@pytest.mark.parametrize(
-    "combinations",
-    [
-        [("row", "deep"), ("column", "shallow")],
-        slow([("row", "shallow"), ("row", "none"), ("column", "deep"), ("column", "none")]),
-    ],
-)
-def test_normal_gamma_priors(combinations):
+@pytest.mark.slow
+def test_normal_gamma_priors():
     """They share one compiled program, and so one test."""
-    for by, interweaving in combinations:
+    for by, interweaving in product(("row", "column"), sweep.INTERWEAVING):
         prior = sv.NormalGamma(0.1 if by == "row" else 0.7, 3, 2, by)
-        assert not run(prior, interweaving, dist.Normal(-0.5, 0.7), stats.norm(-0.5, 0.7)), (
+        assert not run(prior, interweaving, *LEVEL), (
             by,
             interweaving,
         )
@@ -242,18 +234,20 @@ def test_a_normal_prior_and_paths_whose_priors_differ_in_form():
 
 
 @pytest.mark.slow
+def test_outliers():
+    loadings, errors = sv.NormalGamma(0.7, 3, 2), (("outlier_rate", stats.beta(3, 9)),)
+    priors = sv.FactorPriors(loadings=loadings, **USUAL, mu=LEVEL[0], outlier_rate=dist.Beta(3, 9))
+    priors = with_factor_defaults(priors, "svo", "constant", (M, R))
+    assert not failures(Truth(loadings, LEVEL[1], errors=errors, model="svo"), priors, "deep")
+
+
+@pytest.mark.slow
 def test_observed_factors():
-    assert not run(
-        sv.NormalGamma(0.3, 3, 2),
-        "deep",
-        dist.Normal(-0.5, 0.7),
-        stats.norm(-0.5, 0.7),
-        observed=True,
-    )
+    assert not run(sv.NormalGamma(0.3, 3, 2), "deep", *LEVEL, observed=True)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path_type", [None, np.empty(0, "float32")], ids=["float64", "float32"])
 def test_the_accelerator_engine(path_type):
-    prior, mu = sv.NormalGamma(0.1, 3, 2), (dist.Normal(-0.5, 0.7), stats.norm(-0.5, 0.7))
-    assert not run(prior, "deep", *mu, engine=(Solver(log_depth=True), path_type))
+    prior = sv.NormalGamma(0.1, 3, 2)
+    assert not run(prior, "deep", *LEVEL, engine=(Solver(log_depth=True), path_type))

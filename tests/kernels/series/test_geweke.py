@@ -13,6 +13,8 @@ import sv_jax as sv
 from sv_jax.families.series.samplers import Problem
 from sv_jax.kernels.parameters import Params, resolve
 from sv_jax.kernels.series import asis_sweep, auto_sweep, tuning, whitened
+from sv_jax.kernels.series.mixing import draw_latent
+from sv_jax.kernels.series.returns import residuals_at
 from sv_jax.kernels.series.state import Position, padded_series
 from sv_jax.laws import MODELS
 from sv_jax.numerics.compiler import compiler_options
@@ -34,6 +36,7 @@ USUAL = {
     "phi": lambda: (sv.scaled_beta(6, 2), stats.beta(6, 2, -1, 2)),
     "sigma": lambda: (dist.LogNormal(-0.7, 0.5), stats.lognorm(0.5, scale=np.exp(-0.7))),
     "nu": lambda: (sv.shifted_exponential(0.2), stats.expon(2, 5)),
+    "outlier_rate": lambda: (dist.Beta(3, 9), stats.beta(3, 9)),
     "rho": lambda: (sv.scaled_beta(2, 4), stats.beta(2, 4, -1, 2)),
     "beta": lambda: (dist.Normal(0.1, 0.4), stats.norm(0.1, 0.4)),
 }
@@ -55,6 +58,7 @@ RANDOM_WALK = {
 }
 
 GUESS = {"mu": -0.5, "phi": 0.6, "sigma": 0.5, "nu": 6.0, "rho": -0.3, "initial_variance": 1.0}
+GUESS["outlier_rate"] = 0.1
 
 
 def first_sd(p):
@@ -139,7 +143,7 @@ def run(
     if p.law.mixed and not np.all(tau == 1):
         scores["tau"] = mixing.normal_scores(p.named(), tau[..., OBSERVED], rng)
         if draws_tau:
-            geweke.assert_renewed(scores["tau"])
+            mixing.assert_renewed(p.named(), tau[..., OBSERVED], scores["tau"])
     return geweke.failures(scores)
 
 
@@ -162,8 +166,14 @@ def asis(key, position, series, priors):
     return asis_sweep.step(key, position, series, priors, block=7)[0]
 
 
-@pytest.mark.parametrize("sweep", [auto, asis])
-@pytest.mark.parametrize("model", ["sv", "svt", "svl", "svtl"])
+# These hold every pair of a sweep, a law and leverage. The other combinations are slow tests.
+PAIRS = {auto: ["sv", "svtl", "svo", "svol"], asis: ["svl", "svt", "svo"]}
+
+
+@pytest.mark.parametrize(
+    ("sweep", "model"),
+    [(pytest.param if x in PAIRS[sweep] else slow)(sweep, x) for sweep in PAIRS for x in MODELS],
+)
 def test_with_regressors_gaps_zeros_and_padding(sweep, model):
     assert not run(sweep, model, USUAL)
 
@@ -185,12 +195,11 @@ def on_the_accelerator(sweep, precision):
     ("sweep", "model", "precision"),
     [
         (auto, "svtl", "float32"),
-        slow(auto, "svtl", "float64"),
+        slow(auto, "svt", "float64"),
         slow(auto, "sv", "float32"),
-        slow(auto, "svt", "float32"),
-        slow(auto, "svl", "float32"),
+        slow(auto, "svol", "float32"),
         slow(asis, "svtl", "float32"),
-        slow(asis, "sv", "float64"),
+        slow(asis, "svl", "float64"),
     ],
 )
 def test_the_accelerator_engine(sweep, model, precision):
@@ -211,7 +220,8 @@ def test_random_walk_with_fixed_level_and_no_mean(sweep):
 
 
 @pytest.mark.slow
-def test_nuts():
+@pytest.mark.parametrize("model", ["svl", "svol"])
+def test_nuts(model):
     from sv_jax.families.series.nuts import Nuts
 
     def sweep(key, position, series, priors):
@@ -219,11 +229,13 @@ def test_nuts():
         state = sampler.init(position, problem, precondition=False)
         state = state._replace(step_size=state.step_size._replace(log_step_size=jnp.log(0.2)))
         draw, path, _ = sampler.record(sampler.step(key, state, problem, 0, 0), problem)
-        return position._replace(params=position.params.replace(draw), h=path["h"])
+        new = position._replace(params=position.params.replace(draw), h=path["h"])
+        return draw_latent(jax.random.fold_in(key, 99), new, residuals_at(new, series))
 
-    assert not run(sweep, "svl", USUAL, replicates=600, steps=15, half_tick=0.0, padding=0)
+    assert not run(sweep, model, USUAL, replicates=600, steps=15, half_tick=0.0, padding=0)
 
 
+@pytest.mark.slow
 def test_it_fails_without_the_whitening_jacobian(monkeypatch):
     right = whitened.gaussian
     monkeypatch.setattr(

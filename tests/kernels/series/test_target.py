@@ -13,12 +13,14 @@ from sv_jax.kernels.series import indicators, target
 from sv_jax.kernels.series.returns import residuals_at
 from sv_jax.kernels.series.state import Position, padded_series
 from sv_jax.laws.student import StudentT
+from tests import mixing
 
 pytestmark = pytest.mark.usefixtures("x64")
 
 
 @pytest.mark.parametrize(
-    ("model", "initial_variance"), [("sv", None), ("svt", 2.0), ("svl", None), ("svtl", None)]
+    ("model", "initial_variance"),
+    [("sv", None), ("svt", 2.0), ("svl", None), ("svtl", None), ("svo", None), ("svol", 2.0)],
 )
 def test_target_equals_the_program(model, initial_variance, rng):
     n, padding = 9, 4
@@ -26,7 +28,7 @@ def test_target_equals_the_program(model, initial_variance, rng):
     y[4] = np.nan
     observed = ~np.isnan(y)
     values = {"mu": -0.4, "phi": 0.8, "sigma": 0.3, "beta": np.array([0.2, -0.1])}
-    values |= ({"nu": 5.0} if "t" in model else {}) | ({"rho": -0.5} if "l" in model else {})
+    values |= mixing.of_model({"nu": 5.0, "outlier_rate": 0.2, "rho": -0.5}, model)
     priors = sv.Priors(initial_variance=initial_variance)
     resolved = resolve(priors, model, 2)
 
