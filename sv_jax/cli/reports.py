@@ -79,6 +79,8 @@ def _write(folder: Folder, outputs: Outputs) -> dict[str, pd.DataFrame]:
 
 def of_fit(fit: Any, folder: Folder, figure: str = "fit") -> Report:
     tables = _written(folder, summary=fit.summary().rename_axis("parameter"))
+    if "outlier_rate" in fit.posterior:
+        folder.table("outliers", by_time(pd.DataFrame(fit.outlier_probability())))
     outputs = family_of(fit).outputs.of_fit(fit)
     figures = {figure if name == "fit" else name: draw for name, draw in outputs.figures.items()}
     _write(folder, outputs._replace(figures=figures))
