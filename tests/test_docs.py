@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from docs import make_api
@@ -15,6 +16,32 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
 
 
+# One-step predicted correlations of AUD, CAD, CHF, CZK, DKK and GBP, row by row above the
+# diagonal, from Hosszejni and Kastner (2021).
+PUBLISHED = [0.62, 0, 0.03, 0.10, 0.47, 0.09, 0.02, 0.11, 0.52, -0.03, 0.03, 0.10, 0, 0.01, 0.09]
+
+
+def the_papers_example(names):
+    forecast = names["forecast"]
+    correlation = forecast.correlation().sel(step=1).mean(("chain", "draw")).values
+    np.testing.assert_allclose(correlation[np.triu_indices(6, 1)], PUBLISHED, atol=0.04)
+    np.testing.assert_allclose(forecast.log_density(np.zeros((2, 6))), [5.094, 5.059], atol=0.1)
+
+
+def the_zoo_finds_what_was_simulated(names):
+    pairs = [
+        (names["var"]["coefficients"][:, 0], names["B"]),
+        (names["ucsv"]["trend"][:, -1], names["inflation"]["trend"].iloc[-1]),
+        (names["panel"]["y_mu"], names["returns"].attrs["mu"]),
+        (names["regression"]["gamma"], 0.6),
+    ]
+    for draws, truth in pairs:
+        assert np.all(np.abs(draws.mean(0) - np.asarray(truth)) < 4.5 * draws.std(0))
+
+
+CHECKS = {"factor.md": the_papers_example, "zoo.md": the_zoo_finds_what_was_simulated}
+
+
 @pytest.mark.filterwarnings("error::sv_jax.errors.ConvergenceWarning")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
@@ -25,6 +52,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
     for example in examples(page):
         exec(compile(example, str(page), "exec"), names)
     assert "sv" in names
+    if page.name in CHECKS:
+        CHECKS[page.name](names)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

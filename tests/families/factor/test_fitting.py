@@ -16,17 +16,6 @@ from tests.compare import assert_same_law
 
 pytestmark = pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
 
-# One-step predicted correlations of AUD, CAD, CHF, CZK, DKK and GBP, row by row above the
-# diagonal, from Hosszejni and Kastner (2021).
-PUBLISHED = [0.62, 0, 0.03, 0.10, 0.47, 0.09, 0.02, 0.11, 0.52, -0.03, 0.03, 0.10, 0, 0.01, 0.09]
-
-
-def test_the_papers_example():
-    forecast = sv.fit_factor(**factor_cases()["6 currencies"]).forecast(2)
-    correlation = forecast.correlation().sel(step=1).mean(("chain", "draw")).values
-    np.testing.assert_allclose(correlation[np.triu_indices(6, 1)], PUBLISHED, atol=0.04)
-    np.testing.assert_allclose(forecast.log_density(np.zeros((2, 6))), [5.094, 5.059], atol=0.1)
-
 
 @pytest.mark.interface
 def test_the_papers_order_and_restrictions():
@@ -65,6 +54,7 @@ def test_agrees_with_nuts_on_the_program():
             assert_same_law(first[..., i], second[..., i], (name, i))
 
 
+@pytest.mark.slow
 def test_with_no_factors_each_series_is_a_univariate_fit(plain_fit, returns, panel):
     priors = sv.FactorPriors(mu=plain_fit.priors.mu, phi=plain_fit.priors.phi)
     fit = sv.fit_factor(panel[["CAD", "USD"]], 0, priors=priors)
@@ -75,6 +65,7 @@ def test_with_no_factors_each_series_is_a_univariate_fit(plain_fit, returns, pan
     assert "latent factors: 0" in repr(fit)
 
 
+@pytest.mark.slow
 def test_observed_factors_with_constant_variance_give_least_squares(panel):
     priors = sv.FactorPriors(loadings=dist.Normal(0, 100))
     fit = sv.fit_factor(
@@ -93,6 +84,7 @@ def test_observed_factors_with_constant_variance_give_least_squares(panel):
     assert fit.posterior["factor_mu"].std() > 0
 
 
+@pytest.mark.slow
 def test_a_series_that_one_factor_explains_almost_fully_still_mixes():
     loadings = [[1, 0], [0.8, 0.6], [0.6, -0.5], [0.7, 0.5], [0.5, -0.6], [0.9, 0]]
     Y = sv.factor.simulate(1000, loadings, mu=[-14, -2, -2, -2, -2, -3], phi=0.95, sigma=0.2)["y"]
