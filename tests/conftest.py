@@ -1,5 +1,7 @@
 """Settings and fixtures that all tests share."""
 
+import gc
+import os
 import warnings
 
 import jax
@@ -16,9 +18,20 @@ settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=
 settings.load_profile("seeded")
 
 
+# Compiling takes most of the suite's time. With these it takes half as long, for slower code.
+QUICK_CODE = "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true"
+if jax.__version_info__ < (0, 11):
+    QUICK_CODE += " --xla_cpu_use_fusion_emitters=false"
+
+
 def pytest_configure(config):
-    # Compiling takes most of the suite's time, so the workers share what they compile.
+    os.environ.setdefault("XLA_FLAGS", QUICK_CODE)
+    gc.set_threshold(100_000)  # tracing makes millions of objects, and few of them are garbage
+    # Each worker has a core, so more threads for linear algebra would only wait for each other.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The workers, and later runs, share what they compile.
     jax.config.update("jax_compilation_cache_dir", str(config.rootpath / ".cache" / "jax"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 
 @pytest.fixture

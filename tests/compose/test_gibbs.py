@@ -39,7 +39,8 @@ def test_agrees_with_nuts_on_a_nonlinear_regression_in_float32(rng):
     assert draws["y_h"].dtype == np.float32
 
 
-@pytest.mark.parametrize("x64", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("x64", [False, True])
 def test_a_regression_written_by_hand_matches_the_reference(x64):
     def program(X, y):
         beta = numpyro.sample("beta", dist.Normal(0, 10_000).expand([3]).to_event(1))

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarnin
 
 def _rolling(y, *model, **keywords):
     options = {"window": 116, "refit_every": 4, "keep_fits": True, "keep_paths": 2} | keywords
-    return next(iter(sv.rolling(y, *model, **options).fits.values()))
+    return next(iter(sv.rolling(y, *model, quantiles=0.5, **options).fits.values()))
 
 
 # Each takes one series, and gives a fit of it.
@@ -35,8 +35,10 @@ def name(request):
 
 @pytest.fixture
 def run(name):
+    """Briefly, unless a test asks for a number of draws."""
+    brief = {"draws": 20} | ({} if name == "fit_laplace" else {"warmup": 20})
     return lambda *arguments, **keywords: FUNCTIONS[name](
-        *arguments, **{"draws": 20, "chains": 2} | keywords
+        *arguments, **{"chains": 2} | ({} if "draws" in keywords else brief) | keywords
     )
 
 
@@ -151,7 +153,8 @@ def test_the_index_is_kept_through_forecasting_saving_and_loading(run, returns, 
 @pytest.mark.parametrize("name", [name for name in FUNCTIONS if name != "fit_factor"])
 def test_regressors_are_aligned_by_date(run, returns, panel):
     X = panel["JPY"]
-    np.testing.assert_array_equal(draws(run(returns, X=X[::-1])), draws(run(returns, X=X)))
+    first, second = (run(returns, "svtl", mean="ar1", X=x) for x in (X[::-1], X))  # as in full_fit
+    np.testing.assert_array_equal(draws(first), draws(second))
     for faulty, cause in ((changed(X, 0, np.nan), "missing"), (X[1:], "no row for")):
         with pytest.raises(sv.InputError, match=f"{cause}.*2008-07-02"):
             run(returns, X=faulty)

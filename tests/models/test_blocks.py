@@ -133,6 +133,7 @@ def test_the_factor_block_is_the_factor_program(rng):
         assert part[1]["r" if name == "y" else f"r_{name}"] == pytest.approx(log_prob)
 
 
+@pytest.mark.slow
 def test_svi_finds_the_mean():
     y = 3 + sv.simulate(100, mu=-2, phi=0.8, sigma=0.3)["y"].to_numpy()
     y[5] = np.nan

@@ -130,6 +130,7 @@ def test_a_change_of_scale_shifts_mu_alone(plain_fit, returns, scale):
 
 
 @pytest.mark.filterwarnings("error::sv_jax.errors.ConvergenceWarning")
+@pytest.mark.slow
 def test_an_outlier_and_a_series_without_clustering_both_mix(rng):
     y = rng.normal(size=3139)
     assert sv.fit(y, chains=2).summary().loc["sigma", "50%"] < 0.2
@@ -138,6 +139,7 @@ def test_an_outlier_and_a_series_without_clustering_both_mix(rng):
 
 
 @short
+@pytest.mark.slow
 def test_nuts_agrees_where_there_are_gaps_zeros_and_a_lag(full_fit):
     data = full_fit._data
     other = sv.fit(

@@ -26,7 +26,7 @@ def quick(returns):
 @pytest.mark.parametrize(
     "case",
     [
-        case if case in ("chf_ar1_sv", "chf_svtl") else pytest.param(case, marks=pytest.mark.slow)
+        case if case == "chf_ar1_sv" else pytest.param(case, marks=pytest.mark.slow)
         for case in REFERENCE
     ],
 )

@@ -26,7 +26,12 @@ def assert_matches(summary, case):
         assert row["95%"] - row["5%"] == pytest.approx(width, rel=0.18), name
 
 
-@pytest.mark.parametrize("case", REFERENCE)
+IN_THE_DOCS = ["usd_sv", "chf_svt", "chf_svl"]  # so their programs are compiled anyway
+
+
+@pytest.mark.parametrize(
+    "case", [x if x in IN_THE_DOCS else pytest.param(x, marks=pytest.mark.slow) for x in REFERENCE]
+)
 def test_defaults_converge_to_the_reference(case):
     summary = sv.fit(**univariate_cases()[case]).summary()
     assert summary["r_hat"].max() < 1.01
@@ -35,6 +40,7 @@ def test_defaults_converge_to_the_reference(case):
 
 
 @pytest.mark.slow
+@pytest.mark.lengthy
 @pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
 @pytest.mark.parametrize(("sampler", "draws"), [("asis", 40_000), ("nuts", 6000)])
 @pytest.mark.parametrize("case", REFERENCE)
@@ -45,6 +51,7 @@ def test_the_other_samplers_match_it_too(case, sampler, draws):
 
 
 @pytest.mark.slow
+@pytest.mark.lengthy
 @pytest.mark.parametrize("precision", ["float64", "float32"])
 @pytest.mark.parametrize("case", REFERENCE)
 def test_the_accelerator_engine_matches_it(case, precision):

@@ -96,6 +96,7 @@ def test_xarray_opens_the_file(full_fit, factor_fit, tmp_path):
             assert json.loads(tree["about/description"].item())["model"] == fit.model
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(index=indexes(120), name=labels, kept=st.integers(0, 2), seed=st.integers(0, 2**32 - 1))
 def test_save_then_load_changes_nothing(small, folder, index, name, kept, seed):

@@ -7,10 +7,16 @@ import pytest
 import sv_jax as sv
 
 pytestmark = pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
-QUICK = {"draws": 60, "warmup": 40, "horizons": (1, 3), "refit_every": 4}
-QUANTILES = ["1%", "5%", "50%", "95%"]
+QUICK = {"draws": 60, "warmup": 40, "horizons": (1, 3), "refit_every": 4, "quantiles": 0.01}
+QUANTILES = ["1%"]
 AT_A_REFIT, KNOWN = 108, 110  # rows known at an origin; the second is between two refits
 REGRESSOR = sv.log_returns(sv.datasets.exrates()[["CHF"]], percent=True)
+
+
+@pytest.fixture(autouse=True)
+def _few_futures(monkeypatch):
+    """Identical forecasts need not be precise ones."""
+    monkeypatch.setattr("sv_jax.families.factor.futures.SAMPLES", 1)
 
 
 def other_future(data):
@@ -41,21 +47,24 @@ def assert_blind(run, data):
     "options",
     [
         {"demean": True},
+        {"refit_every": 1},
         {"demean": True, "expanding": True},
         {"model": "svtl", "mean": "ar1", "X": REGRESSOR},
     ],
-    ids=["demeaned", "expanding", "lags and leverage"],
+    ids=["demeaned", "daily refits", "expanding", "lags and leverage"],
 )
 def test_a_backtest_of_one_series(returns, options):
-    assert_blind(lambda y: sv.rolling(y, window=100, **options, **QUICK).table, returns)
+    y = returns.copy()
+    y.iloc[[50, 103]], y.iloc[105] = 0, np.nan
+    assert_blind(lambda y: sv.rolling(y, window=100, **QUICK | options).table, y)
 
 
-@pytest.mark.parametrize("options", [{"demean": True}, {"restrict": "auto"}], ids=str)
-def test_a_backtest_of_the_factor_model(panel, options):
-    options = {"window": 104, "factors": 2, "mean": "constant", **options, **QUICK}
-    assert_blind(lambda Y: sv.rolling(Y, **options).table, panel)
+def test_a_backtest_of_the_factor_model(panel):
+    options = {"factors": 2, "mean": "constant", "demean": True, "restrict": "auto", **QUICK}
+    assert_blind(lambda Y: sv.rolling(Y, window=104, **options).table, panel)
 
 
+@pytest.mark.slow
 def test_a_backtest_with_observed_factors(panel):
     def run(table):
         series, factors = table.drop(columns="USD"), table[["USD"]].fillna(0.3)

@@ -14,7 +14,6 @@ from sv_jax.workflows.backtests.result import coverage_tests
 pytestmark = pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
 interface = pytest.mark.interface
 QUICK = {"draws": 100, "warmup": 50}
-FORECAST = ["origin", "horizon", "1%", "5%", "50%", "95%"]
 
 
 @pytest.fixture(scope="module")
@@ -45,21 +44,6 @@ def test_the_table_has_a_row_for_each_origin_and_horizon(backtest, returns):
     )
 
 
-@pytest.mark.parametrize(
-    "options", [{"window": 100}, {"window": 80, "expanding": True, "refit_every": 4}]
-)
-def test_later_data_change_nothing_in_a_forecast(returns, options):
-    y = returns.copy()
-    y.iloc[[50, 103]], y.iloc[105] = 0, np.nan
-    changed = y.copy()
-    changed.iloc[106:] *= 1000
-    changed.iloc[[107, 108, -1]] = 1e-9, 0, np.nan  # a smaller tick, another zero, another length
-    first, second = (sv.rolling(x, horizons=(1, 2), **options, **QUICK).table for x in (y, changed))
-    known = first["origin"] <= y.index[105]
-    assert first[known][FORECAST].equals(second[: known.sum()][FORECAST])
-    assert np.all(first["1%"][known.sum() : len(second)][:4] != second["1%"][known.sum() :][:4])
-
-
 def test_the_executor_changes_nothing_and_windows_share_a_program(backtest, returns, compilations):
     with ThreadPoolExecutor(1) as executor:
         assert sv.rolling(
@@ -76,6 +60,7 @@ def test_worker_processes_give_the_same_table(backtest, returns):
         ).table.equals(backtest.table)
 
 
+@pytest.mark.slow
 def test_on_simulated_data_the_pit_is_uniform():
     y = sv.simulate(1128, mu=-1, phi=0.9, sigma=0.4)["y"]
     table = sv.rolling(y, window=128, refit_every=20, quantiles=0.01, draws=500, warmup=200).table
@@ -217,6 +202,7 @@ def test_the_portfolio_holds_the_series_that_are_observed(panel):
         assert stats.binomtest(int(np.sum(futures < value)), futures.size, level).pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_observed_factors_move_the_forecast_between_refits(panel):
     """One day's series are all missing, so only its factor can tell that a storm has come."""
     series, calm = panel.drop(columns="USD"), panel[["USD"]].copy()

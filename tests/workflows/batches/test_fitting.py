@@ -47,6 +47,7 @@ def assert_same_draws(first, second, names=None):
         assert first[name].volatility().equals(second[name].volatility()), name
 
 
+@pytest.mark.slow
 def test_each_column_has_the_posterior_of_a_lone_fit(panel):
     batch = sv.fit_many(panel[["AUD", "GBP", "USD"]])
     assert not batch.doubts
