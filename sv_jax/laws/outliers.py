@@ -44,7 +44,8 @@ def _weights(log_weight: OfSize, like: Path) -> tuple[Any, Any, Path]:
 
 def _log_sum(log_weight: OfSize, like: Any) -> Any:
     if library(like) is np:
-        return reduce(np.logaddexp, map(log_weight, SIZES))
+        with np.errstate(invalid="ignore"):  # a missing value gives NaN
+            return reduce(np.logaddexp, map(log_weight, SIZES))
     _, weights, largest = _weights(log_weight, like)
     return largest + log(weights.sum(0))
 
