@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from docs import make_api
+from tests.families.series.test_reference import assert_converged_to
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -39,7 +40,18 @@ def the_zoo_finds_what_was_simulated(names):
         assert np.all(np.abs(draws.mean(0) - np.asarray(truth)) < 4.5 * draws.std(0))
 
 
-CHECKS = {"factor.md": the_papers_example, "zoo.md": the_zoo_finds_what_was_simulated}
+def the_guides_fits_are_reference_cases(names):
+    assert_converged_to(names["fit"], "chf_svt")
+    assert_converged_to(names["regression"], "chf_svl")
+
+
+# Some examples are cases with a known answer, which are not worth fitting twice.
+CHECKS = {
+    "README.md": lambda names: assert_converged_to(names["fit"], "usd_sv"),
+    "guide.md": the_guides_fits_are_reference_cases,
+    "factor.md": the_papers_example,
+    "zoo.md": the_zoo_finds_what_was_simulated,
+}
 
 
 @pytest.mark.filterwarnings("error::sv_jax.errors.ConvergenceWarning")

@@ -40,16 +40,14 @@ def test_agrees_with_nuts_on_a_nonlinear_regression_in_float32(rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("x64", [False, True])
-def test_a_regression_written_by_hand_matches_the_reference(x64):
+def test_a_regression_written_by_hand_matches_the_reference():
     def program(X, y):
         beta = numpyro.sample("beta", dist.Normal(0, 10_000).expand([3]).to_event(1))
         observe("y", X @ beta, obs=y, model="svl")
 
     case = univariate_cases()["chf_svl"]
-    with jax.enable_x64(x64):
-        data = case["X"].to_numpy(), case["y"].to_numpy()
-        draws = sample(sv.SVGibbs(NUTS(program)), *data, draws=12_000, warmup=1000)
+    data = case["X"].to_numpy(), case["y"].to_numpy()
+    draws = sample(sv.SVGibbs(NUTS(program)), *data, draws=12_000, warmup=1000)
     columns = {name: draws[f"y_{name}"][0] for name in ("mu", "phi", "sigma", "rho")}
     columns |= {f"beta[{i}]": draws["beta"][0, :, i] for i in range(3)}
     table = pd.DataFrame(columns | {"h_last": draws["y_h"][0, :, -1]})

@@ -42,7 +42,7 @@ def with_values(position, values):
     ("steps", "table"),
     [
         (["awol_path"], {name: lambda x=x: (x, None) for name, x in FIXED.items()}),
-        (["interweave", "awol_path", "mixture_indicators", "awol_path"], TABLE),
+        slow(["interweave", "awol_path", "mixture_indicators", "awol_path"], TABLE),
     ],
     ids=["path alone", "any order"],
 )

@@ -53,9 +53,10 @@ def test_the_francs_floor_is_the_outlier_also_after_saving_and_resuming(fit, fra
     assert found.iloc[20] == pytest.approx(float(fit.posterior["outlier_rate"].mean()))
     fit.save(tmp_path / "fit.nc")
     assert sv.load(tmp_path / "fit.nc").outlier_probability().equals(found)
-    whole = sv.fit(franc, "svol", mean="constant", draws=1600).outlier_probability()
-    resumed = sv.resume(sv.load(tmp_path / "fit.nc"), 100).outlier_probability()
-    np.testing.assert_allclose(resumed, whole)
+    whole, part = (sv.fit(franc, "svol", mean="constant", draws=n, warmup=50) for n in (90, 50))
+    part.save(tmp_path / "part.nc")
+    resumed = sv.resume(sv.load(tmp_path / "part.nc"), 40)
+    np.testing.assert_allclose(resumed.outlier_probability(), whole.outlier_probability())
 
 
 def test_a_batch_and_the_command_line_give_the_same_fit(fit, franc, tmp_path, monkeypatch):

@@ -18,7 +18,7 @@ pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.interface]
 
 Y = np.array([0.5, -1.2, np.nan, 0.0, 0.3, 2.0])
 N = len(Y)
-PRIORS = sv.Priors(mu=dist.Normal(0.0, 1.0))
+PRIORS = sv.Priors(mu=dist.Normal(0.0, 1.0), phi=dist.Uniform(0, 1))  # a beta is slow to compile
 
 
 def run(program, *arguments, **keywords):
@@ -123,6 +123,7 @@ def test_a_plate_with_priors_from_other_sites():
     np.testing.assert_array_equal(draws["y_phi"], draws["phi"])
 
 
+@pytest.mark.slow
 def test_the_factor_block_is_the_factor_program(rng):
     table, means = rng.normal(size=(N, 3)), np.array([0.1, 0.2, 0.3])
     table[1, 1], table[2, 0] = np.nan, 0

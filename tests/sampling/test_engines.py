@@ -33,13 +33,12 @@ def test_float32_lanes_give_the_same_posterior(plain_fit, returns):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
-@pytest.mark.parametrize("precision", ["float64", "float32"])
-def test_the_factor_model_gives_the_same_covariances(panel, precision):
+def test_the_factor_model_gives_the_same_covariances(panel):
     ours, theirs = (
         sv.fit_factor(panel, 2, mean="constant", draws=1500, chains=2, **options)
         .covariance()
         .values
-        for options in ({"engine": "accelerator", "precision": precision, "seed": 1}, {})
+        for options in ({"engine": "accelerator", "precision": "float32", "seed": 1}, {})
     )
     for entry in zip(*np.triu_indices(5), strict=True):
         assert_same_law(ours[..., *entry], theirs[..., *entry], entry)

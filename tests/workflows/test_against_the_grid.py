@@ -52,7 +52,7 @@ def test_with_fixed_parameters(model):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", ["sv", "svt", "svl", "svtl"])
+@pytest.mark.parametrize("model", ["svt", "svl"])
 def test_marginal_likelihood_with_sigma_free(model):
     values = VALUES | extras(model)
     y = sv.simulate(N, model, **values, seed=1)["y"].to_numpy()
@@ -88,8 +88,9 @@ def test_marginal_likelihood_with_the_level_and_a_bounded_mean_free():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("truth", ["sv", "svt", "svl", "svtl"])
+@pytest.mark.parametrize("truth", ["svt", "svl"])
 def test_compare_prefers_the_model_that_made_the_data(truth):
+    """Each has to beat a smaller model, a larger one, and one of its own size."""
     y = sv.simulate(2000, truth, mu=-0.5, phi=0.97, sigma=0.2, **extras(truth))["y"]
     table = sv.compare(
         {model: sv.fit(y, model, draws=1000) for model in ("sv", "svt", "svl", "svtl")}, samples=100

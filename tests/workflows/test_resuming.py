@@ -23,15 +23,14 @@ pytestmark = [
 def fitters(returns, panel):
     one = partial(sv.fit, returns, warmup=50, chains=2)
     priors = sv.Priors(phi=sv.scaled_beta(20.1, 1.3), sigma2=dist.InverseGamma(2.1, 0.03))
+    rounded = returns.where(returns.abs() > 0.02, 0)
     return {
         "auto": one,
         "asis": partial(one, sampler="asis"),
         "nuts": partial(one, sampler="nuts"),
         "factor": partial(sv.fit_factor, panel, 2, mean="constant", warmup=50, chains=2),
-        "accelerator": partial(one, engine="accelerator"),
-        "float32": partial(one, precision="float32"),
-        "svtl": partial(sv.fit, returns.where(returns.abs() > 0.02, 0), "svtl", mean="constant"),
-        "priors": partial(one, priors=priors),
+        "accelerator": partial(one, engine="accelerator", precision="float32"),
+        "svtl": partial(sv.fit, rounded, "svtl", mean="constant", priors=priors),
     }
 
 
@@ -52,8 +51,8 @@ def assert_same_run(resumed, whole):
 
 @pytest.mark.parametrize(
     ("name", "thin"),
-    [("auto", 1), ("auto", 3), ("asis", 2), ("factor", 1)]
-    + [slow(name, 2) for name in ("nuts", "factor", "accelerator", "float32", "svtl", "priors")],
+    [("auto", 1), ("auto", 3), ("asis", 2), slow("factor", 1)]
+    + [slow(name, 2) for name in ("nuts", "accelerator", "svtl")],
 )
 def test_a_thousand_and_a_thousand_more_are_two_thousand(fitters, name, thin, tmp_path):
     whole = fitters[name](draws=2000, thin=thin, keep_paths=20, seed=5)

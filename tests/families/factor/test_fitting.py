@@ -95,6 +95,7 @@ def test_a_series_that_one_factor_explains_almost_fully_still_mixes():
     assert diagnose(fit.posterior["beta"].values[..., 0])[0] > 200
 
 
+@pytest.mark.slow
 def test_chains_from_switched_starts_report_the_same_loadings():
     """The zeros among the loadings fix the rotation, which leaves only signs and order."""
     loadings = [[2, 0], [1.6, 0], [1.2, 0.3], [0, 1], [0, 0.7]]

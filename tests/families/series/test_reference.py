@@ -26,17 +26,20 @@ def assert_matches(summary, case):
         assert row["95%"] - row["5%"] == pytest.approx(width, rel=0.18), name
 
 
-IN_THE_DOCS = ["usd_sv", "chf_svt", "chf_svl"]  # so their programs are compiled anyway
-
-
-@pytest.mark.parametrize(
-    "case", [x if x in IN_THE_DOCS else pytest.param(x, marks=pytest.mark.slow) for x in REFERENCE]
-)
-def test_defaults_converge_to_the_reference(case):
-    summary = sv.fit(**univariate_cases()[case]).summary()
+def assert_converged_to(fit, case):
+    summary = fit.summary()
     assert summary["r_hat"].max() < 1.01
     assert summary[["ess_bulk", "ess_tail"]].min(axis=None) > 400
     assert_matches(summary, case)
+
+
+IN_THE_DOCS = ["usd_sv", "chf_svt", "chf_svl"]  # the test of those examples checks their fits
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", [case for case in REFERENCE if case not in IN_THE_DOCS])
+def test_defaults_converge_to_the_reference(case):
+    assert_converged_to(sv.fit(**univariate_cases()[case]), case)
 
 
 @pytest.mark.slow

@@ -4,11 +4,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
+import pytest
 
 import sv_jax as sv
 from sv_jax.laws.student import StudentT
 
 
+@pytest.mark.slow
 def test_nu_never_moves_to_where_a_score_has_no_tau(x64, rng):
     """A score of -6 stands for a positive tau only while nu is above 7.4."""
     y, priors = rng.standard_t(3, 20), sv.Priors(nu=dist.Uniform(2, 12))

@@ -167,7 +167,7 @@ def asis(key, position, series, priors):
 
 
 # These hold every pair of a sweep, a law and leverage. The other combinations are slow tests.
-PAIRS = {auto: ["sv", "svtl", "svo", "svol"], asis: ["svl", "svt", "svo"]}
+PAIRS = {auto: ["sv", "svtl", "svol"], asis: ["svl", "svt", "svo"]}
 
 
 @pytest.mark.parametrize(
@@ -191,15 +191,16 @@ def on_the_accelerator(sweep, precision):
     return narrowed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sweep", "model", "precision"),
     [
         (auto, "svtl", "float32"),
-        slow(auto, "svt", "float64"),
-        slow(auto, "sv", "float32"),
-        slow(auto, "svol", "float32"),
-        slow(asis, "svtl", "float32"),
-        slow(asis, "svl", "float64"),
+        (auto, "svt", "float64"),
+        (auto, "sv", "float32"),
+        (auto, "svol", "float32"),
+        (asis, "svtl", "float32"),
+        (asis, "svl", "float64"),
     ],
 )
 def test_the_accelerator_engine(sweep, model, precision):

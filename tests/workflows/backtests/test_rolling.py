@@ -89,6 +89,7 @@ def test_lags_and_regressors_follow_the_window(full_fit, returns):
     )
 
 
+@pytest.mark.slow
 def test_the_factor_model_is_scored_jointly(panel):
     options = {
         "window": 116,
