@@ -53,7 +53,8 @@ def test_terms_and_replicas_follow_the_law_given_the_path(full_fit, model, witho
         law = stats.norm((mean + sd * pull)[seen], sd[seen])
     y = y[seen, None]
     half_tick = np.abs(y[y != 0]).min() / 2
-    expected = np.where(y == 0, np.log(law.cdf(half_tick) - law.cdf(-half_tick)), law.logpdf(y))
+    mass = np.where(y == 0, law.cdf(half_tick) - law.cdf(-half_tick), 1)
+    expected = np.where(y == 0, np.log(mass), law.logpdf(y))
     assert np.sum(y == 0) == 1
     np.testing.assert_allclose(data.log_likelihood["y"].isel(at).T, expected, atol=1e-5)
     ranks = law.cdf(data.posterior_predictive["y"].isel(at).values.T)

@@ -82,7 +82,8 @@ def test_a_loaded_track_goes_on_as_the_original(name, request, folder):
     both = reloaded(track, folder), track
     assert_frames(*(sv.track(each, [-1.0, 0.2], X).history for each in both))
     xr.testing.assert_identical(*(each.forecast(2, X, seed=1).draws for each in both))
-    assert {"mu", "weight"} <= set(xr.open_datatree(folder / "result.nc").load())
+    with xr.open_datatree(folder / "result.nc") as tree:
+        assert {"mu", "weight"} <= set(tree.load())
 
 
 def test_xarray_opens_the_file(full_fit, factor_fit, tmp_path):
