@@ -31,10 +31,10 @@ def fit(franc):
     return sv.fit(franc, "svol", mean="constant", draws=1500)
 
 
-@pytest.mark.parametrize("sampler", ["auto", slow("nuts")])
-def test_probabilities_agree_with_quadrature(sampler):
+@pytest.mark.parametrize(("sampler", "draws"), [("auto", 25_000), slow("nuts", 2500)])
+def test_probabilities_agree_with_quadrature(sampler, draws):
     """With phi at zero, each date has a posterior of its own."""
-    y, rate, draws = np.array([0.4, -2.5, 0, 1.1, np.nan, -0.4, 6.0]), 0.2, 5000
+    y, rate = np.array([0.4, -2.5, 0, 1.1, np.nan, -0.4, 6.0]), 0.2
     priors = sv.Priors(mu=-1, phi=0, sigma=0.8, outlier_rate=rate)
     found = sv.fit(y, "svo", priors=priors, sampler=sampler, draws=draws).outlier_probability()
     (tau, chance), h = mixing.grid({"outlier_rate": rate}), np.linspace(-8, 6, 501)[:, None]
