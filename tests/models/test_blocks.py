@@ -143,8 +143,10 @@ def test_svi_finds_the_mean():
         observe("y", numpyro.sample("a", dist.Normal(0, 5)), y, priors=PRIORS)
 
     guide = autoguide.AutoNormal(program)
-    svi = SVI(program, guide, numpyro.optim.Adam(0.02), Trace_ELBO())
-    fitted = svi.run(jax.random.key(0), 3000, progress_bar=False).params
+    # Long enough, and at the end fine enough, that the optimiser's error is the smaller one.
+    optimiser = numpyro.optim.Adam(lambda step: jnp.where(step < 12_000, 0.02, 0.002))
+    svi = SVI(program, guide, optimiser, Trace_ELBO())
+    fitted = svi.run(jax.random.key(0), 15_000, progress_bar=False).params
     assert guide.median(fitted)["a"] == pytest.approx(3, abs=4.5 * np.nanstd(y) / 10)
 
 
