@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST_ARGS ?=
-BENCHMARKS ?= univariate first_fit long_series factor factor_size batch rolling gibbs laplace reader garch
+BENCHMARKS ?= univariate first_fit unattended long_series factor factor_size batch rolling gibbs laplace reader garch
 
 .PHONY: demo test test-slow lint docs bench
 
@@ -24,7 +24,7 @@ docs: $(VENV)/.installed
 	$(BIN)/python docs/make_api.py
 
 bench: $(VENV)/.installed-dev
-	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in $(BENCHMARKS); do SV_JAX_CACHE=off $(BIN)/python -m benchmarks.$$name || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -7,7 +7,7 @@ import numpy as np
 
 import sv_jax as sv
 from benchmarks.harness import in_new_process, peak_gigabytes, pin, print_rows, timed
-from sv_jax.families import protocol
+from sv_jax.families import running
 
 FACTORS, SWEEPS = 5, 40
 
@@ -17,14 +17,14 @@ def measure(series: int, dates: int) -> dict[str, Any]:
     warnings.simplefilter("ignore", sv.ConvergenceWarning)
     loadings = np.random.default_rng(0).normal(0, 0.5, (series, FACTORS))
     Y = sv.factor.simulate(dates, loadings, mu=-1, phi=0.95, sigma=0.2)["y"]
-    run_chains, times = protocol.run_chains, []
+    run_jobs, times = running.run_jobs, []
 
-    def timed_chains(*arguments: Any, **keywords: Any) -> Any:
-        run, seconds = timed(run_chains, *arguments, **keywords)
+    def timed_jobs(*arguments: Any, **keywords: Any) -> Any:
+        run, seconds = timed(run_jobs, *arguments, **keywords)
         times.append(seconds)
         return run
 
-    protocol.run_chains = timed_chains
+    running.run_jobs = timed_jobs
     sv.fit_factor(Y, FACTORS, warmup=0, draws=8, progress=False)
     sv.fit_factor(Y, FACTORS, warmup=SWEEPS, draws=8, chains=1, progress=False)
     sweep = times[-1] / (SWEEPS + 8)

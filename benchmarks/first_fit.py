@@ -1,59 +1,86 @@
-"""Seconds from a new process to a least bulk ESS of 400, beside stochvol's, on one core."""
+"""Seconds from a new process to `ess=400`, beside the imports alone and stochvol, on one core.
+
+This machine's speed may drift, so every run is followed by one of the imports, and ratios are
+taken to the mean of the two that enclose it.
+"""
 
 import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from benchmarks.cases import univariate_cases
+import sv_jax as sv
 from benchmarks.harness import bulk_ess, pin, print_rows, r_version, run_r, timed
 
-ESS, PILOT_DRAWS = 400, 50_000
+ESS, PILOT_DRAWS, REPEATS = 400, 50_000, 3
+IMPORTS = "import jax, numpyro, pandas, xarray; jax.devices()"
 SCRIPT = """
 import sys
 import pandas as pd
 import sv_jax as sv
 
-fit = sv.fit(pd.read_csv(sys.argv[1]), {keywords})
-print(fit.summary()["ess_bulk"].min())
+print(sv.{call}.summary()["ess_bulk"].min())
 """
 
 
-def ours(y: pd.Series, keywords: str) -> list[dict[str, object]]:
-    """The same script twice, on a cache that is empty at first."""
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        y.to_csv(source := Path(folder, "y.csv"), index=False)
-        command = [sys.executable, "-c", SCRIPT.format(keywords=keywords), source]
-        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": folder}
-        for cache in ("empty", "warm"):
-            ess, seconds = timed(subprocess.check_output, command, env=environment)
-            name = f"sv-jax, {keywords or 'defaults'}, {cache} cache"
-            rows.append({"run": name, "seconds": seconds, "ESS": float(ess)})
-    return rows
+def process(code: str, folder: Path, *arguments: Any) -> float:
+    """Python keeps its bytecode, as after a usual install, or the imports would seem slow."""
+    unwanted = ("JAX_COMPILATION_CACHE_DIR", "PYTHONDONTWRITEBYTECODE")
+    environment = {name: x for name, x in os.environ.items() if name not in unwanted}
+    environment["SV_JAX_CACHE"] = str(folder / "programs")
+    return timed(
+        subprocess.check_output, [sys.executable, "-c", code, *arguments], env=environment
+    )[1]
 
 
-def stochvol(y: pd.Series) -> list[dict[str, object]]:
+def ours(call: str, data: list[Any], repeats: int) -> dict[str, Any]:
+    """Medians of a process with an empty store, and of the next, which has other data."""
+    code, rows = SCRIPT.format(call=call.format(f"pd.read_csv(sys.argv[1]), ess={ESS}")), []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as name:
+            folder, row = Path(name), {}
+            before = process(IMPORTS, folder)
+            for state, y in zip(("cold", "warm"), data, strict=True):
+                y.to_csv(folder / "y.csv", index=False)
+                seconds, after = process(code, folder, folder / "y.csv"), process(IMPORTS, folder)
+                row |= {f"{state} s": seconds, f"{state} ratio": 2 * seconds / (before + after)}
+                before = after
+            rows.append(row | {"imports s": after})
+    return {"run": call.format("..."), **pd.DataFrame(rows).median().map("{:.2f}".format)}
+
+
+def stochvol(y: pd.Series, model: str) -> dict[str, Any]:
     """A long pilot, which is not counted, says how many draws are needed."""
-    pilot = bulk_ess(run_r("stochvol.R", y, "sv", "none", "last", PILOT_DRAWS)[0]).min()
-    count, rows = round(PILOT_DRAWS * ESS / pilot), []
-    for keeptime in ("all", "last"):
-        (draws, _), seconds = timed(run_r, "stochvol.R", y, "sv", "none", keeptime, count)
-        name = f"stochvol, {count} draws, keeptime={keeptime!r}"
-        rows.append({"run": name, "seconds": seconds, "ESS": bulk_ess(draws).min()})
-    return rows
+    pilot = bulk_ess(run_r("stochvol.R", y, model, "none", "last", PILOT_DRAWS)[0]).min()
+    count = round(PILOT_DRAWS * ESS / pilot)
+    (draws, _), usual = timed(run_r, "stochvol.R", y, model, "none", "all", count)
+    lean = timed(run_r, "stochvol.R", y, model, "none", "last", count)[1]
+    row = {"stochvol": model, "draws": count, "ESS": np.min(bulk_ess(draws))}
+    return row | {"seconds": usual, "lean seconds": lean}
 
 
 def main() -> None:
     pin()
-    y = univariate_cases()["usd_sv"]["y"]
-    for part in (y, y.iloc[-250:]):
-        print(f"From a new process to an ESS of {ESS} on {len(part)} EUR/USD returns.")
-        rows = ours(part, "chains=1, draws=1200") + ours(part, "")
-        print_rows(rows + (stochvol(part) if r_version("stochvol") else []))
+    returns = sv.log_returns(sv.datasets.exrates(), percent=True, demean=True)
+    series = [returns["USD"].iloc[-250:], returns["JPY"].iloc[-260:]]
+    panels = [returns.iloc[-250:, :6], returns.iloc[-520:-260, :6]]
+    with tempfile.TemporaryDirectory() as folder:
+        process(f"{IMPORTS}; import sv_jax as sv; sv.fit, sv.fit_factor", Path(folder))
+    print(f"From a new process to ess={ESS}: cold on 250 returns, and then warm on 260 others.")
+    print_rows(
+        [
+            ours("fit({})", series, REPEATS),
+            ours("fit({}, model='svtl')", series, REPEATS),
+            ours("fit_factor({}, factors=2)", panels, 1),
+        ]
+    )
+    if r_version("stochvol"):
+        print_rows([stochvol(series[0], model) for model in ("sv", "svtl")])
 
 
 if __name__ == "__main__":

@@ -40,7 +40,7 @@ def in_new_process(call: Callable[..., Result], *arguments: Any) -> Result:
 
 def bulk_ess(draws: np.ndarray) -> np.ndarray:
     """The bulk ESS of each column of one chain. Ours and the peers' draws both go through it."""
-    from sv_jax.results.diagnostics import arviz  # the reader's benchmark runs without JAX
+    from sv_jax.results.export import arviz  # the reader's benchmark runs without JAX
 
     return np.array([float(arviz().ess(column[None], method="bulk")) for column in draws.T])
 

@@ -1,5 +1,6 @@
 """How the cost of an effective draw and the memory grow with a series' length, under leverage."""
 
+import sys
 import warnings
 from typing import Any
 
@@ -11,20 +12,22 @@ VALUES = {"mu": -1, "phi": 0.97, "sigma": 0.2, "rho": -0.7}
 
 def measure(length: int, cores: int, options: dict[str, Any]) -> dict[str, Any]:
     pin(cores)
-    warnings.simplefilter("ignore", sv.ConvergenceWarning)
     y = sv.simulate(length, "svl", **VALUES)["y"]
-    sv.fit(y, "svl", chains=1, draws=1, warmup=0, progress=False)
-    fit, seconds = timed(sv.fit, y, "svl", progress=False, **options)
-    ess = fit.summary()["ess_bulk"].min()
-    # mu moves with the path, so it repeats only when both the path and the parameters were refused.
-    moved = (fit.posterior["mu"].diff("draw") != 0).mean().item()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", sv.ConvergenceWarning)
+        sv.fit(y, "svl", chains=1, draws=1, warmup=0, progress=False)
+        caught.clear()
+        fit, seconds = timed(sv.fit, y, "svl", progress=False, **options)
+    table = fit.summary()
+    ess = table["ess_bulk"].min()
     return {
         "length": length,
         "run": str(fit._run.settings),
         "cores": cores,
         "seconds": seconds,
         "least ESS": ess,
-        "moved %": 100 * moved,
+        "R-hat": f"{table['r_hat'].max():.3f}",
+        "warned": any(item.category is sv.ConvergenceWarning for item in caught),
         "ms an effective draw": 1e3 * seconds * cores / ess,
         "peak MB": 1e3 * peak_gigabytes(),
     }
@@ -32,13 +35,10 @@ def measure(length: int, cores: int, options: dict[str, Any]) -> dict[str, Any]:
 
 def main() -> None:
     print(f"Simulated 'svl' series with {VALUES}. Warm-up is counted, and compilation is not.")
-    options = {"chains": 1, "draws": 4000}
-    short, long = (in_new_process(measure, length, 1, options) for length in (5000, 50_000))
-    # The default four chains and their kept paths set the memory, which more draws hardly add to.
-    million = in_new_process(measure, 1_000_000, 2, {"warmup": 150, "draws": 100})
-    print_rows([short, long, million])
-    ratio = long["ms an effective draw"] / short["ms an effective draw"]
-    print(f"An effective draw at 50,000 costs {ratio:.1f} times one at 5,000.")
+    lengths = [int(word) for word in sys.argv[1:]] or [5000, 50_000, 200_000, 1_000_000]
+    for length in lengths:
+        cores, options = (1, {"chains": 1, "draws": 4000}) if length < 1e5 else (2, {"ess": 400})
+        print_rows([in_new_process(measure, length, cores, options)])
 
 
 if __name__ == "__main__":

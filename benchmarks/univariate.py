@@ -1,5 +1,6 @@
 """Least bulk ESS per second over the parameters and h_last, beside stochvol's, on one core."""
 
+import sys
 import warnings
 from typing import Any
 
@@ -59,9 +60,10 @@ def main() -> None:
         case = cases[name]
         rate, compiling = ours(case, draws=10_000)
         row = {"case": name, "compile s": compiling, "floor": floor(len(case["y"])), "sv-jax": rate}
-        row["asis"] = ours(case, sampler="asis", draws=10_000, warmup=1000)[0]
-        row["nuts"] = ours(case, sampler="nuts", draws=1000, warmup=300)[0]
-        row["nuts ratio"] = rate / row["nuts"]
+        if "--default-only" not in sys.argv:
+            row["asis"] = ours(case, sampler="asis", draws=10_000, warmup=1000)[0]
+            row["nuts"] = ours(case, sampler="nuts", draws=1000, warmup=300)[0]
+            row["nuts ratio"] = rate / row["nuts"]
         if version:
             peer, lean = (stochvol_rate(case, keeptime) for keeptime in ("all", "last"))
             row |= {"stochvol": peer, "ratio": rate / peer, "lean": lean, "lean ratio": rate / lean}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sv_jax.results.diagnostics import arviz
+from sv_jax.results.export import arviz
 
 
 def assert_same_mean(first, second, name=""):

@@ -29,7 +29,9 @@ def pytest_configure(config):
     gc.set_threshold(100_000)  # tracing makes millions of objects, and few of them are garbage
     # Each worker has a core, so more threads for linear algebra would only wait for each other.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # The workers, and later runs, share what they compile.
+    # The workers, and later runs, share what they compile. JAX's cache outlasts most edits, and
+    # sees a fault that a test plants; our own store does neither.
+    os.environ.setdefault("SV_JAX_CACHE", "off")
     jax.config.update("jax_compilation_cache_dir", str(config.rootpath / ".cache" / "jax"))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 

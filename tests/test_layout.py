@@ -21,7 +21,7 @@ PARTS = sorted(
 )
 PURE = {"jax", "jaxtyping", "numpy", "numpyro", "blackjax", "sv_jax"}
 PURE |= {"__future__", "collections", "dataclasses", "functools", "itertools", "math", "typing"}
-PURE |= {"re", "types", "importlib", "optax", "scipy"}
+PURE |= {"contextvars", "re", "types", "importlib", "optax", "scipy"}
 OF_LIBRARIES = {"_replace", "_fields", "_make", "_asdict", "_exit", "_mask", "_support"}
 
 

@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from sv_jax.cli import cache
 from sv_jax.cli.console import Console
 from sv_jax.cli.parser import make_parser
 from sv_jax.cli.signals import Signals
@@ -25,6 +26,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("always", category)
         try:
             arguments = make_parser().parse_args(argv)
+            if arguments.command == "cache":
+                cache.run(arguments, console)
+                return 0
             console.quiet = arguments.quiet
             from sv_jax.cli.commands import run
 

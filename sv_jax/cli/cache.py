@@ -1,47 +1,56 @@
-"""JAX's on-disk cache of compiled programs, so that a second run compiles nothing."""
+"""The command line's side of the store of compiled programs. It does not load JAX."""
 
 import os
-import sys
-import tempfile
+from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from sv_jax.cli.console import Console
-
-
-def user_folder() -> Path:
-    if base := os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"):
-        return Path(base, "sv-jax")
-    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache") / "sv-jax"
-
-
-def _usable(chosen: str | Path | None, console: Console) -> str | None:
-    try:
-        folder = Path(chosen).expanduser() if chosen else user_folder()
-        folder.mkdir(0o700, parents=True, exist_ok=True)  # its programs are run, so it is private
-        tempfile.TemporaryFile(dir=folder).close()
-    except (OSError, RuntimeError) as error:
-        console.note(f"Compiled programs will not be kept ({error}). Choose a folder with --cache.")
-        return None
-    return str(folder)
+from sv_jax.errors import InputError
+from sv_jax.sampling import store
 
 
 @contextmanager
-def compilation_cache(chosen: Path | None, enabled: bool, console: Console) -> Iterator[None]:
-    """Use the chosen folder, or else the one that JAX was given, or else the user's."""
-    import jax
-
-    given = jax.config.values["jax_compilation_cache_dir"]
-    settings = {
-        "jax_compilation_cache_dir": _usable(chosen or given, console) if enabled else None,
-        "jax_persistent_cache_min_compile_time_secs": 0,  # the small programs add up
-    }
-    before = {name: jax.config.values[name] for name in settings}
+def _chosen(folder: object) -> Iterator[None]:
+    before = os.environ.get(store.FOLDER)
+    os.environ[store.FOLDER] = str(folder or before or "")
     try:
-        for name, value in settings.items():
-            jax.config.update(name, value)
         yield
     finally:
-        for name, value in before.items():
-            jax.config.update(name, value)
+        os.environ.pop(store.FOLDER)
+        os.environ.update({} if before is None else {store.FOLDER: before})
+
+
+@contextmanager
+def using_store(arguments: Namespace, console: Console) -> Iterator[None]:
+    """Follow `--cache` and `--no-cache`, and say so if the folder cannot be used."""
+    with _chosen(_named(arguments) if arguments.caching else store.OFF):
+        if (error := store.obstacle()) is not None:
+            console.note(
+                f"Compiled programs will not be kept ({error}). Choose a folder with --cache."
+            )
+            if isinstance(error, store.NotPrivate):  # a read-only folder may still be read
+                os.environ[store.FOLDER] = store.OFF
+        yield
+
+
+def _named(arguments: Namespace) -> object:
+    return arguments.cache and arguments.cache.expanduser().absolute()  # it may be called "off"
+
+
+def run(arguments: Namespace, console: Console) -> None:
+    """The command `cache`."""
+    try:
+        with _chosen(_named(arguments)):
+            folder = store.folder()
+        if folder is None:
+            return console.result(f"No compiled programs are kept, as {store.FOLDER} is off.")
+        sizes = [status.st_size for _, status in store.entries(folder)]
+        if arguments.clear:
+            store.clear(folder)
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"Cannot use the folder of compiled programs: {error}.") from error
+    held = f"{len(sizes)} compiled program{'s' * (len(sizes) != 1)}, {sum(sizes) / 1e6:.1f} MB"
+    if arguments.clear:
+        return console.result(f"Removed {held}, from {folder}")
+    return console.result(f"{held} of at most {store.limit() / 1e6:g}, in {folder}")

@@ -8,7 +8,7 @@ import pandas as pd
 
 import sv_jax as sv
 from sv_jax.cli import inputs, reports
-from sv_jax.cli.cache import compilation_cache
+from sv_jax.cli.cache import using_store
 from sv_jax.cli.console import Console
 from sv_jax.cli.folder import Folder, folder_names
 from sv_jax.cli.inputs import passed
@@ -16,7 +16,7 @@ from sv_jax.cli.signals import Signals
 from sv_jax.data.files.report import counted, listed
 from sv_jax.errors import InputError, warn
 
-SAMPLING = ("model", "mean", "sampler", "draws", "warmup", "chains", "thin", "keep_paths", "seed")
+RUN = ("draws", "ess", "warmup", "chains", "thin", "keep_paths", "seed")
 
 
 @dataclass
@@ -32,8 +32,8 @@ class Task:
         arguments = self.arguments
         unit = ", as log returns in percent" if getattr(arguments, "prices", False) else ""
         self.console.note(f"Fitting {what}{unit}...")
-        options = passed(arguments, *SAMPLING) | options
-        with compilation_cache(arguments.cache, arguments.caching, self.console):
+        options = passed(arguments, "model", "mean", "sampler", *RUN) | options
+        with using_store(arguments, self.console):
             return function(*data, progress=not arguments.quiet, **options)
 
     def returns(self, values: Any) -> Any:
@@ -137,6 +137,8 @@ def rolling(task: Task, frame: pd.DataFrame) -> reports.Report:
 
 
 def resume(task: Task, saved: Any) -> reports.Report:
+    if task.arguments.draws is None and task.arguments.ess is None:
+        raise InputError("resume needs --draws or --ess. See `sv-jax resume --help`.")
     result = task.sample(f"{task.arguments.saved} further", sv.resume, saved)
     task.save({task.arguments.saved.name: result})
     return reports.of_fit(result, task.folder)

@@ -13,7 +13,7 @@ _WORDING = {
     r"\bdate_column=False\b": "--no-dates",
     r"\bcolumns=": "--column",
     r"\b(date_\w+|separator|decimal|encoding|header|lines|missing|sheet)=(?=[ .,]|$)": r"--\1",
-    r"\b(date_\w+|decimal|draws|warmup|window|keep_paths|sampler)=(?=\S)": r"--\1 ",
+    r"\b(date_\w+|decimal|draws|ess|warmup|window|keep_paths|sampler)=(?=\S)": r"--\1 ",
     r"\b(Raise|Lower) (draws|warmup|refit_every)\b": r"\1 --\2",
     r"(?<=--date)_|(?<=--keep)_|(?<=--refit)_": "-",
     r"\bsv\.resume\b": "`sv-jax resume`",

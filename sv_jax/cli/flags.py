@@ -89,9 +89,19 @@ def model(parser: ArgumentParser, *, factor: bool = False) -> Callable[..., obje
     return add
 
 
+def ess(add: Callable[..., object]) -> None:
+    add(
+        "--ess",
+        type=whole(1),
+        metavar="N",
+        help="stop at this effective sample size, such as 400; --draws is then the most",
+    )
+
+
 def sampling(parser: ArgumentParser, *, sampler: bool = True) -> None:
     add = parser.add_argument_group("sampling (the defaults suit most data)").add_argument
     add("--draws", type=whole(1), metavar="N", help="draws kept per chain")
+    ess(add)
     add("--warmup", type=whole(0), metavar="N", help="sweeps discarded first")
     add("--chains", type=whole(1), metavar="N", help="independent chains")
     add("--thin", type=whole(1), metavar="N", help="sweeps per kept draw")

@@ -31,6 +31,7 @@ COMMANDS = {
         ["rolling prices.csv --column USD --prices --window 1000 --refit-every 50"],
     ),
     "resume": ("add draws to a saved or interrupted fit", ["resume usd/fit.nc --draws 2000"]),
+    "cache": ("show or clear the compiled programs that are kept on disk", ["cache --clear"]),
 }
 STATUS = "exit status: 0 done, 2 an error in the input, 130 stopped by Ctrl-C"
 
@@ -72,7 +73,8 @@ def make_parser() -> ArgumentParser:
     _factor(command("factor", "FILE --factors K "))
     _forecast(command("forecast", "SAVED "))
     _rolling(command("rolling", "FILE --window N "))
-    _resume(command("resume", "SAVED --draws N "))
+    _resume(command("resume", "SAVED (--draws N | --ess N) "))
+    _cache(command("cache", ""))
     return parser
 
 
@@ -130,7 +132,11 @@ def _forecast(parser: ArgumentParser) -> None:
 
 def _resume(parser: ArgumentParser) -> None:
     _saved(parser)
-    parser.add_argument(
-        "--draws", type=flags.whole(1), required=True, metavar="N", help="further draws per chain"
-    )
+    parser.add_argument("--draws", type=flags.whole(1), metavar="N", help="further draws per chain")
+    flags.ess(parser.add_argument)
     flags.output(parser, None)
+
+
+def _cache(parser: ArgumentParser) -> None:
+    parser.add_argument("--clear", action="store_true", help="remove them")
+    parser.add_argument("--cache", type=Path, metavar="DIR", help="their folder, if not the usual")

@@ -1,4 +1,4 @@
-"""What a family gives the workflows, and how any family is fitted."""
+"""What a family gives the workflows."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,18 +8,19 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from sv_jax.data.arguments import whole_number
 from sv_jax.data.seeds import Seed
 from sv_jax.errors import InputError
 from sv_jax.families.filters import Filter
-from sv_jax.families.result import BaseFit, convergence_problem
-from sv_jax.results.diagnostics import warn_of
+from sv_jax.families.result import BaseFit
 from sv_jax.results.run import Arrays, Run, Settings
 from sv_jax.results.storage.contents import Json
-from sv_jax.sampling.driver import Job, run_chains
+from sv_jax.sampling.driver import Job
 from sv_jax.sampling.programs import Sampler
 from sv_jax.sampling.settings import check_settings, padded_size
 from sv_jax.shapes import NumPyArray
 
+PATIENCE = 4  # a run toward an ESS may make this many times the default draws, or that ESS
 MOST_DRAWN = 30  # series in one of the command line's figures, or with a figure each
 
 
@@ -92,13 +93,23 @@ class Family(ABC):
     @abstractmethod
     def result(self, run: Run) -> BaseFit: ...
 
-    def settings(self, draws: Any, warmup: Any, *rest: Any, fits: float = 1) -> Settings:
+    def most_draws(self, ess: int) -> int:
+        """The default limit of a run toward this ESS."""
+        return PATIENCE * max(self.run_length[0], ess)
+
+    def settings(
+        self, draws: Any, warmup: Any, *rest: Any, ess: Any = None, fits: float = 1
+    ) -> Settings:
         """The run keywords in the order of `check_settings`, for so many fits held at once."""
         (usual_draws, usual_warmup), (numbers, paths, times) = self.run_length, self.sizes
-        draws = usual_draws if draws is None else draws
+        ess = None if ess is None else whole_number("ess", ess, 1)
         warmup = usual_warmup if warmup is None else warmup
-        numbers, path_size = round(fits * numbers), round(fits * paths * padded_size(times))
-        return check_settings(draws, warmup, *rest, draw_size=numbers, path_size=path_size)
+        path_size = fits * paths * padded_size(times)
+        if draws is None and ess is not None:
+            draws, fits = self.most_draws(ess), max(1, fits / PATIENCE)  # few will run that long
+        draws = usual_draws if draws is None else draws
+        sizes = {"draw_size": round(fits * numbers), "path_size": round(path_size)}
+        return replace(check_settings(draws, warmup, *rest, **sizes), ess=ess)
 
     # Going on through new rows
 
@@ -135,23 +146,3 @@ class Family(ABC):
     @classmethod
     def read_filter(cls, description: Json, arrays: Arrays) -> Filter:
         raise NotImplementedError
-
-
-def sample(
-    family: Family,
-    settings: Settings,
-    init: Any,
-    progress: bool,
-    size: int | None = None,
-    earlier: Run | None = None,
-) -> Any:
-    """Run a family's chains, padded to `size` if that is given, and label their draws."""
-    job = family.job(settings, init, size or padded_size(family.sizes[2]))._replace(earlier=earlier)
-    return family.result(family.finished(run_chains(job, progress), job))
-
-
-def fit_family(family: Family, run: tuple[Any, ...], init: Any, progress: bool) -> Any:
-    """What every `fit_*` does once it has checked its own arguments."""
-    result = sample(family, family.settings(*run), init, progress)
-    warn_of(convergence_problem(result))
-    return result

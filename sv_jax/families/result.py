@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from typing import Any
@@ -57,13 +58,14 @@ class BaseFit(Result):
 
     def summary(self, quantiles: Sequence[float] = diagnostics.QUANTILES) -> pd.DataFrame:
         """Mean, sd, quantiles, effective sample sizes and R-hat, with rows such as "phi[USD]"."""
-        draws = diagnostics.scalars(self.posterior)
+        draws = self._scalars()
         return diagnostics.describe(draws, quantiles).join(diagnostics.diagnostics(draws))
 
     def outlier_probability(self) -> pd.Series | pd.DataFrame:
         """Under "svo" or "svol", each date's posterior probability that it is an outlier.
 
-        Where there is no value, that is the mean of `outlier_rate`. A panel has a column a series.
+        Where there is no value, that is the mean of `outlier_rate`.
+        A panel gets a column for each series.
         """
         data, run = self._data, self._run
         if "outlier" not in run.sums:
@@ -114,6 +116,14 @@ class BaseFit(Result):
     def _judged(self) -> pd.DataFrame:
         """The diagnostics of the quantities by which convergence is judged."""
 
+    def _scalars(self) -> Arrays:
+        """`posterior` by the rows of a summary. xarray's first object may take long to make."""
+        found: Arrays = {}
+        for name in self._parameters():
+            axes = (self._data.axes[dim] for dim in self._dims(name))
+            found |= diagnostics.scalars(name, self._run.draws[name], axes)
+        return found
+
     def _labels(self, dims: Iterable[str]) -> dict[str, pd.Index]:
         known = self._data.axes | {"time": self._data.index.to_flat_index()}
         return {dim: known[dim].rename(dim) for dim in dims}
@@ -152,6 +162,10 @@ def family_of(result: Result) -> Any:
     return result._family
 
 
+def scalars_of(fit: BaseFit) -> Arrays:
+    return fit._scalars()
+
+
 def run_of(fit: BaseFit) -> Run:
     return fit._run
 
@@ -163,3 +177,9 @@ def convergence_problem(fit: BaseFit, most_r_hat: float = diagnostics.MOST_R_HAT
             "or use sampler='auto'."
         )
     return diagnostics.judge(fit._judged(), fit._run.settings, most_r_hat)
+
+
+def has_converged(fit: BaseFit, ess: int | None = None) -> bool:
+    """Whether the diagnostics meet this ESS, or the one that the run was given."""
+    settings = replace(fit._run.settings, ess=ess or fit._run.settings.ess)
+    return diagnostics.judge(fit._judged(), settings, diagnostics.MOST_R_HAT) is None

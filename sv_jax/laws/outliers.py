@@ -26,6 +26,7 @@ from sv_jax.laws.law import Law, OfShock
 from sv_jax.numerics.logarithm import log
 from sv_jax.numerics.random import uniform_like
 from sv_jax.numerics.special import library
+from sv_jax.priors.distributions import beta
 from sv_jax.shapes import Key, Mask, NumPyArray, Path
 
 SIZES = np.arange(1.0, 21.0)
@@ -65,7 +66,7 @@ class Outliers(Law):
 
     @staticmethod
     def default_priors() -> dict[str, dist.Distribution]:
-        return {"outlier_rate": dist.Beta(2.5, 37.5)}
+        return {"outlier_rate": beta(2.5, 37.5)}
 
     def _log_chance(self, o: Any) -> Any:
         rate, xp = self.outlier_rate, library(o)

@@ -1,7 +1,29 @@
-"""Compiler settings for the outermost `jit`. Results are the same without them."""
+"""How XLA is asked to compile for a CPU. Results are the same without it, up to rounding."""
+
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from typing import Any
+
+import jax
+from jax import lax
+from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import jaxprs_in_params
+
+Options = dict[str, str | int | bool]
+
+NATIVE = {"xla_cpu_small_call": "true", "inlineable": "false"}
+UNTRIED = (0, 13)  # the mark is XLA's own affair, so run the tests before raising this
+# Operations that need XLA's runtime, by the starts of their names.
+NOT_NATIVE = (
+    *("scatter", "sort", "top_k", "fft", "conv_general", "ffi_call", "custom_call"),
+    *("cholesky", "triangular", "tridiagonal", "lu", "geq", "householder", "eig", "svd", "schur"),
+    *("pure_callback", "io_callback", "debug"),
+)
+
+_WHOLE = ContextVar("whole", default=False)
 
 
-def compiler_options(platform: str = "cpu") -> dict[str, str | int]:
+def compiler_options(platform: str = "cpu") -> Options:
     """On a CPU, XLA would hand each small operation to other threads.
 
     That costs more than the operation; the cores are better spent on chains. Wide vectors speed up
@@ -13,3 +35,48 @@ def compiler_options(platform: str = "cpu") -> dict[str, str | int]:
         "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
         "xla_cpu_prefer_vector_width": 512,
     }
+
+
+def compile_whole(function: Callable[..., Any], *arguments: Any) -> jax.stages.Compiled:
+    """Compile for a CPU, as one native function where every operation allows that.
+
+    XLA otherwise compiles each operation apart and dispatches it at run time, which on a short
+    series takes most of both the compiling and the sweep. The mark is the one that XLA itself puts
+    on a tiny loop.
+    """
+    inner = jax.jit(function)
+
+    def echoing(*arguments: Any) -> Any:
+        # XLA aborts if it finds an argument of a marked call unused, so each is also a result.
+        return inner(*arguments), lax.optimization_barrier(arguments)
+
+    def marked(*arguments: Any) -> Any:
+        results = set_xla_metadata(jax.jit(echoing)(*arguments), **NATIVE)
+        return lax.optimization_barrier(results)[0]
+
+    marked.__name__ = function.__name__
+    token = _WHOLE.set(True)
+    try:
+        traced = inner.trace(*arguments)
+    finally:
+        _WHOLE.reset(token)
+    unfit = any(name.startswith(NOT_NATIVE) for name in _operations(traced.jaxpr.jaxpr))
+    if unfit or jax.__version_info__ >= UNTRIED:
+        return traced.lower().compile(compiler_options())
+    options: Options = {"xla_cpu_experimental_ynn_fusion_type": ""}  # library calls
+    options["xla_backend_optimization_level"] = 1
+    return jax.jit(marked).lower(*arguments).compile(compiler_options() | options)
+
+
+def once(function: Callable[[Any], Any], argument: Any) -> Any:
+    """Under `compile_whole`, keep XLA from copying this work into each use of its result."""
+    if not _WHOLE.get() or jax.__version_info__ >= UNTRIED:
+        return function(argument)
+    return set_xla_metadata(jax.jit(function)(argument), inlineable="false")
+
+
+def _operations(jaxpr: Any) -> Iterator[str]:
+    for equation in jaxpr.eqns:
+        yield equation.primitive.name
+        for inner in jaxprs_in_params(equation.params):
+            yield from _operations(inner)

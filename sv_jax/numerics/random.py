@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from sv_jax.numerics.compiler import once
 from sv_jax.shapes import Key
 
 Tree = TypeVar("Tree")
@@ -25,12 +26,14 @@ def _fast(key: Key) -> Key:
 
 def uniform(key: Key, shape: tuple[int, ...], dtype: Any) -> Array:
     """Uniforms strictly inside (0, 1), at full precision."""
-    return jax.random.uniform(_fast(key), shape, dtype) + jnp.finfo(dtype).eps / 2
+    unit = once(lambda key: jax.random.uniform(_fast(key), shape, dtype), key)
+    return unit + jnp.finfo(dtype).eps / 2
 
 
 def normal_like(key: Key, like: Array) -> Array:
     """Standard normals from 32 random bits each, which takes under half the time of 64."""
-    return jax.random.normal(_fast(key), like.shape, jnp.float32).astype(like.dtype)
+    normal = once(lambda key: jax.random.normal(_fast(key), like.shape, jnp.float32), key)
+    return normal.astype(like.dtype)
 
 
 def uniform_like(key: Key, like: Array) -> Array:

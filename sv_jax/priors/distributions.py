@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import jax
 import numpy as np
 import numpyro.distributions as dist
 from numpyro.distributions.transforms import AffineTransform
@@ -10,18 +11,34 @@ from sv_jax.errors import InputError
 from sv_jax.priors.checks import require_positive
 
 
+def beta(a: float, b: float) -> dist.Beta:
+    """`dist.Beta(a, b)`, without the third of a second that its first call spends compiling."""
+    if not (isinstance(a, float) and isinstance(b, float)):
+        return dist.Beta(a, b)
+    law = jax.tree.map(lambda _: np.array([a, b]), jax.eval_shape(lambda: dist.Beta(a, b)))
+    law.concentration1, law.concentration0 = a, b  # the other leaf is the pair of them
+    return law
+
+
+def _transformed(base: dist.Distribution, transform: AffineTransform) -> dist.Distribution:
+    """Under `eval_shape`, NumPyro compiles nothing for a range that it then throws away."""
+    made = []
+    jax.eval_shape(lambda: made.append(dist.TransformedDistribution(base, transform)))
+    return made[0]
+
+
 def scaled_beta(a: float, b: float) -> dist.Distribution:
     """The prior on (-1, 1) under which (x + 1) / 2 is Beta(a, b), for `phi` and `rho`."""
     require_positive("scaled_beta", a=a, b=b)
     stretch = AffineTransform(-1.0, 2.0, domain=dist.constraints.unit_interval)
-    return dist.TransformedDistribution(dist.Beta(a * 1.0, b * 1.0), stretch)
+    return _transformed(beta(a * 1.0, b * 1.0), stretch)
 
 
 def shifted_exponential(rate: float) -> dist.Distribution:
     """The prior on (2, inf) under which x - 2 is exponential with this rate, for `nu`."""
     require_positive("shifted_exponential", rate=rate)
     shift = AffineTransform(2.0, 1.0, domain=dist.constraints.positive)
-    return dist.TransformedDistribution(dist.Exponential(rate * 1.0), shift)
+    return _transformed(dist.Exponential(rate * 1.0), shift)
 
 
 @dataclass(frozen=True)

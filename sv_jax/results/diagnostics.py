@@ -1,18 +1,15 @@
-"""Summary tables and convergence checks, on ArviZ's diagnostics (Vehtari and others 2021)."""
+"""Summary tables and convergence checks."""
 
-import warnings
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Iterable, Mapping
 from itertools import product
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from sv_jax.data.arguments import probabilities
 from sv_jax.errors import ConvergenceWarning, warn
+from sv_jax.numerics.convergence import bulk_tail_and_r_hat
 from sv_jax.results.run import Settings
 from sv_jax.shapes import NumPyArray
 
@@ -20,49 +17,36 @@ QUANTILES = (0.05, 0.5, 0.95)
 MOST_R_HAT = 1.01
 LEAST_ESS = 100  # per chain, up to four chains
 FEWEST_DRAWS = 8  # below this, the diagnostics are not defined
-
-
-@cache
-def arviz() -> ModuleType:
-    """ArviZ, imported on first use because that takes seconds."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import
-        import arviz
-
-    return arviz
+AT_ONCE = 200_000  # draws, over the quantities that are diagnosed together
 
 
 def quantile_labels(levels: NumPyArray) -> list[str]:
     return [f"{100 * level:.10g}%" for level in levels]
 
 
-def scalars(posterior: xr.Dataset) -> dict[str, NumPyArray]:
-    """Each scalar quantity's draws by chain, under its name in a summary."""
-    found = {}
-    for name, draws in posterior.items():
-        labels = product(*(draws.indexes[dim] for dim in draws.dims[2:]))
-        columns = np.moveaxis(draws.values.reshape(*draws.shape[:2], -1), -1, 0)
-        for label, x in zip(labels, columns, strict=True):
-            found[f"{name}[{', '.join(map(str, label))}]" if label else str(name)] = x
-    return found
-
-
-def diagnose(draws: NumPyArray) -> tuple[float, float, float]:
-    """Bulk ESS, tail ESS and R-hat of draws by chain. They are NaN where undefined."""
-    if draws.shape[1] < FEWEST_DRAWS or not np.isfinite(draws).all() or np.ptp(draws) == 0:
-        return np.nan, np.nan, np.nan
-    # R-hat compares chains, so a lone chain is compared with its own other half.
-    halves = draws if len(draws) > 1 else draws[0, draws.size % 2 :].reshape(2, -1)
-    with np.errstate(all="ignore"):
-        bulk = arviz().ess(draws, method="bulk")
-        tail = arviz().ess(draws, method="tail", prob=(0.05, 0.95))
-        return float(bulk), float(tail), float(arviz().rhat(halves))
+def scalars(name: str, draws: NumPyArray, axes: Iterable[pd.Index]) -> dict[str, NumPyArray]:
+    """A quantity's draws by chain for each of its labels, under their names in a summary."""
+    columns = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
+    return {
+        f"{name}[{', '.join(map(str, label))}]" if label else name: x
+        for label, x in zip(product(*axes), columns, strict=True)
+    }
 
 
 def diagnostics(draws: Mapping[str, NumPyArray]) -> pd.DataFrame:
-    return pd.DataFrame(
-        [diagnose(x) for x in draws.values()], list(draws), ["ess_bulk", "ess_tail", "r_hat"], float
-    )
+    """Bulk ESS, tail ESS and R-hat of each quantity's draws by chain; NaN where undefined."""
+    arrays, table = list(draws.values()), np.full((len(draws), 3), np.nan)
+    defined = [
+        row
+        for row, x in enumerate(arrays)
+        if x.shape[1] >= FEWEST_DRAWS and np.isfinite(x).all() and np.ptp(x) > 0
+    ]
+    step = max(1, AT_ONCE // arrays[0].size) if defined else 1
+    with np.errstate(all="ignore"):
+        for first in range(0, len(defined), step):
+            rows = defined[first : first + step]
+            table[rows] = bulk_tail_and_r_hat(np.array([arrays[row] for row in rows], float))
+    return pd.DataFrame(table, list(draws), ["ess_bulk", "ess_tail", "r_hat"])
 
 
 def describe(draws: Mapping[str, NumPyArray], quantiles: Any) -> pd.DataFrame:
@@ -99,7 +83,9 @@ def judge(table: pd.DataFrame, settings: Settings, most_r_hat: float) -> str | N
             f"The draws of {stuck[0]} never moved, or are not finite. Raise warmup, and check the "
             "priors against the data's scale."
         )
-    ess, least = table[["ess_bulk", "ess_tail"]].min(axis=1), LEAST_ESS * min(settings.chains, 4)
+    ess, least = np.fmin(table["ess_bulk"], table["ess_tail"]), LEAST_ESS * min(settings.chains, 4)
+    if settings.ess is not None:
+        least, most_r_hat = settings.ess, MOST_R_HAT
     faults = []
     if (r_hat := table["r_hat"]).max() > most_r_hat:
         faults.append(f"R-hat of {r_hat.idxmax()} is {r_hat.max():.3f}, above {most_r_hat}")
@@ -110,8 +96,9 @@ def judge(table: pd.DataFrame, settings: Settings, most_r_hat: float) -> str | N
     if not faults:
         return None
     factor = int(np.clip(np.ceil(2 * least / ess.min()), 2, 20))
+    aim = "" if settings.ess is None else f" to ess={least} in {settings.draws} draws"
     return (
-        f"The chains have not converged: {' and '.join(faults)}. Raise draws (try "
+        f"The chains have not converged{aim}: {' and '.join(faults)}. Raise draws (try "
         f"draws={factor * settings.draws}) and warmup."
     )
 

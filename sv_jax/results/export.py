@@ -1,6 +1,9 @@
 """A fit as the object that the installed ArviZ expects, with labels that netCDF can hold."""
 
+import warnings
 from collections.abc import Mapping
+from functools import cache
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -8,13 +11,22 @@ import pandas as pd
 import xarray as xr
 
 from sv_jax.data.tables import is_dated, local_times
-from sv_jax.results.diagnostics import arviz
 from sv_jax.results.run import Run
 from sv_jax.shapes import NumPyArray
 
 DRAWS = ("chain", "draw")
 
 Pointwise = tuple[NumPyArray, NumPyArray]  # log likelihoods and replicas, by kept draw and date
+
+
+@cache
+def arviz() -> ModuleType:
+    """ArviZ, imported on first use because that takes seconds."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import
+        import arviz
+
+    return arviz
 
 
 def to_arviz(groups: Mapping[str, xr.Dataset]) -> Any:

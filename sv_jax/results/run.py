@@ -14,7 +14,10 @@ Arrays = dict[str, NumPyArray]
 
 @dataclass(frozen=True)
 class Settings:
-    """How long the chains ran and what they kept. `seed` is the words of the seed's key."""
+    """How long the chains ran and what they kept. `seed` is the words of the seed's key.
+
+    With an `ess` to reach, `draws` is the most that they may make, until they have stopped.
+    """
 
     draws: int
     warmup: int
@@ -24,6 +27,7 @@ class Settings:
     seed: Seed
     engine: str = "cpu"
     precision: str = "float64"
+    ess: int | None = None
 
     @property
     def sweeps(self) -> int:
@@ -73,3 +77,13 @@ class Run:
         """The mean and standard deviation of a quantity that was summed along with its square."""
         mean = self.mean(name)
         return mean, np.sqrt(np.maximum(self.mean(f"{name}_squared") - mean**2, 0))
+
+    def fault(self) -> str | None:
+        """What is wrong, if a chain gave a value that is not finite."""
+        for name, values in [*self.draws.items(), *self.sums.items()]:
+            if len(where := np.argwhere(~np.isfinite(values))):
+                return (
+                    f"Chain {where[0, 0]} gave values of {name} that are not finite. Check the "
+                    "series for errors, and the priors against its scale."
+                )
+        return None

@@ -4,22 +4,19 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import replace
-from functools import lru_cache
 from itertools import pairwise
-from threading import Event, Lock
+from threading import Event
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from tqdm.auto import tqdm
 
-from sv_jax.data.machine import cores
 from sv_jax.data.seeds import Stream, generator
-from sv_jax.errors import ConvergenceWarning, warn
 from sv_jax.results.run import Arrays, Run, Settings
 from sv_jax.sampling.engines import Chain, ChainGroup, groups
 from sv_jax.sampling.executors import ABANDONED
-from sv_jax.sampling.programs import MOST_DRAWS, Sampler
+from sv_jax.sampling.programs import MOST_DRAWS, Sampler, plan
 
 ROUND_WORK = 4_000_000  # observations times sweeps between progress reports: about half a second
 
@@ -58,28 +55,13 @@ def progress_bar(progress: bool, total: int, unit: str) -> tqdm:
     return tqdm(total=total, unit=f" {unit}", disable=hidden, leave=False)
 
 
-def run_chains(job: Job, progress: bool) -> Run:
-    """Run one job on all cores. Ctrl-C gives the draws made so far, if there are any."""
-    done = 0 if job.earlier is None else job.earlier.sweeps
-    with progress_bar(progress, job.settings.sweeps - done, "sweeps") as bar:
-        try:
-            return run_jobs([job], cores(), bar.update)[0]
-        except Interrupted as interruption:
-            (run,) = interruption.runs
-    warn(
-        f"Interrupted after {run.settings.draws} of {job.settings.draws} draws per chain. They are "
-        "kept, and sv.resume goes on from them.",
-        ConvergenceWarning,
-    )
-    return run
-
-
 def run_jobs(
     jobs: Sequence[Job], threads: int, report: Callable[[int], Any] = lambda sweeps: None
 ) -> list[Run]:
     """Run jobs of one sampler and shape, whose settings differ only in their seeds.
 
-    So many `threads` advance groups at once, and `report` is told of each round's sweeps.
+    Their earlier runs must be of one length. So many `threads` advance groups at once, and
+    `report` is told of each round's sweeps.
     """
     sweeper = Sweeper(jobs)
     # The calling thread only waits, so that Ctrl-C can never land in the middle of a round.
@@ -106,7 +88,6 @@ class Sweeper:
         self.settings, earlier = jobs[0].settings, jobs[0].earlier
         self.first = self.sweeps = 0 if earlier is None else earlier.sweeps
         self.path_draws = self.settings.path_draws(earlier)
-        self.slots = {int(draw): slot for slot, draw in enumerate(self.path_draws)}
 
     @property
     def has_new_draws(self) -> bool:
@@ -114,9 +95,9 @@ class Sweeper:
 
     def run(self, work: int, threads: int, report: Callable[[int], Any]) -> None:
         chains = [_chain(job, row) for job in self.jobs for row in range(self.settings.chains)]
-        with jax.enable_x64(True), _compiling(self.sampler, work):
+        with jax.enable_x64(True):
             self.groups = groups(self.sampler, chains, self.settings.engine)
-            like = self.groups[0].advance([0, 0, 0, 1])  # compiles once, ahead of the threads
+            like = self.groups[0].advance(plan(0, 0, 0, 1, []))  # no sweep: only the shapes
         self._allocate(len(chains), *like)
         if jax.default_backend() == "cpu":
             work *= len(chains) // len(self.groups)
@@ -154,25 +135,25 @@ class Sweeper:
 
     def _allocate(self, chains: int, draws: Arrays, paths: Arrays, sums: Arrays) -> None:
         kept = self.settings.draws, len(self.path_draws)
+        self.paths_at_once = min(x.shape[1] for x in paths.values())
         self.draws = {name: np.zeros((chains, kept[0], *x.shape[2:])) for name, x in draws.items()}
-        self.paths = {name: np.zeros((chains, kept[1], *x.shape[1:])) for name, x in paths.items()}
+        self.paths = {name: np.zeros((chains, kept[1], *x.shape[2:])) for name, x in paths.items()}
         self.sums = {name: np.zeros((chains, *x.shape[1:])) for name, x in sums.items()}
-        if (earlier := self.jobs[0].earlier) is not None:
-            pairs = [(getattr(self, x), getattr(earlier, x)) for x in ("draws", "paths", "sums")]
-            for arrays, old in pairs:
-                for name, x in arrays.items():
-                    x[:, : old[name].shape[1]] = old[name]
+        for number, job in enumerate(self.jobs):
+            for kind in ("draws", "paths", "sums") if job.earlier is not None else ():
+                for name, x in getattr(self, kind).items():
+                    old = getattr(job.earlier, kind)[name]
+                    x[number * len(old) : (number + 1) * len(old), : old.shape[1]] = old
 
     def _draws_before(self, sweep: int) -> int:
         return max(sweep - self.settings.warmup, 0) // self.settings.thin
 
     def _rounds(self, work: int) -> Iterator[list[tuple[int, int]]]:
-        """Cut the sweeps into rounds, and each round into calls that end at the kept paths."""
+        """Cut the sweeps into rounds, and each round into calls whose draws and paths fit."""
         warmup, thin, end = self.settings.warmup, self.settings.thin, self.settings.sweeps
         length = min(max(1, ROUND_WORK // work), MOST_DRAWS * thin * 8)
-        cuts = np.union1d(
-            warmup + (self.path_draws + 1) * thin, np.arange(warmup, end, MOST_DRAWS * thin)
-        )
+        filling = self.path_draws[self.paths_at_once - 1 :: self.paths_at_once]
+        cuts = np.union1d(warmup + (filling + 1) * thin, np.arange(warmup, end, MOST_DRAWS * thin))
         for start in range(self.first, end, length):
             stop = min(start + length, end)
             inside = cuts[np.searchsorted(cuts, start, "right") : np.searchsorted(cuts, stop)]
@@ -182,22 +163,17 @@ class Sweeper:
         for first, stop in calls:
             if self.abandoned.is_set():
                 raise CancelledError
-            with jax.enable_x64(True):
-                plan = first, stop, self.settings.warmup, self.settings.thin
-                draws, paths, sums = group.advance(plan)
             done, now = self._draws_before(first), self._draws_before(stop)
+            low, high = np.searchsorted(self.path_draws, [done, now])
+            lengths = first, stop, self.settings.warmup, self.settings.thin
+            with jax.enable_x64(True):
+                draws, paths, sums = group.advance(plan(*lengths, self.path_draws[low:high] - done))
             for name, rows in draws.items():
                 self.draws[name][group.rows, done:now] = rows[:, : now - done]
             for name, total in sums.items():
                 self.sums[name][group.rows] += total
-            for name, path in paths.items() if now > done and now - 1 in self.slots else ():
-                self.paths[name][group.rows, self.slots[now - 1]] = path
-
-
-@lru_cache(maxsize=64)
-def _compiling(sampler: Sampler, work: int) -> Lock:
-    """Keeps two threads from compiling the same program side by side."""
-    return Lock()
+            for name, rows in paths.items():
+                self.paths[name][group.rows, low:high] = rows[:, : high - low]
 
 
 def _chain(job: Job, chain: int) -> Chain:

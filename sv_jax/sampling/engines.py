@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding
+from jax.sharding import Mesh
 
 from sv_jax.errors import InputError
 from sv_jax.results.run import Arrays
-from sv_jax.sampling.programs import BY_CHAIN, Sampler, compiled
+from sv_jax.sampling.executables import programs_for
+from sv_jax.sampling.programs import Sampler, placement
 from sv_jax.shapes import NumPyArray
 
 
@@ -34,28 +35,29 @@ class ChainGroup:
     ) -> None:
         self.rows, self._mesh = slice(first, first + len(chains)), mesh
         if mesh is None:
-            (chain,), place = chains, jax.local_devices(backend="cpu")[0]
+            chain = jax.tree.map(np.asarray, chains[0])
         else:
             # Filling up to a power of two for each device lets chunks share their programs.
             size = mesh.size << ((len(chains) - 1) // mesh.size).bit_length()
             filled = [*chains, *[chains[0]] * (size - len(chains))]
             chain = jax.tree.map(lambda *leaves: np.stack(leaves), *filled)
-            place = NamedSharding(mesh, BY_CHAIN)
-        leaves, structure = jax.tree.flatten(chain.problem)
-        init, self._advance = compiled(sampler, structure, mesh)
-        self._leaves, start, self._key = jax.device_put((leaves, chain.start, chain.key), place)
+        init, self._advance = programs_for(sampler, chain.start, chain.problem, mesh)
+        arguments = jax.tree.leaves(chain.start), jax.tree.leaves(chain.problem), chain.key
+        start, self._leaves, self._key = jax.device_put(arguments, placement(mesh))
         self._state = init(start, self._leaves)
         if chain.saved:
-            self._state = jax.device_put(_restored(self._state, chain.saved), place)
+            optional = getattr(sampler, "optional", ())
+            fresh = {name: x for name, x in self._state.items() if name.startswith(optional)}
+            state = _restored(self._state, fresh | chain.saved)
+            self._state = jax.device_put(state, placement(mesh))
 
-    def advance(self, plan: Sequence[int]) -> list[Arrays]:
-        """The draws, the last paths and the sums of some more sweeps."""
-        arguments = self._leaves, self._key, np.array(plan, np.int32)
-        self._state, *output = self._advance(self._state, *arguments)
+    def advance(self, plan: NumPyArray) -> list[Arrays]:
+        """The draws, the kept paths and the sums of some more sweeps."""
+        self._state, *output = self._advance(self._state, self._leaves, self._key, plan)
         return [self._by_chain(arrays) for arrays in output]
 
     def state(self) -> Arrays:
-        return self._by_chain(_named(self._state))
+        return self._by_chain(self._state)
 
     def _by_chain(self, arrays: dict[str, Any]) -> Arrays:
         rows = None if self._mesh is None else slice(self.rows.stop - self.rows.start)
@@ -68,21 +70,11 @@ def groups(sampler: Sampler, chains: Sequence[Chain], engine: str) -> list[Chain
     return [ChainGroup(sampler, chains, 0, Mesh(jax.local_devices()[: len(chains)], ("chains",)))]
 
 
-def _named(state: Any) -> dict[str, Any]:
-    """As saved files name the leaves: an error law's parameters stand beside the others."""
-    return {
-        jax.tree_util.keystr(path, simple=True, separator=".").replace(".law.", "."): leaf
-        for path, leaf in jax.tree.leaves_with_path(state)
-    }
-
-
-def _restored(like: Any, saved: Arrays) -> Any:
-    leaves = []
-    for name, leaf in _named(like).items():
+def _restored(like: dict[str, Any], saved: Arrays) -> Arrays:
+    for name, leaf in like.items():
         if name not in saved or saved[name].shape != leaf.shape:
             raise InputError(
                 f"The fit's sampler state has no {name} of shape {leaf.shape}, so it cannot be "
                 "resumed. Fit again with init= set to this fit."
             )
-        leaves.append(np.asarray(saved[name], leaf.dtype))
-    return jax.tree.unflatten(jax.tree.structure(like), leaves)
+    return {name: np.asarray(saved[name], leaf.dtype) for name, leaf in like.items()}

@@ -6,19 +6,20 @@ fold_in(chain key, i), so draws do not depend on how the run is cut into calls.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jax.sharding import Mesh, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
 from jaxtyping import Array
 
-from sv_jax.numerics.compiler import compiler_options
-from sv_jax.shapes import Count, Key
+from sv_jax.numerics.compiler import compile_whole, compiler_options
+from sv_jax.shapes import Count, Key, NumPyArray
 
 MOST_DRAWS = 256  # that one call can return
+PATH_VALUES = 2**15  # in the paths that one call can return, unless a single one has more
 BY_CHAIN = PartitionSpec("chains")
 
 Record = dict[str, Array]
@@ -30,7 +31,11 @@ def with_squares(summed: Record) -> Record:
 
 
 class Sampler(Protocol):
-    """What the driver runs. It is hashable, and equal samplers share compiled programs."""
+    """What the driver runs. It is a frozen dataclass, and equal ones share compiled programs.
+
+    It may list as `optional` the starts of the names that an older fit's state lacks. Those parts
+    begin as `init` leaves them.
+    """
 
     def __hash__(self) -> int: ...
 
@@ -45,37 +50,65 @@ class Sampler(Protocol):
 
 
 class Programs(NamedTuple):
-    """Both take a problem as its leaves, for quick dispatch.
+    """Both take a problem as its leaves, and a state as its leaves by name.
+
+    So calls are quick, and no class of ours is needed to load them from disk.
 
     Attributes:
-        init: (start, leaves) to a state.
-        advance: (state, leaves, key data, [first sweep, stop, warmup, thin]) to the new state, the
-            draws on the way, the last draw's paths, and the sums over those draws.
+        init: (the start's leaves, leaves) to a state.
+        advance: (state, leaves, key data, `plan`) to the new state, the draws on the way, the
+            paths of those that are wanted, and the sums over all of them. A call must end once it
+            has filled its rows of paths.
     """
 
     init: Callable[..., Any]
     advance: Callable[..., Any]
 
 
-def one_chain(sampler: Sampler, structure: Any) -> Programs:
-    def init(start: Any, leaves: list[Array]) -> Any:
-        state = sampler.init(start, jax.tree.unflatten(structure, leaves))
-        return jax.tree.map(lambda x: x.astype(x.dtype), state)  # no weak types
+def plan(first: int, stop: int, warmup: int, thin: int, wanted: Any) -> NumPyArray:
+    """For the sweeps from `first` up to `stop`. `wanted` numbers draws from the call's first."""
+    places = np.searchsorted(wanted, np.arange(MOST_DRAWS))  # any other is soon written over
+    return np.concatenate([[first, stop, warmup, thin], places]).astype(np.int32)
+
+
+def _named(state: Any) -> Record:
+    """As saved files name the leaves: an error law's parameters stand beside the others."""
+    return {
+        jax.tree_util.keystr(path, simple=True, separator=".").replace(".law.", "."): leaf
+        for path, leaf in jax.tree.leaves_with_path(state)
+    }
+
+
+def _written(rows: Record, row: Record, place: Count) -> Record:
+    return {
+        name: lax.dynamic_update_index_in_dim(x, row[name], place, 0) for name, x in rows.items()
+    }
+
+
+def one_chain(sampler: Sampler, start_structure: Any, structure: Any, room: int) -> Programs:
+    """With `room` for so many values of paths. Trace `init` first: it finds the state's form."""
+    found: dict[str, Any] = {}
+
+    def init(start: list[Array], leaves: list[Array]) -> Record:
+        state = sampler.init(start_structure.unflatten(start), structure.unflatten(leaves))
+        found.update(structure=jax.tree.structure(state), names=list(_named(state)))
+        return {name: x.astype(x.dtype) for name, x in _named(state).items()}  # no weak types
 
     @jax.default_matmul_precision("highest")  # a GPU would multiply float32 with fewer digits
     def advance(
-        state: Any, leaves: list[Array], key_data: Array, plan: Array
-    ) -> tuple[Any, Record, Record, Record]:
-        problem = jax.tree.unflatten(structure, leaves)
+        named: Record, leaves: list[Array], key_data: Array, plan: Array
+    ) -> tuple[Record, Record, Record, Record]:
+        state = found["structure"].unflatten([named[name] for name in found["names"]])
+        problem = structure.unflatten(leaves)
         key = jax.random.wrap_key_data(key_data, impl="threefry2x32")
-        first, stop, warmup, thin = plan
+        first, stop, warmup, thin = plan[:4]
 
         def keep(
-            state: Any, count: Count, draws: Record, _: Record, sums: Record
+            state: Any, count: Count, draws: Record, paths: Record, sums: Record
         ) -> tuple[Count, Record, Record, Record]:
             draw, path, summed = sampler.record(state, problem)
-            draws = jax.tree.map(lambda rows, row: rows.at[count].set(row), draws, draw)
-            return count + 1, draws, path, jax.tree.map(jnp.add, sums, summed)
+            draws, paths = _written(draws, draw, count), _written(paths, path, plan[4 + count])
+            return count + 1, draws, paths, jax.tree.map(jnp.add, sums, summed)
 
         def sweep(number: Count, carry: tuple[Any, Any]) -> tuple[Any, Any]:
             state = sampler.step(jax.random.fold_in(key, number), carry[0], problem, number, warmup)
@@ -83,21 +116,21 @@ def one_chain(sampler: Sampler, structure: Any) -> Programs:
             return state, lax.cond(kept, lambda: keep(state, *carry[1]), lambda: carry[1])
 
         draw, path, summed = jax.eval_shape(sampler.record, state, problem)
+        rows = max(1, min(MOST_DRAWS, room // sum(x.size for x in path.values())))
         empty = (
             jnp.int32(0),
             jax.tree.map(lambda x: jnp.zeros((MOST_DRAWS, *x.shape), x.dtype), draw),
-            jax.tree.map(jnp.zeros_like, path),
+            jax.tree.map(lambda x: jnp.zeros((rows, *x.shape), x.dtype), path),
             jax.tree.map(lambda x: jnp.zeros(x.shape, float), summed),
         )
         state, (_, *output) = lax.fori_loop(first, stop, sweep, (state, empty))
-        return state, *output
+        return _named(state), *output
 
     return Programs(init, advance)
 
 
-def many_chains(sampler: Sampler, structure: Any, mesh: Mesh) -> Programs:
+def many_chains(programs: Programs, mesh: Mesh) -> Programs:
     """Every argument but the plan has a first axis of chains, which is split over the devices."""
-    init, advance = one_chain(sampler, structure)
 
     def sharded(function: Callable[..., Any], specs: Any) -> Callable[..., Any]:
         return jax.shard_map(
@@ -105,15 +138,37 @@ def many_chains(sampler: Sampler, structure: Any, mesh: Mesh) -> Programs:
         )
 
     specs = BY_CHAIN, BY_CHAIN, BY_CHAIN, PartitionSpec()
-    advance = sharded(jax.vmap(advance, (0, 0, 0, None)), specs)
-    return Programs(sharded(jax.vmap(init), BY_CHAIN), advance)
+    advance = sharded(jax.vmap(programs.advance, (0, 0, 0, None)), specs)
+    return Programs(sharded(jax.vmap(programs.init), BY_CHAIN), advance)
 
 
-@lru_cache(maxsize=64)
-def compiled(sampler: Sampler, structure: Any, mesh: Mesh | None) -> Programs:
-    """The programs for one chain on the CPU, or for many on a mesh of devices."""
+def placement(mesh: Mesh | None) -> jax.sharding.Sharding:
     if mesh is None:
-        (init, advance), platform = one_chain(sampler, structure), "cpu"
-    else:
-        (init, advance), platform = many_chains(sampler, structure, mesh), mesh.devices[0].platform
-    return Programs(jax.jit(init), jax.jit(advance, compiler_options=compiler_options(platform)))
+        return SingleDeviceSharding(jax.local_devices(backend="cpu")[0])
+    return NamedSharding(mesh, BY_CHAIN)
+
+
+def compile_programs(
+    sampler: Sampler, start: Any, problem: Any, mesh: Mesh | None, suffix: str
+) -> Programs:
+    """For one chain on the CPU, or for many on a mesh of devices. Their names end in `suffix`."""
+
+    def placed(tree: Any) -> Any:
+        place = placement(mesh)
+        return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place), tree)
+
+    def compiled(function: Callable[..., Any], *arguments: Any) -> jax.stages.Compiled:
+        function.__name__ += suffix
+        if mesh is None:
+            return compile_whole(function, *arguments)
+        options = compiler_options(mesh.devices[0].platform)
+        return jax.jit(function).lower(*arguments).compile(options)
+
+    (first, start_structure), (leaves, structure) = map(jax.tree.flatten, (start, problem))
+    programs = one_chain(sampler, start_structure, structure, PATH_VALUES if mesh is None else 0)
+    key = np.zeros(2, np.uint32)
+    if mesh is not None:
+        programs, key = many_chains(programs, mesh), np.tile(key, (len(first[0]), 1))
+    init = compiled(programs.init, *placed((first, leaves)))
+    arguments = *placed((init.out_info, leaves, key)), plan(0, 0, 0, 1, [])
+    return Programs(init, compiled(programs.advance, *arguments))

@@ -17,6 +17,9 @@ PRECISIONS = ("float64", "float32")
 FLOAT32_SIZES = (1e-8, 1e8)  # fourth powers of these stay inside float32's range
 PATHS = 1000  # kept over all chains by default, unless they would pass PATH_BYTES
 PATH_BYTES = 250e6
+# Compiling costs a short series more than padding does. No step parts a year of trading days from
+# a year of weekdays, or two years from two.
+SHORT_SIZES = (32, 64, 128, 192, 288, 384, 576)
 
 
 def check_settings(
@@ -83,6 +86,8 @@ def check_precision(y: NumPyArray, precision: str) -> None:
 
 def padded_size(length: int, steps: int = 8) -> int:
     """Round up to one of `steps` sizes per doubling, so that near lengths share a program."""
+    if length <= SHORT_SIZES[-1] and steps > 1:
+        return next(size for size in SHORT_SIZES if size >= length)
     unit = max(32, 2 ** (length.bit_length() - 1) // steps)
     return -(-length // unit) * unit
 

@@ -139,3 +139,13 @@ def test_rolling_writes_the_librarys_table(run, prices, returns):
     scores = pd.DataFrame(done.json["scores"])
     np.testing.assert_allclose(scores["kupiec_p"], expected.coverage(0.9)["kupiec_p"])
     assert is_png("sv-jax-out/breaches.png")
+
+
+def test_a_run_toward_an_ess_and_its_sequel(run, prices):
+    def least(done):
+        return min(min(row["ess_bulk"], row["ess_tail"]) for row in done.json["summary"])
+
+    first = run("fit prices.csv --column USD --prices --no-plots --ess 400 --out usd --json")
+    assert 400 <= least(first) < 1500 <= least(run("resume usd --ess 1500 --no-plots --json"))
+    assert "to --ess 9000 in" in run("resume usd --ess 9000 --draws 5 --no-plots").err
+    assert "needs --draws or --ess" in run("resume usd").err

@@ -1,4 +1,4 @@
-"""Help, signals and the compilation cache."""
+"""Help, signals and the store of compiled programs."""
 
 import os
 import re
@@ -13,7 +13,7 @@ import pytest
 
 import sv_jax as sv
 from sv_jax.cli.parser import COMMANDS, make_parser
-from sv_jax.sampling import driver
+from sv_jax.sampling import driver, store
 
 pytestmark = pytest.mark.interface
 
@@ -100,20 +100,20 @@ def test_a_cache_that_cannot_be_written_is_harmless(run, prices):
     assert "will not be kept" in done.err
 
 
-COUNT_COMPILATIONS = """
-import sys, jax
-from sv_jax.cli import main
-events = []
-jax.monitoring.register_event_listener(lambda event, **_: events.append(event.split("/")[-1]))
-main(sys.argv[1:])
-print(events.count("compile_requests_use_cache") - events.count("cache_hits"))
-"""
+def test_the_cache_is_shown_and_cleared_and_other_files_stay(run, tmp_path, monkeypatch):
+    monkeypatch.setenv("SV_JAX_CACHE", str(folder := tmp_path / "kept"))
+    store.keep("a", bytes(300_000))
+    (folder / "notes.txt").write_text("mine")
+    assert f"1 compiled program, 0.3 MB of at most 500, in {folder}" in run("cache").out
+    assert "Removed 0" in run("cache --clear --cache elsewhere").out
+    assert "Removed 1" in run("cache --clear").out
+    assert [path.name for path in folder.iterdir()] == ["notes.txt"]
 
 
 @pytest.mark.slow
-def test_a_second_run_compiles_nothing(prices, tmp_path):
-    home = dict.fromkeys(("XDG_CACHE_HOME", "LOCALAPPDATA"), str(tmp_path / "cache"))
-    runs = [python("-c", COUNT_COMPILATIONS, *FIT.split(), cwd=tmp_path, **home) for _ in range(2)]
-    first, second = (int(done.stdout.split()[-1]) for done in runs)
-    assert first > second == 0
-    assert any((tmp_path / "cache" / "sv-jax").iterdir())
+def test_the_flags_choose_where_programs_are_kept(prices, tmp_path):
+    home = dict.fromkeys(("XDG_CACHE_HOME", "LOCALAPPDATA"), str(tmp_path / "home"))
+    for flags, folders in ("--no-cache", []), ("--cache off", ["off"]), ("", ["off", "sv-jax"]):
+        line = f"{FIT} {flags}".split()
+        assert not python("-m", "sv_jax", *line, cwd=tmp_path, SV_JAX_CACHE="", **home).returncode
+        assert sorted(path.parent.name for path in tmp_path.rglob(f"*{store.ENTRY}")) == folders

@@ -15,7 +15,7 @@ from numpyro.infer import MCMC, NUTS, SA, Predictive
 import sv_jax as sv
 from benchmarks.cases import univariate_cases
 from sv_jax.models import observe
-from sv_jax.results.diagnostics import arviz
+from sv_jax.results.export import arviz
 from tests.compare import assert_same_law
 from tests.families.series.test_reference import assert_matches
 from tests.programs import assert_gibbs_agrees_with_nuts, sample

@@ -15,7 +15,7 @@ import sv_jax as sv
 from sv_jax.families.factor.pointwise import of_panel
 from sv_jax.families.series.pointwise import GivenPath
 from sv_jax.laws.student import StudentT
-from sv_jax.results.diagnostics import arviz
+from sv_jax.results.export import arviz
 from tests.remade import remade
 
 pytestmark = pytest.mark.interface

@@ -18,7 +18,7 @@ from sv_jax.kernels.series import target
 from sv_jax.kernels.series.returns import Residuals
 from sv_jax.numerics.precision import cast
 from sv_jax.results.run import Settings
-from sv_jax.sampling.programs import many_chains
+from sv_jax.sampling.programs import many_chains, one_chain, plan
 from tests.compare import assert_same_law, assert_same_posterior
 
 LENGTH, SIZE = 1201, 1237  # primes, which no other axis or loop could have
@@ -107,9 +107,11 @@ def lowered_for_cuda(family, engine, precision):
     job = family.job(Settings(10, 10, 1, 1, 1, (0, 0), engine, precision), None, SIZE)
     problem, start = jax.tree.map(lambda x: np.stack([x, x]), (job.problem, job.starts[0]))
     leaves, structure = jax.tree.flatten(problem)
-    init, advance = many_chains(job.sampler, structure, Mesh(jax.devices()[:1], ("chains",)))
+    start, start_structure = jax.tree.flatten(start)
+    programs = one_chain(job.sampler, start_structure, structure, 0)
+    init, advance = many_chains(programs, Mesh(jax.devices()[:1], ("chains",)))
     state = jax.eval_shape(init, start, leaves)
-    arguments = state, leaves, np.zeros((2, 2), np.uint32), np.zeros(4, np.int32)
+    arguments = state, leaves, np.zeros((2, 2), np.uint32), plan(0, 0, 0, 1, [])
     exported = jax.export.export(jax.jit(advance), platforms=["cuda"])(*arguments)
     return exported.mlir_module(), str(jax.make_jaxpr(advance)(*arguments))
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from sv_jax.families.factor.family import DRAWS, WARMUP, FactorFamily
+from sv_jax.families.factor.family import FactorFamily
 from sv_jax.families.factor.result import FactorFit
-from sv_jax.families.protocol import fit_family
+from sv_jax.families.running import fit_family
 from sv_jax.priors.choices import FactorPriors
 
 
@@ -18,8 +18,9 @@ def fit_factor(
     interweaving: str = "deep",
     constant_series: Any = False,
     constant_factors: Any = False,
-    draws: int = DRAWS,
-    warmup: int = WARMUP,
+    draws: int | None = None,
+    ess: int | None = None,
+    warmup: int | None = None,
     chains: int = 4,
     thin: int = 1,
     keep_paths: int | str | None = None,
@@ -32,7 +33,7 @@ def fit_factor(
 ) -> FactorFit:
     """Draw from the exact posterior of the factor stochastic volatility model.
 
-    The keywords from `draws` on are those of `sv.fit`.
+    The keywords from `draws` on are those of `sv.fit`. `ess` is that of the last covariances.
 
     Args:
         Y: Returns, a column for each series. NaN marks a missing value.
@@ -54,4 +55,4 @@ def fit_factor(
     structure = restrict, interweaving, constant_series, constant_factors
     family = FactorFamily.prepare(Y, model, factors, mean, *structure, priors)
     run = draws, warmup, chains, thin, keep_paths, seed, engine, precision
-    return fit_family(family, run, init, progress)
+    return fit_family(family, run, ess, init, progress)

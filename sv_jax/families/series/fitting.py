@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sv_jax.families.protocol import fit_family
+from sv_jax.families.running import fit_family
 from sv_jax.families.series.family import SeriesFamily
 from sv_jax.families.series.result import Fit
 from sv_jax.priors.choices import Priors
@@ -16,6 +16,7 @@ def fit(
     X: Any = None,
     sampler: str = "auto",
     draws: int | None = None,
+    ess: int | None = None,
     warmup: int | None = None,
     chains: int = 4,
     thin: int = 1,
@@ -35,7 +36,9 @@ def fit(
         mean: "zero", "constant", or "ar1", "ar2", ... for an intercept and lags.
         X: Regressors, taken as given, with no intercept of their own.
         sampler: "auto" is the fastest, "asis" is stochvol's sweep, and "nuts" is NUTS.
-        draws: Draws kept per chain.
+        draws: Draws kept per chain. With `ess`, the most that a chain may keep.
+        ess: Stop once every parameter and the last log variance have this bulk and tail effective
+            sample size, and an R-hat of at most 1.01.
         warmup: Sweeps discarded first.
         chains: Independent chains, spread over the cores.
         thin: Sweeps per kept draw.
@@ -56,4 +59,4 @@ def fit(
     """
     family = SeriesFamily.prepare(y, model, mean, X, priors, sampler)
     run = draws, warmup, chains, thin, keep_paths, seed, engine, precision
-    return fit_family(family, run, init, progress)
+    return fit_family(family, run, ess, init, progress)

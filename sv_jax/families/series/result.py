@@ -163,9 +163,6 @@ class Fit(BaseFit):
     def _terms(self, draws: Arrays, paths: Arrays, rng: np.random.Generator) -> Pointwise:
         return of_series(self._data, self.model, draws, paths, rng)
 
-    def _scalars(self) -> Arrays:
-        return diagnostics.scalars(self.posterior)
-
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
         return diagnostics.diagnostics(self._scalars())

@@ -1,12 +1,14 @@
 """The univariate kernels, in the form that the driver runs."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
+import jax
 import jax.numpy as jnp
+from jax import lax
 
 from sv_jax.kernels.parameters import ModelPriors
-from sv_jax.kernels.series import asis_sweep, auto_sweep, mixing, tuning
+from sv_jax.kernels.series import asis_sweep, auto_sweep, mixing, pace, tuning
 from sv_jax.kernels.series.returns import residuals_at
 from sv_jax.kernels.series.state import Position, Series
 from sv_jax.sampling.programs import Record, with_squares
@@ -36,17 +38,34 @@ def record(position: Position, series: Series, z_last: Any = None) -> tuple[Reco
 class Tuned(NamedTuple):
     position: Position
     tuning: tuning.Tuning
+    pace: pace.Pace
 
 
 @dataclass(frozen=True)
 class Auto:
     """The whitened sweep, which tunes itself in warm-up."""
 
+    optional: ClassVar = ("pace.",)
+
     def init(self, start: Position, problem: Problem) -> Tuned:
-        return Tuned(start, tuning.init(start.params, start.h, problem.priors))
+        tuned = tuning.init(start.params, start.h, problem.priors)
+        return Tuned(start, tuned, pace.init(start.params, problem.priors))
 
     def step(self, key: Key, state: Any, problem: Problem, sweep: Count, warmup: Count) -> Any:
-        return Tuned(*auto_sweep.tuned_step(key, state[0], *problem, state[1], sweep < warmup)[:2])
+        warming, priors = sweep < warmup, problem.priors
+
+        def once(number: Count, last: tuple[Any, Any]) -> tuple[Any, Any]:
+            own = jax.random.fold_in(key, number)
+            return auto_sweep.tuned_step(own, last[0], *problem, last[1], warming)[:2]
+
+        def learn() -> pace.Pace:
+            weight = tuning.newest_weight(tuned.seen)
+            return pace.adapt(state.pace, state.position.params, position.params, priors, weight)
+
+        paced = ~warming & tuning.is_wide(state.tuning, priors)
+        count = pace.sweeps(state.pace, priors, problem.series, state.tuning.centre)
+        position, tuned = lax.fori_loop(0, jnp.where(paced, count, 1), once, state[:2])
+        return Tuned(position, tuned, lax.cond(warming, learn, lambda: state.pace))
 
     def record(self, state: Any, problem: Problem) -> tuple[Record, Record, Record]:
         return record(state[0], problem.series)

@@ -3,20 +3,23 @@
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
 from sv_jax.kernels.parameters import ModelPriors, Params
-from sv_jax.kernels.series import coordinates, hamiltonian, mixing, whitened
-from sv_jax.kernels.series.gaussian import whiten
+from sv_jax.kernels.series import bursts, coordinates, hamiltonian, mixing, whitened
+from sv_jax.kernels.series.conditional import Conditional
+from sv_jax.kernels.series.proposal import Plan
 from sv_jax.kernels.series.regression import draw_coefficients
 from sv_jax.kernels.series.returns import Residuals, residuals_at
 from sv_jax.kernels.series.rounding import draw_rounded
 from sv_jax.kernels.series.state import Position, Series
-from sv_jax.kernels.series.tuning import Info, Tuning, adapt
+from sv_jax.kernels.series.tuning import Info, Tuning, adapt, is_wide
 from sv_jax.shapes import Key, Path
 
 RELAXATION = 0.3
+STEPS = 2  # for the parameters
 
 
 def draw_volatility(
@@ -27,33 +30,38 @@ def draw_volatility(
     residuals: Residuals,
     priors: ModelPriors,
     tuning: Tuning,
-    tries: int = 2,
+    steps: int,
+    thorough: Any = False,
 ) -> tuple[Params, Path, Info]:
-    """The path and its parameters, given the residuals. Nothing is cached between calls."""
+    """The path and its parameters, given the residuals. Nothing is cached between calls.
+
+    `thorough` asks for slice steps, and for an expansion that follows the parameters.
+    """
     parameter_key, path_key = jax.random.split(key)
-    conditional = whitened.Conditional(priors, residuals, w, tuning.centre)
-    point = whitened.Point(params, h, conditional.law(params), conditional.log_density(params, h))
-    white = whiten(point.law, h, params.mu)
-    point, parameter_chance = whitened.move(
-        parameter_key, point, white, conditional, tuning.proposal, tries
+    refinements = None if thorough is False else jnp.int32(thorough)
+    conditional = Conditional(priors, residuals, w, tuning.centre, refinements)
+    point, white, parameter_chance = whitened.move(
+        parameter_key, params, h, conditional, Plan(tuning.proposal, thorough), steps
     )
     point, path_chance = hamiltonian.move(path_key, point, white, conditional, tuning.step_size)
     return point.params, point.h, Info(path_chance, parameter_chance)
 
 
 def step(
-    key: Key, position: Position, series: Series, priors: ModelPriors, tuning: Tuning
+    key: Key, position: Position, series: Series, priors: ModelPriors, tuning: Tuning, thorough: Any
 ) -> tuple[Position, Info]:
     """One sweep, at a given tuning."""
-    keys = jax.random.split(key, 4)
+    keys = jax.random.split(key, 5)
     residuals = residuals_at(position, series)
     # Only leverage and the coefficients need scores. Where they do, the law must answer for them.
     scored = priors.law.scored
     needed = priors.rho is not None or coordinates.free_names(priors, "beta")
     w = position.w if scored and needed else None
     params, h, info = draw_volatility(
-        keys[0], position.params, position.h, w, residuals, priors, tuning
+        keys[0], position.params, position.h, w, residuals, priors, tuning, STEPS, thorough
     )
+    if priors.law.mixed and not scored:
+        h = bursts.move(keys[4], params, h, residuals, tuning.centre)
     position = position._replace(params=params, h=h)
     if needed or not scored:
         position = mixing.draw_latent(keys[1], position, residuals)
@@ -70,8 +78,10 @@ def tuned_step(
     warming: Array,
 ) -> tuple[Position, Tuning, Info]:
     """One sweep, from which the tuning learns while the chain is warming up."""
-    position, info = step(key, position, series, priors, tuning)
-    learnt = lax.cond(
-        warming, lambda: adapt(tuning, position.params, position.h, info, priors), lambda: tuning
-    )
-    return position, learnt, info
+    thorough = is_wide(tuning, priors)
+    position, info = step(key, position, series, priors, tuning, thorough)
+
+    def learn() -> Tuning:
+        return adapt(tuning, position.params, position.h, info, priors, thorough)
+
+    return position, lax.cond(warming, learn, lambda: tuning), info

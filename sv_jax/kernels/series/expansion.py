@@ -11,6 +11,8 @@ import jax.numpy as jnp
 from sv_jax.kernels.parameters import Params
 from sv_jax.shapes import Mask, Path
 
+LONGEST_SHIFT, MOST_VARIANCE = 2.0, 3.0
+
 
 class Centre(NamedTuple):
     """Averages of g, exp(-g) and exp(-g/2), where g is the errors' log squared scale.
@@ -29,6 +31,15 @@ def centre_at(params: Params, h: Path) -> Centre:
     log_scale = h + jnp.log(params.law.squared_scale)
     root_precision = jnp.exp(-log_scale / 2)
     return Centre(log_scale, root_precision**2, root_precision)
+
+
+def centre_toward(old: Centre, params: Params, mean: Path, variance: Path) -> Centre:
+    """The centre of normal log variances. Far from the old one, their mean is not trusted."""
+    shift = mean + jnp.log(params.law.squared_scale) - old.log_scale
+    log_scale = old.log_scale + shift / jnp.sqrt(1 + (shift / LONGEST_SHIFT) ** 2)
+    variance = jnp.minimum(variance, MOST_VARIANCE)
+    root = jnp.exp(variance / 4 - log_scale / 2)
+    return Centre(log_scale, root**2, root * (1 - variance / 8))
 
 
 class Terms(NamedTuple):

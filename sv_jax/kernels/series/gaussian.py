@@ -16,7 +16,7 @@ from sv_jax.kernels.series.returns import Residuals
 from sv_jax.numerics import tridiagonal
 from sv_jax.numerics.logarithm import log
 from sv_jax.numerics.precision import cast, total
-from sv_jax.numerics.tridiagonal import previous
+from sv_jax.numerics.tridiagonal import following, previous
 from sv_jax.shapes import Path, Scalar
 
 
@@ -108,6 +108,22 @@ def gaussian(
     log_volume += total(log(factor.inverse_pivot)) / 2
     scale = jnp.where(residuals.active, jnp.sqrt(factor.inverse_pivot), 0)
     return Gaussian(factor, scale, shift, tilt, mu_mean, mu_sd, log_volume)
+
+
+def blank(residuals: Residuals) -> Gaussian:
+    """Zeros in the shape of a law, for a loop to start from."""
+    path, zero = jnp.zeros_like(residuals.value), jnp.zeros((), residuals.value.dtype)
+    factor = tridiagonal.Factor(path, path, residuals.solver)
+    return Gaussian(factor, path, path, path, zero, zero, jnp.zeros((), float))
+
+
+def moments(law: Gaussian) -> tuple[Path, Path]:
+    """The path's mean, and its variances given mu."""
+    lower, inverse_pivot, solver = law.factor
+    mean = law.mu_mean + tridiagonal.solve_upper(law.factor, law.shift - law.tilt * law.mu_mean)
+    return mean, tridiagonal.recur(
+        following(lower) ** 2, inverse_pivot, reverse=True, solver=solver
+    )
 
 
 def colour(law: Gaussian, white: White) -> tuple[Path, Scalar]:

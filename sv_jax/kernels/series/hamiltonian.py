@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from sv_jax.kernels.series.conditional import Conditional, Point
 from sv_jax.kernels.series.gaussian import White, colour, pull_back
-from sv_jax.kernels.series.whitened import Conditional, Point
 from sv_jax.numerics.precision import total
 from sv_jax.numerics.random import acceptance, choose, normal_like, uniform
 from sv_jax.shapes import Count, Key, Path, Scalar

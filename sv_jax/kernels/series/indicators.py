@@ -3,7 +3,11 @@
 Residuals here have normal errors; any others come divided by the root of tau.
 """
 
+from functools import reduce
+from itertools import accumulate
+
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float, Int
 
 from sv_jax.kernels.parameters import Params
@@ -11,7 +15,6 @@ from sv_jax.kernels.series.expansion import Terms
 from sv_jax.kernels.series.returns import Residuals
 from sv_jax.numerics.logarithm import log
 from sv_jax.numerics.random import uniform_like
-from sv_jax.numerics.special import pick, running_sums
 from sv_jax.shapes import Key, Path
 
 # Tuples, so that the tables take the caller's precision.
@@ -42,9 +45,17 @@ def _log_components(
     return density
 
 
+def _running_sums(rows: Float[Array, "component time"]) -> tuple[list[Path], Path]:
+    """Of exp(row - largest), and that largest. XLA would reduce over the short axis slowly."""
+    largest = lax.stop_gradient(reduce(jnp.maximum, list(rows)))
+    return list(accumulate(jnp.exp(row - largest) for row in rows)), largest
+
+
 def draw_indicators(key: Key, params: Params, h: Path, residuals: Residuals) -> Int[Array, " time"]:
     """Draw each observation's component, by the inverse of its distribution function."""
-    return pick(list(_log_components(params, h, residuals)), uniform_like(key, h))
+    *sums, total = _running_sums(_log_components(params, h, residuals))[0]
+    level = uniform_like(key, h) * total
+    return reduce(jnp.add, [(partial < level).astype(jnp.int32) for partial in sums])
 
 
 def mixture_terms(indicators: Int[Array, " time"], params: Params, residuals: Residuals) -> Terms:
@@ -62,7 +73,7 @@ def mixture_terms(indicators: Int[Array, " time"], params: Params, residuals: Re
 
 def log_correction(params: Params, h: Path, residuals: Residuals) -> Path:
     """Each time's exact density over the mixture's, up to what does not depend on the path."""
-    sums, largest = running_sums(list(_log_components(params, h, residuals)))
+    sums, largest = _running_sums(_log_components(params, h, residuals))
     mixture = largest + log(sums[-1])
     if params.rho is None:
         mixture -= jnp.where(residuals.linked, params.innovations(h) ** 2 / 2, 0)

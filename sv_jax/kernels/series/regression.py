@@ -4,12 +4,13 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpyro.distributions as dist
-from jax.scipy.linalg import cho_solve, solve_triangular
+from jax.scipy.linalg import cho_solve
 
 from sv_jax.kernels.parameters import ModelPriors
 from sv_jax.kernels.series import mixing
 from sv_jax.kernels.series.returns import residuals_at
 from sv_jax.kernels.series.state import Position, Series
+from sv_jax.numerics.cholesky import root_and_inverse
 from sv_jax.numerics.precision import wide
 from sv_jax.numerics.random import normal_like
 from sv_jax.numerics.slice import slice_along
@@ -61,10 +62,10 @@ def draw_coefficients(
     if (normal := normal_form(priors.beta.base, beta)) is None:
         beta += _slice_change(key, precision, gradient, beta, priors.beta)
     else:
-        root = jnp.linalg.cholesky(precision + normal[1])
-        middle = solve_triangular(root, gradient + normal[1] @ (normal[0] - beta), lower=True)
+        inverse = root_and_inverse(precision + normal[1])[1]
+        middle = inverse @ (gradient + normal[1] @ (normal[0] - beta))
         noise = (1 - relaxation**2) ** 0.5 * normal_like(key, beta)
-        beta += solve_triangular(root, (1 + relaxation) * middle + noise, lower=True, trans=1)
+        beta += ((1 + relaxation) * middle + noise) @ inverse
     position = position._replace(params=params._replace(beta=beta.astype(weight.dtype)))
     return mixing.with_inverse_tau(position, residuals_at(position, series), inverse_tau)
 
@@ -77,7 +78,6 @@ def _slice_change(
     def log_density(change: Vector) -> Scalar:
         return change @ (gradient - precision @ change / 2) + jnp.sum(prior.log_prob(beta + change))
 
-    identity = jnp.eye(beta.size, dtype=beta.dtype)
-    decorrelated = solve_triangular(jnp.linalg.cholesky(precision), identity, lower=True)
+    decorrelated = root_and_inverse(precision)[1]
     brackets = BRACKET * jnp.concatenate([decorrelated, jnp.diag(jnp.diag(precision) ** -0.5)])
     return slice_along(key, log_density, jnp.zeros_like(beta), brackets)

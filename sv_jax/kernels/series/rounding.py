@@ -38,13 +38,15 @@ def redraw(
     count: Count,
     describe: Callable[[Array], Zeros],
     solver: Solver | None,
+    singly: bool = False,
 ) -> Vector:
     """A Metropolis step at each of the first `count` positions in `zeros`.
 
     They go in batches, so that the cost follows their number and the program does not. Where loops
-    over time are dear, the batches are large enough to be few.
+    over time are dear, the batches are large enough to be few. A sweep that is compiled whole
+    takes them `singly`, which needs no scatter and far less code.
     """
-    size = max(BATCH, y.size // 8) if in_log_depth(solver) else BATCH
+    size = 1 if singly else max(BATCH, y.size // 8) if in_log_depth(solver) else BATCH
 
     def batch(number: Count, y: Vector) -> Vector:
         slots = number * size + jnp.arange(size)
@@ -64,6 +66,8 @@ def redraw(
             return log_density(value - mean) + 1.5 * log1p(((value - mean) / scale) ** 2)
 
         accepted = unit[1] < acceptance(log_weight(proposed) - log_weight(y[cells]))
+        if singly:
+            return lax.dynamic_update_slice(y, jnp.where(accepted, proposed, y[cells]), [cells[0]])
         return y.at[jnp.where(accepted & (slots < count), cells, y.size)].set(proposed, mode="drop")
 
     return lax.fori_loop(0, -(-count // size), batch, y)
@@ -85,5 +89,6 @@ def draw_rounded(key: Key, position: Position, series: Series) -> Position:
 
         return Zeros(mean, jnp.exp(here / 2), series.half_tick, log_density)
 
-    y = redraw(key, position.y, series.zeros, series.zero_count, describe, series.solver)
+    singly = series.solver == Solver(log_depth=False)
+    y = redraw(key, position.y, series.zeros, series.zero_count, describe, series.solver, singly)
     return position._replace(y=y)

@@ -33,13 +33,24 @@ def log_start(params: Params, first: Scalar) -> Scalar:
     return -((first - params.mu) ** 2 / variance + jnp.log(variance)) / 2 - LOG_ROOT_TWO_PI
 
 
+def log_path_part(params: Params, h: Path, w: Any, residuals: Residuals) -> Scalar:
+    """The part of `log_density` that the path or mu enters."""
+    return log_start(params, h[0]) + total(residuals.log_terms(params, h, _used(w, residuals)))
+
+
+def log_other_part(params: Params, w: Any, residuals: Residuals) -> Scalar:
+    if w is None:
+        return _log_constants(params, residuals, 0.0)
+    latent, constant = params.law.log_latent(_used(w, residuals))
+    latent = total(jnp.where(residuals.observed, latent, 0))
+    return latent + _log_constants(params, residuals, constant)
+
+
+def _used(w: Any, residuals: Residuals) -> Any:
+    """An unused score must not put NaN in a gradient."""
+    return None if w is None else jnp.where(residuals.observed, w, 0)
+
+
 def log_density(params: Params, h: Path, w: Any, residuals: Residuals) -> Scalar:
     """log p(residuals, h, w | params)."""
-    latent: Any = 0.0
-    constant: Any = 0.0
-    if w is not None:
-        w = jnp.where(residuals.observed, w, 0)  # an unused score must not put NaN in a gradient
-        latent, constant = params.law.log_latent(w)
-        latent = jnp.where(residuals.observed, latent, 0)
-    terms = total(residuals.log_terms(params, h, w) + latent)
-    return log_start(params, h[0]) + terms + _log_constants(params, residuals, constant)
+    return log_path_part(params, h, w, residuals) + log_other_part(params, w, residuals)

@@ -5,22 +5,27 @@ can have any length.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.linalg import solve_triangular
+import numpy as np
+from jaxtyping import Array
 
 from sv_jax.kernels.parameters import ModelPriors, Params
 from sv_jax.kernels.series import coordinates, hamiltonian
+from sv_jax.kernels.series.conditional import moved_names
 from sv_jax.kernels.series.expansion import Centre, centre_at
-from sv_jax.kernels.series.whitened import Proposal, moved_names
+from sv_jax.kernels.series.proposal import Proposal
+from sv_jax.numerics.cholesky import root_and_inverse
+from sv_jax.numerics.random import choose
 from sv_jax.shapes import Path, Scalar
 
 PATH_ACCEPTANCE = 0.85
 PARAMETER_ACCEPTANCE = 0.35
 FIRST_SPREAD = 0.3
 FIRST_STEP = 0.3
+WIDE = 0.07  # the sd of phi or sigma, in rounded coordinates
 
 
 class Tuning(NamedTuple):
@@ -47,10 +52,22 @@ def init(params: Params, h: Path, priors: ModelPriors) -> Tuning:
     return Tuning(centre_at(params, h), proposal, FIRST_STEP * one, 0 * one)
 
 
-def adapt(tuning: Tuning, params: Params, h: Path, info: Info, priors: ModelPriors) -> Tuning:
-    """Learn from one sweep."""
+def is_wide(tuning: Tuning, priors: ModelPriors) -> Array:
+    """Whether the data leave phi or sigma so open that one expansion and one t law fit poorly."""
+    chosen = np.isin(moved_names(priors), ["phi", "sigma"])
+    return jnp.any(chosen & (jnp.sum(tuning.proposal.root**2, 1) > WIDE**2))
+
+
+def newest_weight(seen: Scalar) -> Scalar:
+    return 3 / (seen + 12)
+
+
+def adapt(
+    tuning: Tuning, params: Params, h: Path, info: Info, priors: ModelPriors, thorough: Any = False
+) -> Tuning:
+    """Learn from one sweep. A thorough one tells nothing of the angle, which it does not use."""
     seen = tuning.seen + 1
-    weight, gain = 3 / (seen + 12), 2 * (seen + 4) ** -0.6
+    weight, gain = newest_weight(seen), 2 * (seen + 4) ** -0.6
     centre = jax.tree.map(
         lambda old, new: old + weight * (new - old), tuning.centre, centre_at(params, h)
     )
@@ -61,12 +78,11 @@ def adapt(tuning: Tuning, params: Params, h: Path, info: Info, priors: ModelPrio
         deviation = coordinates.to_rounded(params, priors, names)[0] - proposal.mean
         # The scale is learnt more slowly, so that a few rejections in a row cannot collapse it.
         slow = 3 / (seen + 40)
-        root = jnp.linalg.cholesky(
+        roots = root_and_inverse(
             (1 - slow) * proposal.root @ proposal.root.T + slow * jnp.outer(deviation, deviation)
         )
-        root = jnp.where(jnp.isfinite(root).all(), root, proposal.root)
-        inverse_root = solve_triangular(root, jnp.eye(len(names), dtype=h.dtype), lower=True)
+        root, inverse_root = choose(jnp.isfinite(roots[1]).all(), roots, proposal[1:3])
         angle = proposal.angle * jnp.exp(gain * (info.parameter_acceptance - PARAMETER_ACCEPTANCE))
-        angle = jnp.clip(angle, 0.01, math.pi / 2)
+        angle = jnp.where(thorough, proposal.angle, jnp.clip(angle, 0.01, math.pi / 2))
         proposal = Proposal(proposal.mean + weight * deviation, root, inverse_root, angle)
     return Tuning(centre, proposal, jnp.clip(step_size, 1e-4, hamiltonian.TURN), seen)

@@ -13,8 +13,9 @@ import pandas as pd
 
 from sv_jax.data.machine import cores
 from sv_jax.families.filters import degeneracy
-from sv_jax.families.protocol import Family, sample
+from sv_jax.families.protocol import Family
 from sv_jax.families.result import convergence_problem, run_of
+from sv_jax.families.running import sample
 from sv_jax.results.run import Settings
 from sv_jax.sampling import executors
 from sv_jax.sampling.driver import progress_bar

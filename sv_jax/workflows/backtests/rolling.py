@@ -32,6 +32,7 @@ def rolling(
     keep_fits: bool = False,
     executor: Any = None,
     draws: int | None = None,
+    ess: int | None = None,
     warmup: int | None = None,
     chains: int = 2,
     thin: int = 1,
@@ -84,7 +85,8 @@ def rolling(
             f"window={window} and horizons={steps} leave nothing to forecast in {length} "
             "observations. Use a shorter window."
         )
-    settings = family.settings(draws, warmup, chains, thin, keep_paths, seed, engine, precision)
+    run = draws, warmup, chains, thin, keep_paths, seed, engine, precision
+    settings = family.settings(*run, ess=ess)
     refits = range(window, length - steps[0] + 1, refit_every)
     whole = Refits(
         family, refits, window, expanding, demean, steps, levels, settings, init, keep_fits

@@ -9,7 +9,7 @@ import json
 import os
 import zipfile
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -60,6 +60,8 @@ class Checkpoints:
             for kind in KINDS
             for name, values in getattr(run_of(fit), kind).items()
         }
+        for column, fit in fits.items():
+            arrays[f"{self.numbers[column]}/kept/draws"] = run_of(fit).path_draws
         # Columns are stored once, so no other whole chunk has this one's first column.
         path = self.folder / f"chunk-{min(self.numbers[column] for column in fits):06d}.npz"
         with replacing(path) as temporary, temporary.open("wb") as file:
@@ -72,12 +74,15 @@ class Checkpoints:
         parts: dict[int, dict[str, Any]] = {}
         for key, values in arrays.items():
             number, kind, name = key.split("/", 2)
-            parts.setdefault(int(number), {kind: {} for kind in KINDS})[kind][name] = values
+            part = parts.setdefault(int(number), {kind: {} for kind in (*KINDS, "kept")})
+            part[kind][name] = values
         fits = {}
         for position, part in parts.items():
             column = self.columns[position]
-            settings = column.settings
-            run = Run(settings, path_draws=settings.path_draws(), sweeps=settings.sweeps, **part)
+            kept = part.pop("kept").get("draws", column.settings.path_draws())
+            draws = next(iter(part["draws"].values())).shape[1]  # `ess` may have stopped it sooner
+            settings = replace(column.settings, draws=draws, keep_paths=len(kept))
+            run = Run(settings, path_draws=kept, sweeps=settings.sweeps, **part)
             fits[column.name] = column.family.result(run)
         return fits
 
@@ -87,7 +92,7 @@ class Checkpoints:
             with replacing(path) as temporary:
                 temporary.write_text(json.dumps(wanted, indent=1), encoding="utf-8")
         try:
-            found = dict(json.loads(path.read_text(encoding="utf-8")))
+            found = {"ess": "None"} | dict(json.loads(path.read_text(encoding="utf-8")))
         except (OSError, ValueError, TypeError):
             raise InputError(
                 f"The checkpoint folder {self.folder} has no readable {path.name}, so it is not "

@@ -10,9 +10,10 @@ import jax
 import numpy as np
 
 from sv_jax.families.protocol import Family
-from sv_jax.families.result import convergence_problem
-from sv_jax.results.run import Run, Settings
-from sv_jax.sampling.driver import Job, run_jobs
+from sv_jax.families.result import convergence_problem, run_of
+from sv_jax.families.running import Fits
+from sv_jax.results.run import Settings
+from sv_jax.sampling.driver import Job
 from sv_jax.sampling.settings import padded_size
 
 # Observations times chains in a chunk: a few seconds of one core, or enough to fill a device.
@@ -72,21 +73,9 @@ def chunked(columns: Sequence[Column], most: int | None, workers: int) -> list[C
 
 def run_chunk(chunk: Chunk) -> dict[Hashable, Any]:
     """Each column's fit, or the reason why it has none."""
-    jobs, outcomes = [column.job() for column in chunk.columns], dict[Hashable, Any]()
-    for column, job, run in zip(chunk.columns, jobs, run_jobs(jobs, chunk.threads), strict=True):
-        if (fault := _fault(run)) is None:
-            outcomes[column.name] = fit = column.family.result(column.family.finished(run, job))
-            convergence_problem(fit)  # the fit remembers its diagnostics, so workers share them
-        else:
-            outcomes[column.name] = fault
+    families, jobs = zip(*((x.family, x.job()) for x in chunk.columns), strict=True)
+    outcomes = dict[Hashable, Any]()
+    for column, fit in zip(chunk.columns, Fits(families, jobs).run(chunk.threads), strict=True):
+        outcomes[column.name] = run_of(fit).fault() or fit
+        convergence_problem(fit)  # the fit remembers its diagnostics, so workers share them
     return outcomes
-
-
-def _fault(run: Run) -> str | None:
-    for name, values in [*run.draws.items(), *run.sums.items()]:
-        if len(where := np.argwhere(~np.isfinite(values))):
-            return (
-                f"Chain {where[0, 0]} gave values of {name} that are not finite. Check the series "
-                "for errors, and the priors against its scale."
-            )
-    return None

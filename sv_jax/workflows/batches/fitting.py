@@ -55,7 +55,7 @@ def fit_many(
         executor: A `concurrent.futures.Executor` or a Dask client. By default, this machine.
         chunk_size: The most columns in one task. By default it follows from their length.
         keywords: The others of `sv.fit`. `X` is the same for every column, and `seed` sets a
-            column's draws together with its name.
+            column's draws together with its name. With `ess`, each column stops by itself.
 
     Raises:
         InputError: An argument, the index or the checkpoint folder cannot be used, or no column.
@@ -83,7 +83,8 @@ def fit_many(
     lengths = given.draws, given.warmup, given.chains, given.thin, keep_paths
     # A column's padding is less than its length.
     fits = max(2 * sum(len(x.index) for x in usable.values()) / len(longest.index), len(usable))
-    settings = family.settings(*lengths, given.seed, given.engine, precision, fits=fits)
+    run = *lengths, given.seed, given.engine, precision
+    settings = family.settings(*run, ess=given.ess, fits=fits)
     columns = [
         Column(name, family.on(data), init.get(name) if isinstance(init, Batch) else init, settings)
         for name, data in usable.items()

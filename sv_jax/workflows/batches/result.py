@@ -9,10 +9,10 @@ import pandas as pd
 
 from sv_jax.data.arguments import one_of, probabilities, probability
 from sv_jax.errors import InputError
-from sv_jax.families.result import convergence_problem, family_of, run_of
+from sv_jax.families.result import convergence_problem, family_of, run_of, scalars_of
 from sv_jax.families.series.result import Fit
 from sv_jax.laws import MODELS
-from sv_jax.results.diagnostics import QUANTILES, quantile_labels, scalars
+from sv_jax.results.diagnostics import QUANTILES, quantile_labels
 from sv_jax.results.forecasts import risk_columns
 
 
@@ -91,7 +91,7 @@ class Batch(Mapping[Hashable, Fit]):
         lines = [f"Series: {len(self)} fitted, {len(self.failures)} failed"]
         if self:
             first = next(iter(self.values()))
-            draws = (scalars(fit.posterior) for fit in self.values())
+            draws = map(scalars_of, self.values())
             rows = [{name: np.median(x) for name, x in each.items()} for each in draws]
             medians = pd.DataFrame(rows, self._names())
             lines += [

@@ -11,7 +11,7 @@ import sv_jax as sv
 from benchmarks.cases import factor_cases
 from sv_jax.families.factor.data import prepare_panel
 from sv_jax.kernels.factor.alignment import match
-from sv_jax.results.diagnostics import diagnose
+from sv_jax.results.diagnostics import diagnostics
 from tests.compare import assert_same_law
 
 pytestmark = pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
@@ -92,7 +92,7 @@ def test_a_series_that_one_factor_explains_almost_fully_still_mixes():
     assert fit.communality()["mean"][0].mean() > 0.99
     assert fit._diagnostics["ess_bulk"].min() > 200
     assert fit._diagnostics["r_hat"].max() < 1.02
-    assert diagnose(fit.posterior["beta"].values[..., 0])[0] > 200
+    assert diagnostics({"beta": fit.posterior["beta"].values[..., 0]})["ess_bulk"].item() > 200
 
 
 @pytest.mark.slow
@@ -184,7 +184,7 @@ def test_too_many_factors_warn(panel):
     ],
 )
 def test_bad_input_is_refused_before_the_sampler_is_built(panel, change, cause, monkeypatch):
-    monkeypatch.setattr("sv_jax.families.protocol.run_chains", None)
+    monkeypatch.setattr("sv_jax.families.running.run_jobs", None)
     with pytest.raises(sv.InputError, match=cause):
         sv.fit_factor(**{"Y": panel} | change(panel))
 

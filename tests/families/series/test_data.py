@@ -135,6 +135,6 @@ def test_prices_and_squares_warn_unless_the_mean_has_a_lag(returns):
     ],
 )
 def test_bad_input_is_refused_before_the_sampler_is_built(y, keywords, cause, monkeypatch):
-    monkeypatch.delattr("sv_jax.families.protocol.run_chains")
+    monkeypatch.delattr("sv_jax.families.running.run_jobs")
     with pytest.raises(sv.InputError, match=cause):
         sv.fit(y, **keywords)

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import sv_jax as sv
-from sv_jax.families import protocol
+from sv_jax.families import running
 from sv_jax.sampling import driver
 from tests.compare import assert_same_law, assert_same_mean, assert_same_posterior
 
@@ -82,11 +82,9 @@ def test_one_draw_of_one_chain(returns):
 @short
 def test_chains_start_where_they_are_told(plain_fit, returns, monkeypatch):
     seen = []
-    run = protocol.run_chains
+    run = running.run_jobs
     monkeypatch.setattr(
-        protocol,
-        "run_chains",
-        lambda *args, **kw: seen.append(args[0].starts) or run(*args, **kw),
+        running, "run_jobs", lambda jobs, *rest: seen.append(jobs[0].starts) or run(jobs, *rest)
     )
     sv.fit(returns, draws=1, init={"phi": 0.1, "h": 0.5})
     sv.fit(returns[:-3], draws=1, init=plain_fit)
@@ -108,14 +106,14 @@ def test_the_bar_shows_in_a_terminal_unless_turned_off(returns, monkeypatch, pro
 
 @short
 def test_draws_do_not_depend_on_the_cores(plain_fit, returns, monkeypatch):
-    monkeypatch.setattr(driver, "cores", lambda: 1)
+    monkeypatch.setattr(running, "cores", lambda: 1)
     monkeypatch.setattr(driver, "ROUND_WORK", 10_000)
     assert sv.fit(returns).posterior.equals(plain_fit.posterior)
 
 
 def test_padding_leaves_the_posterior_unchanged(returns, monkeypatch):
     snug = sv.fit(returns[:30])
-    monkeypatch.setattr(protocol, "padded_size", lambda _: 128)
+    monkeypatch.setattr(running, "padded_size", lambda _: 128)
     assert_same_posterior(sv.fit(returns[:30], seed=1), snug)
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import sv_jax as sv
-from sv_jax.results.diagnostics import arviz
+from sv_jax.results.export import arviz
 
 pytestmark = pytest.mark.interface
 

@@ -1,4 +1,4 @@
-"""The whitened sweep from rare states, which a short Geweke test hardly visits."""
+"""The whitened sweep from rare states, and on series that are hard for it."""
 
 import jax
 import jax.numpy as jnp
@@ -27,3 +27,11 @@ def test_nu_never_moves_to_where_a_score_has_no_tau(x64, rng):
     )
     assert np.mean(nu != 8) > 0.1
     assert np.all(inverse_tau > 0)
+
+
+@pytest.mark.parametrize("model", ["svtl", pytest.param("svo", marks=pytest.mark.slow)])
+def test_a_calm_series_with_a_jump_and_its_rebound_mixes_well(model, returns, rng):
+    y = returns * 0 + rng.standard_t(6, len(returns))
+    y.iloc[[40, 90, 91]] = -16, -9, 8
+    table = sv.fit(y, model, mean="constant").summary()
+    assert table[["ess_bulk", "ess_tail"]].min(axis=None) > 1500

@@ -12,7 +12,7 @@ from scipy import stats
 import sv_jax as sv
 from sv_jax.families.series.samplers import Problem
 from sv_jax.kernels.parameters import Params, resolve
-from sv_jax.kernels.series import asis_sweep, auto_sweep, tuning, whitened
+from sv_jax.kernels.series import asis_sweep, auto_sweep, conditional, tuning
 from sv_jax.kernels.series.mixing import draw_latent
 from sv_jax.kernels.series.returns import residuals_at
 from sv_jax.kernels.series.state import Position, padded_series
@@ -85,7 +85,7 @@ def from_the_model(model, laws, rng):
 def alternate(sweep, priors, half_tick, padding):
     """New data given the latent variables, then a sweep."""
 
-    def step(state, noise):
+    def step(mode, state, noise):
         (p, h, tau), (key, normal) = state, noise
         eta = jnp.append((h[1:] - p.mu - p.phi * (h[:-1] - p.mu)) / p.sigma, 0)
         rho = jnp.where(np.arange(N) < N - 1, 0 if p.rho is None else p.rho, 0)
@@ -96,7 +96,7 @@ def alternate(sweep, priors, half_tick, padding):
         w = jnp.pad(p.law.latent(1 / tau, eps, 0 * h), (0, padding)) if p.law.mixed else None
         position = Position(p, jnp.pad(h, (0, padding)), w, jnp.pad(y * OBSERVED, (0, padding)))
 
-        p, h, w, y = sweep(key, position, series, priors)
+        p, h, w, y = sweep(key, position, series, priors, *mode)
         h = h[:N]
         eps = (y[:N] - (0 if p.beta is None else X @ p.beta)) * jnp.exp(-h / 2)
         if w is not None:
@@ -123,11 +123,17 @@ def run(
         rng.normal(size=(replicates, steps, N)),
     )
     program = jax.jit(
-        lambda *xs: jax.lax.map(lambda x: jax.lax.scan(step, *x)[1], xs),
+        lambda mode, *xs: jax.lax.map(lambda x: jax.lax.scan(partial(step, mode), *x)[1], xs),
         compiler_options=compiler_options(),
     )
-    p, h, tau, z = jax.device_get(program(starts, noise))
+    found = {}
+    for mode in getattr(sweep, "modes", [()]):
+        failed = failures(*jax.device_get(program(mode, starts, noise)), laws, draws_tau, rng)
+        found |= {(name, *mode): z for name, z in failed.items()}
+    return found
 
+
+def failures(p, h, tau, z, laws, draws_tau, rng):
     scores = {
         name: geweke.normal_scores(law, p.named()[name]) for name, (_, law) in laws.items() if law
     }
@@ -147,7 +153,7 @@ def run(
     return geweke.failures(scores)
 
 
-def auto(key, position, series, priors):
+def auto(key, position, series, priors, thorough):
     """The sweep under a tuning that has nothing to do with the data: any one must be exact."""
     params = position.params.replace(
         {name: jnp.asarray(x) for name, x in GUESS.items() if name in priors.named()}
@@ -159,7 +165,12 @@ def auto(key, position, series, priors):
             root=2 * tuned.proposal.root, inverse_root=tuned.proposal.inverse_root / 2
         ),
     )
-    return auto_sweep.step(key, position, series, priors, cast(tuned, position.h.dtype))[0]
+    series = series._replace(solver=series.solver or Solver(log_depth=False))  # as sv.fit has it
+    tuned = cast(tuned, position.h.dtype)
+    return auto_sweep.step(key, position, series, priors, tuned, thorough)[0]
+
+
+auto.modes = [(False,), (True,)]
 
 
 def asis(key, position, series, priors):
@@ -181,13 +192,14 @@ def test_with_regressors_gaps_zeros_and_padding(sweep, model):
 def on_the_accelerator(sweep, precision):
     """The sweep with its recursions in logarithmic depth, and its state in this precision."""
 
-    def narrowed(key, position, series, priors):
+    def narrowed(key, position, series, priors, *mode):
         series = jax.tree.map(jnp.asarray, series)
         inputs = position, series._replace(solver=Solver(log_depth=True)), priors
-        new = sweep(key, *cast(inputs, precision))
+        new = sweep(key, *cast(inputs, precision), *mode)
         assert new.h.dtype == precision
         return cast(new, "float64")
 
+    narrowed.modes = getattr(sweep, "modes", [()])
     return narrowed
 
 
@@ -238,10 +250,9 @@ def test_nuts(model):
 
 @pytest.mark.slow
 def test_it_fails_without_the_whitening_jacobian(monkeypatch):
-    right = whitened.gaussian
+    right = conditional.gaussian
     monkeypatch.setattr(
-        whitened, "gaussian", lambda *args: right(*args)._replace(log_volume=jnp.zeros(()))
+        conditional, "gaussian", lambda *args: right(*args)._replace(log_volume=jnp.zeros(()))
     )
-    assert "sigma" in run(
-        auto, "sv", {name: USUAL[name] for name in ("mu", "phi", "sigma")}, replicates=300
-    )
+    found = run(auto, "sv", {name: USUAL[name] for name in ("mu", "phi", "sigma")}, replicates=300)
+    assert {("sigma", False), ("sigma", True)} <= found.keys()

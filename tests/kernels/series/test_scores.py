@@ -74,7 +74,7 @@ def test_a_sweep_on_new_residuals_takes_its_scores_from_tau(rng, monkeypatch):
 
 def whitened_sweep(key, position, series, priors):
     tuned = tuning.init(position.params, position.h, priors)
-    return auto_sweep.step(key, position, series, priors, tuned)[0]
+    return auto_sweep.step(key, position, series, priors, tuned, True)[0]
 
 
 def nu_alone(key, position, series, priors):

@@ -69,3 +69,14 @@ def test_a_factor_fit():
     assert fit.posterior["beta"].mean().item() == pytest.approx(-0.0285577602)
     assert (fit.priors.loadings, fit.interweaving) == (sv.NormalGamma(0.1, 1, 1, "row"), "deep")
     assert fit.forecast(1).covariance().shape == (2, 8, 1, 3, 3)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
+@pytest.mark.parametrize("name", ["fit.nc", "factor_fit.nc"])
+def test_an_old_fit_resumes(name):
+    fit = sv.load(FOLDER / name)
+    sigma = sv.resume(fit, 30).posterior["sigma"].values
+    np.testing.assert_array_equal(sigma[:, :8], fit.posterior["sigma"])
+    assert np.isfinite(sigma).all()
+    assert np.ptp(sigma[:, 8:], axis=1).any()
