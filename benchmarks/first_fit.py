@@ -68,7 +68,7 @@ def main() -> None:
     pin()
     returns = sv.log_returns(sv.datasets.exrates(), percent=True, demean=True)
     series = [returns["USD"].iloc[-250:], returns["JPY"].iloc[-260:]]
-    panels = [returns.iloc[-250:, :6], returns.iloc[-520:-260, :6]]
+    panels = [returns.iloc[-250:, :6], returns.iloc[-260:, :6]]
     with tempfile.TemporaryDirectory() as folder:
         process(f"{IMPORTS}; import sv_jax as sv; sv.fit, sv.fit_factor", Path(folder))
     print(f"From a new process to ess={ESS}: cold on 250 returns, and then warm on 260 others.")
