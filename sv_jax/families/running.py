@@ -24,7 +24,8 @@ class Fits:
         """Each job stops by itself. After Ctrl-C, `latest` holds every draw that was made."""
         first = self.jobs[0]
         going = {number: job.earlier for number, job in enumerate(self.jobs)}
-        done, sweeps = (first.earlier.settings.draws, first.earlier.sweeps) if going[0] else (0, 0)
+        earlier = first.earlier
+        done, sweeps = (0, 0) if earlier is None else (earlier.settings.draws, earlier.sweeps)
         report: Callable[[int], Any] = (lambda _: None) if bar is None else bar.update
         for draws in stages.lengths(first.settings, done):
             parts = [stages.stage(self.jobs[number], draws, run) for number, run in going.items()]

@@ -9,7 +9,7 @@ from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import jaxprs_in_params
 
-Options = dict[str, str | int | bool]
+Options = dict[str, Any]
 
 NATIVE = {"xla_cpu_small_call": "true", "inlineable": "false"}
 UNTRIED = (0, 13)  # the mark is XLA's own affair, so run the tests before raising this

@@ -7,12 +7,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache, partial
 from threading import Lock
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
 from jax.experimental import serialize_executable
 from jax.sharding import Mesh
+from jax.stages import Compiled
 
 from sv_jax.sampling import store
 from sv_jax.sampling.fingerprints import fingerprint, outline
@@ -61,7 +62,7 @@ def _stored(key: str | None, devices: list[Any], make: Callable[[str], Programs]
     # when it runs. A name that is new each time cannot be found there.
     programs = make(f"_{uuid.uuid4().hex}")
     with suppress(Exception):
-        parts = [serialize_executable.serialize(program) for program in programs]
+        parts = [serialize_executable.serialize(cast(Compiled, x)) for x in programs]
         store.keep(key, zlib.compress(pickle.dumps(parts), 1))
     return programs
 
@@ -72,6 +73,6 @@ def _load(content: bytes, devices: list[Any]) -> Programs:
         # JAX binds LAPACK when it first lowers a call to it. Running one before that crashes.
         jax.jit(jax.lax.linalg.cholesky).lower(jax.device_put(np.eye(2), devices[0]))
     return Programs._make(
-        serialize_executable.deserialize_and_load(*part, devices[0].client, devices)
-        for part in parts
+        serialize_executable.deserialize_and_load(code, taken, given, devices[0].client, devices)
+        for code, taken, given in parts
     )

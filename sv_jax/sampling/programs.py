@@ -123,8 +123,8 @@ def one_chain(sampler: Sampler, start_structure: Any, structure: Any, room: int)
             jax.tree.map(lambda x: jnp.zeros((rows, *x.shape), x.dtype), path),
             jax.tree.map(lambda x: jnp.zeros(x.shape, float), summed),
         )
-        state, (_, *output) = lax.fori_loop(first, stop, sweep, (state, empty))
-        return _named(state), *output
+        state, (_, draws, paths, sums) = lax.fori_loop(first, stop, sweep, (state, empty))
+        return _named(state), draws, paths, sums
 
     return Programs(init, advance)
 

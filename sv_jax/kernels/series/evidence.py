@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from jax.scipy.special import erf
 
 from sv_jax.kernels.parameters import ModelPriors, Params
+from sv_jax.kernels.series.conditional import Conditional, normal_level
 from sv_jax.kernels.series.expansion import Centre
 from sv_jax.kernels.series.gaussian import White, colour
 from sv_jax.kernels.series.returns import residuals_at
 from sv_jax.kernels.series.state import Position, Series
-from sv_jax.kernels.series.whitened import Conditional, normal_level
 from sv_jax.laws.law import LOG_ROOT_TWO_PI
 from sv_jax.numerics.annealing import log_weight
 from sv_jax.shapes import Count, Key, Path, Scalar, Vector
