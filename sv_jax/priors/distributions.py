@@ -15,7 +15,8 @@ def beta(a: float, b: float) -> dist.Beta:
     """`dist.Beta(a, b)`, without the third of a second that its first call spends compiling."""
     if not (isinstance(a, float) and isinstance(b, float)):
         return dist.Beta(a, b)
-    law = jax.tree.map(lambda _: np.array([a, b]), jax.eval_shape(lambda: dist.Beta(a, b)))
+    outline = jax.eval_shape(lambda: dist.Beta(a, b))
+    law = jax.tree.map(lambda leaf: jax.device_put(np.array([a, b], leaf.dtype)), outline)
     law.concentration1, law.concentration0 = a, b  # the other leaf is the pair of them
     return law
 

@@ -13,6 +13,7 @@ from sv_jax.kernels.series.expansion import Centre
 from sv_jax.kernels.series.gaussian import White, colour
 from sv_jax.kernels.series.returns import residuals_at
 from sv_jax.kernels.series.state import Position, Series
+from sv_jax.kernels.series.target import log_other_part
 from sv_jax.laws.law import LOG_ROOT_TWO_PI
 from sv_jax.numerics.annealing import log_weight
 from sv_jax.shapes import Count, Key, Path, Scalar, Vector
@@ -47,7 +48,9 @@ def log_likelihood(
     def log_ratio(u: Vector) -> Scalar:
         path, level, w, rounded = jnp.split(u, [size, size + 1, size + 1 + scores])
         h, mu = colour(law, White(path, level[0]))
-        density = conditional(w, erf(rounded / 2**0.5)).log_density(params._replace(mu=mu), h)
+        given = conditional(w, erf(rounded / 2**0.5))
+        density = given.log_density(params._replace(mu=mu), h)
+        density += log_other_part(params, given.w, given.residuals)
         return density + jnp.sum(u[: counted.size] ** 2, where=counted) / 2
 
     return constant + log_weight(
