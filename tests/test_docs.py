@@ -54,10 +54,13 @@ CHECKS = {
 }
 
 
+def case(page):
+    slow = page.name in ("models.md", "zoo.md")  # each of their examples compiles a new model
+    return pytest.param(page, id=page.name, marks=[pytest.mark.slow] * slow)
+
+
 @pytest.mark.filterwarnings("error::sv_jax.errors.ConvergenceWarning")
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [case(page) for page in PAGES if examples(page)])
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

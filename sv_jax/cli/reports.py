@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from argparse import Namespace
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -77,10 +78,14 @@ def _write(folder: Folder, outputs: Outputs) -> dict[str, pd.DataFrame]:
     return tables
 
 
+def _outliers(fits: Iterable[Any], folder: Folder) -> None:
+    if found := [fit.outlier_probability() for fit in fits if "outlier_rate" in fit.posterior]:
+        folder.table("outliers", by_time(pd.concat(found, axis=1, sort=True)))
+
+
 def of_fit(fit: Any, folder: Folder, figure: str = "fit") -> Report:
     tables = _written(folder, summary=fit.summary().rename_axis("parameter"))
-    if "outlier_rate" in fit.posterior:
-        folder.table("outliers", by_time(pd.DataFrame(fit.outlier_probability())))
+    _outliers([fit], folder)
     outputs = family_of(fit).outputs.of_fit(fit)
     figures = {figure if name == "fit" else name: draw for name, draw in outputs.figures.items()}
     _write(folder, outputs._replace(figures=figures))
@@ -113,6 +118,7 @@ def of_batch(
     risk = batch.risk(levels=levels(arguments), **options)
     tables |= _written(folder, summary=batch.summary(), risk=risk)
     folder.table("volatility", by_time(batch.volatility()))
+    _outliers(batch.values(), folder)
     if len(batch) <= MOST_DRAWN:
         for name, fit in batch.items():
             folder.figure(f"{places[str(name)]}/fit", fit.plot)

@@ -59,6 +59,7 @@ def test_the_francs_floor_is_the_outlier_also_after_saving_and_resuming(fit, fra
     np.testing.assert_allclose(resumed.outlier_probability(), whole.outlier_probability())
 
 
+@pytest.mark.slow
 def test_a_batch_and_the_command_line_give_the_same_fit(fit, franc, tmp_path, monkeypatch):
     batch = sv.fit_many(franc.to_frame(), "svol", mean="constant", draws=1500)
     assert_same_posterior(batch["CHF"], fit)
@@ -70,6 +71,14 @@ def test_a_batch_and_the_command_line_give_the_same_fit(fit, franc, tmp_path, mo
     np.testing.assert_allclose(table["CHF"], fit.outlier_probability(), atol=0.05)
     risk = pd.read_csv("sv-jax-out/forecast.csv")["value_at_risk 99%"]
     np.testing.assert_allclose(risk, fit.forecast(2).value_at_risk(0.99), rtol=0.1)
+
+    pd.DataFrame({"late": franc.iloc[5:], "whole": franc}).to_csv("two.csv")
+    line = "fit two.csv --model svol --mean constant --draws 1500 --no-plots --out two"
+    assert main(line.split()) == 0
+    table = pd.read_csv("two/outliers.csv", index_col=0, parse_dates=True)
+    assert list(table.columns) == ["late", "whole"]
+    assert table["late"].idxmax() == fit.outlier_probability().idxmax()
+    np.testing.assert_allclose(table["whole"], fit.outlier_probability(), atol=0.05)
 
 
 def test_pointwise_terms_are_the_mixture_given_the_next_step(fit, franc):

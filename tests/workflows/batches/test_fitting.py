@@ -232,7 +232,7 @@ def test_a_dask_cluster_gives_the_same_draws_though_a_worker_dies(
 
     frame, unbroken = wide
     here_too = []
-    monkeypatch.setattr(chunks, "run_jobs", lambda *arguments: here_too.append(arguments))
+    monkeypatch.setattr(chunks, "Fits", lambda *arguments: here_too.append(arguments))
     with (
         LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
