@@ -39,7 +39,7 @@ def process(code: str, folder: Path, *arguments: Any) -> float:
 
 
 def ours(call: str, data: list[Any], repeats: int) -> dict[str, Any]:
-    """Medians of a process with an empty store, and of the next, which has other data."""
+    """Medians of a process with an empty store, and of the next."""
     code, rows = SCRIPT.format(call=call.format(f"pd.read_csv(sys.argv[1]), ess={ESS}")), []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as name:
@@ -68,10 +68,11 @@ def main() -> None:
     pin()
     returns = sv.log_returns(sv.datasets.exrates(), percent=True, demean=True)
     series = [returns["USD"].iloc[-250:], returns["JPY"].iloc[-260:]]
-    panels = [returns.iloc[-250:, :6], returns.iloc[-260:, :6]]
+    panels = [returns.iloc[-250:, :6]] * 2  # the draws that two panels need can differ tenfold
     with tempfile.TemporaryDirectory() as folder:
         process(f"{IMPORTS}; import sv_jax as sv; sv.fit, sv.fit_factor", Path(folder))
     print(f"From a new process to ess={ESS}: cold on 250 returns, and then warm on 260 others.")
+    print("The factor model has the same panel of 6 series both times.")
     print_rows(
         [
             ours("fit({})", series, REPEATS),
