@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, make_single_device_sharding
 from jaxtyping import Array
 
 from sv_jax.numerics.compiler import compile_whole, compiler_options
@@ -144,7 +144,7 @@ def many_chains(programs: Programs, mesh: Mesh) -> Programs:
 
 def placement(mesh: Mesh | None) -> jax.sharding.Sharding:
     if mesh is None:
-        return SingleDeviceSharding(jax.local_devices(backend="cpu")[0])
+        return make_single_device_sharding(jax.local_devices(backend="cpu")[0])
     return NamedSharding(mesh, BY_CHAIN)
 
 
