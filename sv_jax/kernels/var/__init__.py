@@ -1,0 +1,1 @@
+"""The steps of a vector autoregression, which work in units of each series' scale."""
