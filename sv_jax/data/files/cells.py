@@ -92,6 +92,7 @@ class Column:
         lines: Each cell's line.
         headings: Every cell above it in a header of several rows.
         across: Each cell's column in the file, where the series is one of the file's rows.
+        code: Its cell in the row of transformation codes, if the file has one.
     """
 
     name: str
@@ -101,6 +102,7 @@ class Column:
     lines: np.ndarray
     headings: tuple[str, ...] = ()
     across: np.ndarray | None = None
+    code: str | None = None
 
     @property
     def label(self) -> str:

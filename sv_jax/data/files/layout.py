@@ -1,6 +1,8 @@
 """Where in a grid the table is: which rows are data, and which are titles and footnotes."""
 
 import re
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +18,9 @@ NO_NUMBERS = (
     "separator= and decimal=."
 )
 _TOTAL = re.compile(r"total|sum|gesamt|mean|average", re.I)
-_CODES = re.compile(r"\s*(transform(ation)?s?|factors|t?[ _-]?codes?):?\s*", re.I)  # as FRED-MD has
+# Labels of the rows of codes that FRED-MD and FRED-QD have under their names.
+_TRANSFORMS = re.compile(r"\s*(transform(ation)?(s|[ _-]?codes?)?|t[ _-]?codes?):?\s*", re.I)
+_OTHER_CODES = re.compile(r"\s*(factors|codes?):?\s*", re.I)
 
 
 def find_columns(
@@ -24,7 +28,8 @@ def find_columns(
 ) -> tuple[list[Column], int]:
     """The table's columns, and the first of its rows."""
     grid, kinds = without_remarks(grid, kinds, report)
-    codes = _code_rows(grid, kinds)
+    transforms = _transform_rows(grid, kinds)
+    codes = transforms + _other_code_rows(grid, kinds)
     given = _given_header(grid, kinds, header)
     allowed = ~_comments(grid, kinds)
     allowed[codes] = False
@@ -53,6 +58,9 @@ def find_columns(
         for place, name in enumerate(names)
         if name or used[place]
     ]
+    if transforms:
+        cells = [sorted({x.strip() for x in own}) for own in grid.cells[transforms].T]
+        columns = [replace(x, code=" and ".join(cells[x.position - 1])) for x in columns]
     return columns, rows[0]
 
 
@@ -65,14 +73,31 @@ def _comments(grid: Grid, kinds: np.ndarray) -> np.ndarray:
     return comments
 
 
-def _code_rows(grid: Grid, kinds: np.ndarray) -> list[int]:
-    """Rows under the names that give each series a code, such as that of its transformation."""
+def _labelled_rows(
+    grid: Grid, kinds: np.ndarray, label: re.Pattern[str]
+) -> Iterator[tuple[int, slice]]:
+    """Rows under the names with this label, and the cells after it. Row numbers may come first."""
+    for row in range(1, min(len(kinds), headers.MOST_ROWS)):
+        place = int(kinds[row, 0] == NUMBER and kinds.shape[1] > 1)
+        if label.fullmatch(grid.cells[row, place]) and TEXT in kinds[:row, place + 1 :]:
+            yield row, slice(place + 1, None)
+
+
+def _transform_rows(grid: Grid, kinds: np.ndarray) -> list[int]:
+    """Rows of transformation codes. One may be unknown, which matters only if it is applied."""
     return [
         row
-        for row in range(1, min(len(kinds), headers.MOST_ROWS))
-        if _CODES.fullmatch(grid.cells[row, 0])
-        and TEXT in kinds[:row, 1:]
-        and all(re.fullmatch(r"\s*(\d([.,]0+)?)?\s*", cell) for cell in grid.cells[row, 1:])
+        for row, rest in _labelled_rows(grid, kinds, _TRANSFORMS)
+        if NUMBER in kinds[row, rest] or (kinds[row, rest] == EMPTY).all()
+    ]
+
+
+def _other_code_rows(grid: Grid, kinds: np.ndarray) -> list[int]:
+    """Rows that give each series a digit. Longer codes are names."""
+    return [
+        row
+        for row, rest in _labelled_rows(grid, kinds, _OTHER_CODES)
+        if all(re.fullmatch(r"\s*(\d([.,]0+)?|NA)?\s*", cell) for cell in grid.cells[row, rest])
     ]
 
 

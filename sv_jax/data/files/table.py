@@ -18,6 +18,7 @@ from sv_jax.data.files import (
     options,
     parquet,
     series,
+    transforms,
     transposed,
     workbooks,
 )
@@ -52,6 +53,7 @@ def read_table(
     lines: tuple[int | None, int | None] | None = None,
     missing: str | float | Sequence[str | float] | None = None,
     sheet: str | int | None = None,
+    transform: bool = False,
 ) -> pd.DataFrame:
     """Read the numbers of a CSV, text, Excel or Parquet file, which may be compressed.
 
@@ -70,6 +72,9 @@ def read_table(
         lines: The first and the last line to look at. Either may be None.
         missing: Further words or numbers that mark a missing value.
         sheet: A workbook's sheet. By default, the first that holds a table.
+        transform: Apply the file's transformation codes, as FRED-MD and FRED-QD give them: 1 to 3
+            are the value and its first and second differences, 4 to 6 the same of its logarithm,
+            and 7 the difference of its growth rate. Values lost to differencing are NaN.
 
     Returns:
         Floats, oldest row first, indexed by date if the file has dates. `attrs["description"]`
@@ -82,6 +87,7 @@ def read_table(
     options.require(is_file, "path", type(path), "a path or an open file")
     options.require(decimal in (None, ".", ","), "decimal", decimal, "'.' or ','")
     options.require(dayfirst in (None, True, False), "dayfirst", dayfirst, "True or False")
+    options.require(transform in (True, False), "transform", transform, "True or False")
     for keyword, value in {"encoding": encoding, "date_format": date_format}.items():
         options.require(isinstance(value, str | None), keyword, value, "text")
     wanted = options.as_list(columns)
@@ -109,6 +115,10 @@ def read_table(
         frame = (
             _undated(values, report) if datings is None else joining.join(values, datings, report)
         )
+        if transform:
+            frame = transforms.applied(frame, kept, datings, report)
+        else:
+            transforms.mention(kept, report)
     except InputError as error:
         raise InputError(f"Cannot read {name}. {error}") from error.__cause__
     span = "" if datings is None else f", {' to '.join(map(describe_row, frame.index[[0, -1]]))}"
