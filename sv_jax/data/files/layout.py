@@ -1,7 +1,6 @@
 """Where in a grid the table is: which rows are data, and which are titles and footnotes."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -28,8 +27,8 @@ def find_columns(
 ) -> tuple[list[Column], int]:
     """The table's columns, and the first of its rows."""
     grid, kinds = without_remarks(grid, kinds, report)
-    transforms = _transform_rows(grid, kinds)
-    codes = transforms + _other_code_rows(grid, kinds)
+    transforms, others = _code_rows(grid, kinds)
+    codes = transforms + others
     given = _given_header(grid, kinds, header)
     allowed = ~_comments(grid, kinds)
     allowed[codes] = False
@@ -73,32 +72,24 @@ def _comments(grid: Grid, kinds: np.ndarray) -> np.ndarray:
     return comments
 
 
-def _labelled_rows(
-    grid: Grid, kinds: np.ndarray, label: re.Pattern[str]
-) -> Iterator[tuple[int, slice]]:
-    """Rows under the names with this label, and the cells after it. Row numbers may come first."""
+def _code_rows(grid: Grid, kinds: np.ndarray) -> tuple[list[int], list[int]]:
+    """Rows under the names that give each series a code: of its transformation, and others.
+
+    An unknown transformation matters only if it is applied. Other long codes are names.
+    """
+    transforms, others = [], []
     for row in range(1, min(len(kinds), headers.MOST_ROWS)):
-        place = int(kinds[row, 0] == NUMBER and kinds.shape[1] > 1)
-        if label.fullmatch(grid.cells[row, place]) and TEXT in kinds[:row, place + 1 :]:
-            yield row, slice(place + 1, None)
-
-
-def _transform_rows(grid: Grid, kinds: np.ndarray) -> list[int]:
-    """Rows of transformation codes. One may be unknown, which matters only if it is applied."""
-    return [
-        row
-        for row, rest in _labelled_rows(grid, kinds, _TRANSFORMS)
-        if NUMBER in kinds[row, rest] or (kinds[row, rest] == EMPTY).all()
-    ]
-
-
-def _other_code_rows(grid: Grid, kinds: np.ndarray) -> list[int]:
-    """Rows that give each series a digit. Longer codes are names."""
-    return [
-        row
-        for row, rest in _labelled_rows(grid, kinds, _OTHER_CODES)
-        if all(re.fullmatch(r"\s*(\d([.,]0+)?|NA)?\s*", cell) for cell in grid.cells[row, rest])
-    ]
+        place = int((kinds[row] == TEXT).argmax())
+        label, rest = grid.cells[row, place], np.delete(grid.cells[row], place)
+        coded = NUMBER in kinds[row] and DATE not in kinds[row]
+        if not (coded or place == 0) or TEXT not in np.delete(kinds[:row], place, 1):
+            continue
+        digits = all(re.fullmatch(r"\s*(\d([.,]0+)?|NA)?\s*", cell) for cell in rest)
+        if _TRANSFORMS.fullmatch(label) and (coded or digits):
+            transforms.append(row)
+        elif _OTHER_CODES.fullmatch(label) and digits:
+            others.append(row)
+    return transforms, others
 
 
 def _given_header(grid: Grid, kinds: np.ndarray, header: bool | list[int] | None) -> list[int]:

@@ -58,7 +58,7 @@ def applied(
 
 
 def _code(column: Column) -> int:
-    if not (found := re.fullmatch(r"([1-7])([.,]0+)?", column.code or "")):
+    if not (found := re.fullmatch(r"([1-7])([.,]0+)?([eE]\+?0+)?", column.code or "")):
         has = f"the transformation code {quoted(column.code)}" if column.code else "no code"
         raise InputError(
             f"Column {quoted(column.label)} has {has}. Give it one from 1 to 7, where 1 changes "

@@ -1,6 +1,7 @@
 """FRED-MD and FRED-QD files, and their transformation codes."""
 
 import io
+import re
 from math import log, nan
 
 import numpy as np
@@ -74,6 +75,7 @@ FORMS = {
     "as published": MONTHLY,
     "newest first": "".join(LINES[:2] + LINES[:1:-1]),
     "with a row twice": "".join(LINES[:5] + LINES[4:]),
+    "dates last": re.sub(r"(?m)^([^,]*),(.*)$", r"\2,\1", MONTHLY),
     "by pandas": saved_again(pd.DataFrame.to_csv),
     "as a workbook": saved_again(lambda table, file: table.to_excel(file, index=False)),
 }
