@@ -35,7 +35,8 @@ def applied(
             "It has no transformation codes, which FRED-MD and FRED-QD give in a row 'transform' "
             "under the names. Add that row, or leave out transform=True."
         )
-    table, codes, skips = frame.to_numpy(copy=True), {}, {}
+    table, codes = frame.to_numpy(copy=True), {}
+    skips: dict[pd.Timestamp, pd.Timestamp] = {}
     for place, column in enumerate(columns):
         if np.isnan(table[:, place]).all():
             continue
