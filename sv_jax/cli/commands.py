@@ -7,14 +7,16 @@ from typing import Any
 import pandas as pd
 
 import sv_jax as sv
-from sv_jax.cli import inputs, reports
+from sv_jax.cli import inputs, reports, scenario
+from sv_jax.cli import var as autoregression
 from sv_jax.cli.cache import using_store
 from sv_jax.cli.console import Console
 from sv_jax.cli.folder import Folder, folder_names
-from sv_jax.cli.inputs import passed
+from sv_jax.cli.inputs import Source, passed
 from sv_jax.cli.signals import Signals
 from sv_jax.data.files.report import counted, listed
 from sv_jax.errors import InputError, warn
+from sv_jax.families.result import family_of
 
 RUN = ("draws", "ess", "warmup", "chains", "thin", "keep_paths", "seed")
 
@@ -47,13 +49,16 @@ class Task:
 
 def run(arguments: Namespace, console: Console, signals: Signals) -> None:
     source: Any = None
+    if "lags" in arguments:
+        autoregression.check(arguments)
     if "file" in arguments:
         source = inputs.table(arguments, console)
     elif "saved" in arguments:
         arguments.saved = inputs.saved_path(arguments.saved)
         source = sv.load(arguments.saved)
     out = arguments.out or arguments.saved.parent
-    folder = Folder(out, plots=arguments.plots, source=getattr(arguments, "file", None))
+    read = passed(arguments, "file", "given", "future").values()
+    folder = Folder(out, plots=arguments.plots, sources=read)
     report = COMMANDS[arguments.command](Task(arguments, console, signals, folder), source)
     files = [str(path) for path in folder.written]
     if arguments.json:
@@ -73,8 +78,8 @@ def demo(task: Task, _: None) -> reports.Report:
     return reports.of_fit(result, task.folder, "demo")
 
 
-def fit(task: Task, frame: pd.DataFrame) -> reports.Report:
-    arguments = task.arguments
+def fit(task: Task, source: Source) -> reports.Report:
+    arguments, frame = task.arguments, source.frame
     if frame.shape[1] > 1:
         return _fit_many(task, frame)
     if arguments.checkpoint:
@@ -103,36 +108,67 @@ def _fit_many(task: Task, frame: pd.DataFrame) -> reports.Report:
     return reports.of_batch(batch, failures, places, task.folder, task.arguments)
 
 
-def factor(task: Task, frame: pd.DataFrame) -> reports.Report:
-    what = f"the factor model to {counted(frame.shape[1], 'column')}"
+def factor(task: Task, source: Source) -> reports.Report:
+    what = f"the factor model to {counted(source.frame.shape[1], 'column')}"
     options = passed(task.arguments, "factors", "restrict")
-    result = task.sample(what, sv.fit_factor, task.returns(frame), **options)
+    result = task.sample(what, sv.fit_factor, task.returns(source.frame), **options)
     task.save({"fit.nc": result})
     return reports.of_fit(result, task.folder)
 
 
+def var(task: Task, source: Source) -> reports.Report:
+    arguments, X = task.arguments, source.regressors
+    Y, options = autoregression.series(source, arguments, task.console), None
+    if arguments.steps or arguments.given or arguments.levels or arguments.cumulative:
+        future = None if X is None else X[X.index > Y.index[-1]]
+        options = scenario.options(arguments, task.console, Y, future, arguments.file)
+    what = f"a VAR with {counted(arguments.lags, 'lag')} to {listed([*Y])}"
+    result = task.sample(what, sv.fit_var, Y, **autoregression.options(source, arguments))
+    task.save({"fit.nc": result})
+    report = reports.of_fit(result, task.folder)
+    if options:
+        report += reports.of_forecast(result, task.folder, arguments, **options)
+    return report
+
+
 def forecast(task: Task, saved: Any) -> reports.Report:
-    return reports.of_forecast(saved, task.folder, task.arguments)
+    arguments, options = task.arguments, {}
+    if not arguments.future:
+        autoregression.refuse(arguments, ("transform",), "applies only to the file of --future")
+    if isinstance(saved, sv.VARFit):
+        options = scenario.of_saved(arguments, task.console, family_of(saved).data)
+    else:
+        autoregression.refuse(arguments, ("given", "future"), "is for a saved VAR")
+    return reports.of_forecast(saved, task.folder, arguments, **options)
 
 
-def rolling(task: Task, frame: pd.DataFrame) -> reports.Report:
-    arguments = task.arguments
-    if arguments.factors is None and frame.shape[1] > 1:
+def rolling(task: Task, source: Source) -> reports.Report:
+    arguments, frame = task.arguments, source.frame
+    if arguments.lags is None and arguments.factors is None and frame.shape[1] > 1:
         raise InputError(
             f"The file has the columns {listed([*frame])}. Choose one with --column, or give "
-            "--factors to model them together."
+            "--factors or --lags to model them together."
         )
     levels = reports.levels(arguments)
-    values = frame.iloc[:, 0] if arguments.factors is None else frame
+    if arguments.lags:
+        values = autoregression.series(source, arguments, task.console)
+        options = autoregression.options(source, arguments)
+    else:
+        values = frame.iloc[:, 0] if arguments.factors is None else frame
+        values = inputs.returns(values, arguments, task.console, demean=False)  # left to windows
+        options = passed(arguments, "factors")
     backtest = task.sample(
         f"windows of {listed([*frame])}",
         sv.rolling,
-        inputs.returns(values, arguments, task.console, demean=False),  # each window has its mean
+        values,
         quantiles=sorted({0.05, 0.5, 0.95, *(round(1 - level, 10) for level in levels)}),
-        **passed(arguments, "window", "expanding", "refit_every", "horizons", "factors", "demean"),
+        **passed(arguments, "window", "expanding", "refit_every", "horizons", "demean"),
+        **options,
     )
     with task.signals.held():
         task.folder.table("rolling", backtest.table)
+    if arguments.lags:
+        return reports.of_var_backtest(backtest, task.folder, frame.columns[0])
     return reports.of_backtest(backtest, task.folder, levels)
 
 
@@ -145,5 +181,5 @@ def resume(task: Task, saved: Any) -> reports.Report:
 
 
 COMMANDS: dict[str, Any] = {
-    command.__name__: command for command in (demo, fit, factor, forecast, rolling, resume)
+    command.__name__: command for command in (demo, fit, factor, var, forecast, rolling, resume)
 }

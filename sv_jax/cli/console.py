@@ -12,6 +12,13 @@ _WORDING = {
     r"\bdayfirst=": "--dayfirst, --monthfirst",
     r"\bdate_column=False\b": "--no-dates",
     r"\bcolumns=": "--column",
+    r"\bas a regressor, in X\b": "as a regressor, with --exogenous",
+    r"^X(?= \(column | determines | is missing | has no row )|(?<= of )X(?= is )": "--exogenous",
+    r"(?<= of )Y\b(?!\.\w)": "the data",
+    r"^Y(?= has )": "The table",
+    r"rows of NaN, as Y\.asfreq does,": "rows with a date and no values",
+    r", fit with more draws, or use weighted=False": ", or fit with more draws",
+    r"\btransform=True\b": "--transform",
     r"\b(date_\w+|separator|decimal|encoding|header|lines|missing|sheet)=(?=[ .,]|$)": r"--\1",
     r"\b(date_\w+|decimal|draws|ess|warmup|window|keep_paths|sampler)=(?=\S)": r"--\1 ",
     r"\b(Raise|Lower) (draws|warmup|refit_every)\b": r"\1 --\2",
@@ -19,7 +26,7 @@ _WORDING = {
     r"\bsv\.resume\b": "`sv-jax resume`",
     r"\bsv\.log_returns\b(\(\w*\))?": "--prices (log_returns)",
     r"\b(mean|gaps)='(ar1|constant|missing)'": r"--\1 \2",
-    r"sv\.load opens what .*": "Give a file that `sv-jax fit` or `sv-jax factor` wrote.",
+    r"sv\.load opens what .*": "Give a file that `sv-jax fit`, `factor` or `var` wrote.",
     r"(?<= in )\.(failures|doubts)\b": "series.csv",
 }
 

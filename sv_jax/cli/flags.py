@@ -9,6 +9,8 @@ from sv_jax.laws import MODELS, WITHOUT_LEVERAGE
 
 OUT = Path("sv-jax-out")
 LEVELS = (0.95, 0.99)
+PRIORS = ("minnesota", "horseshoe", "normal-gamma", "normal")
+OF_A_VAR = ("exogenous", "prior", "first_lag", "random_walk", "constant_variances")
 
 
 def whole(least: int) -> Callable[[str], int]:
@@ -36,11 +38,17 @@ def _lines(text: str) -> list[int]:
     return [whole(1)(part.strip()) for part in text.split(",")]
 
 
+def _first_lag(text: str) -> list[float]:
+    if not all(re.fullmatch(r" *-?(\d{1,9}|\d?\.\d+) *", part) for part in text.split(",")):
+        raise ArgumentTypeError(f"must be a number such as 1, or a list like 0,0,1; got {text!r}")
+    return [float(part) for part in text.split(",")]
+
+
 def _paths(text: str) -> int | str:
     return text if text == "all" else whole(0)(text)
 
 
-def data(parser: ArgumentParser) -> None:
+def data(parser: ArgumentParser, *, demean: bool = True) -> None:
     parser.add_argument("file", metavar="FILE", help="CSV, text, Excel or Parquet; - for stdin")
     add = parser.add_argument_group("data").add_argument
     add(
@@ -51,7 +59,9 @@ def data(parser: ArgumentParser) -> None:
         help="a column to use, in any letter case; repeat it for several (default: all)",
     )
     add("--prices", action="store_true", help="the file holds prices: use log returns in percent")
-    add("--demean", action="store_true", help="with --prices, subtract the mean of what is fitted")
+    add("--transform", action="store_true", help="apply the codes of a FRED-MD or FRED-QD file")
+    if demean:
+        add("--demean", action="store_true", help="with --prices, subtract the returns' mean")
     add(
         "--gaps",
         choices=("span", "missing"),
@@ -62,10 +72,14 @@ def data(parser: ArgumentParser) -> None:
     add("--end", metavar="DATE", help="the last date to use")
 
 
-def reading(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("reading the file (each is inferred if not given)").add_argument
+def day_order(add: Callable[..., object]) -> None:
     add("--dayfirst", action="store_const", const=True, help="01/02/2024 is 1 February")
     add("--monthfirst", action="store_const", const=False, dest="dayfirst", help="it is 2 January")
+
+
+def reading(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the file (each is inferred if not given)").add_argument
+    day_order(add)
     add("--date-column", metavar="NAME", help="the column of dates")
     add("--no-dates", action="store_const", const=False, dest="date_column", help="ignore dates")
     add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y, excel or unix-ms")
@@ -79,14 +93,38 @@ def reading(parser: ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="a workbook's sheet, by name or number")
 
 
-def model(parser: ArgumentParser, *, factor: bool = False) -> Callable[..., object]:
+def model(
+    parser: ArgumentParser, *, factor: bool = False, mean: bool = True
+) -> Callable[..., object]:
     """Add the model's flags, and give the means to add more to their group."""
     add = parser.add_argument_group("model").add_argument
     models, lags = (WITHOUT_LEVERAGE, "") if factor else (MODELS, ", ar1, ar2, ...")
     titles = "; ".join(f"{name} is {parts.title}" for name, parts in models.items() if name != "sv")
     add("--model", type=str.lower, choices=models, help=f"{titles} (default: sv)")
-    add("--mean", type=str.lower, metavar="M", help=f"zero, constant{lags} (default: zero)")
+    if mean:
+        add("--mean", type=str.lower, metavar="M", help=f"zero, constant{lags} (default: zero)")
     return add
+
+
+def var(add: Callable[..., object]) -> None:
+    """The flags of `OF_A_VAR`."""
+    add(
+        "--exogenous",
+        action="append",
+        metavar="NAME",
+        help="a column to use as a regressor; may be repeated",
+    )
+    add("--prior", type=str.lower, choices=PRIORS, help="of the lags (default: minnesota)")
+    add(
+        "--first-lag",
+        type=_first_lag,
+        metavar="MEAN",
+        help="prior mean of each series' own first lag: 1 for levels, or one for each series, "
+        "as in 0,0,1 (default: 0)",
+    )
+    switch = {"action": "store_const", "const": True}
+    add("--random-walk", help="log variances follow random walks", **switch)
+    add("--constant-variances", help="no stochastic volatility, for comparison", **switch)
 
 
 def ess(add: Callable[..., object]) -> None:
@@ -118,15 +156,20 @@ def level(add: Callable[..., object]) -> None:
         dest="levels",
         type=_level,
         metavar="P",
-        help="of the value at risk; may be repeated (default: 0.95 and 0.99)",
+        help="of the value at risk, or of a VAR's quantiles; may be repeated (default: 0.95 and 0.99)",
     )
 
 
-def forecasting(parser: ArgumentParser, steps: str) -> None:
+def forecasting(parser: ArgumentParser, steps: str) -> Callable[..., object]:
     add = parser.add_argument_group("forecast").add_argument
     add("--steps", type=whole(1), metavar="N", help=f"steps ahead (default: {steps})")
     level(add)
-    add("--cumulative", action="store_true", help="of the return summed up to each step")
+    add("--cumulative", action="store_true", help="of the sum up to each step")
+    return add
+
+
+def given(add: Callable[..., object]) -> None:
+    add("--given", metavar="FILE", help="condition on these coming values of some series")
 
 
 def output(parser: ArgumentParser, default: Path | None = OUT) -> None:

@@ -16,7 +16,8 @@ from sv_jax.errors import InputError
 
 TABLES = (
     *("summary", "volatility", "forecast", "series", "risk", "covariance", "correlation"),
-    *("forecast-covariance", "rolling", "scores", "parameters"),
+    *("forecast-covariance", "rolling", "scores", "parameters", "outliers", "coefficients"),
+    *("impulse-responses", "variance-decomposition", "historical-decomposition", "nowcast"),
 )
 _PLAIN_NAME = re.compile(r"[A-Za-z0-9]([\w.-]{0,58}[A-Za-z0-9])?", re.ASCII)
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.I)  # reserved on Windows
@@ -52,13 +53,14 @@ def flat(table: pd.DataFrame) -> pd.DataFrame:
 class Folder:
     """Made and tried at once, so that a fault shows before any sampling."""
 
-    def __init__(self, path: Path, *, plots: bool, source: str | None = None) -> None:
+    def __init__(self, path: Path, *, plots: bool, sources: Iterable[str] = ()) -> None:
         self.path, self.plots, self.written = path, plots, list[Path]()
         self._require(path)
+        read = {Path(source).resolve(): source for source in sources}
         for target in (path / "fit.nc", *(path / f"{name}.csv" for name in TABLES)):
             if target.is_dir():
                 raise InputError(f"{target} is a folder, and is in the way. Choose another --out.")
-            if source and target.resolve() == Path(source).resolve():
+            if source := read.get(target.resolve()):
                 raise InputError(f"The results could replace {source}. Choose another --out.")
 
     def subfolder(self, name: str) -> None:

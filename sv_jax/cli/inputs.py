@@ -1,14 +1,16 @@
-"""From the flags to the returns, or to a saved result."""
+"""From the flags to the data, or to a saved result."""
 
+import io
 import sys
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 import sv_jax as sv
 from sv_jax.cli.console import Console
+from sv_jax.data.files.content import read_bytes
 from sv_jax.data.files.report import counted, listed
 from sv_jax.data.returns import require_prices
 from sv_jax.data.tables import describe_row
@@ -16,7 +18,7 @@ from sv_jax.errors import InputError
 
 READER = (
     *("columns", "date_column", "date_format", "dayfirst", "separator", "decimal", "encoding"),
-    *("header", "lines", "missing", "sheet"),
+    *("header", "lines", "missing", "sheet", "transform"),
 )
 
 
@@ -25,23 +27,54 @@ def passed(arguments: Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
-def table(arguments: Namespace, console: Console) -> pd.DataFrame:
-    """The chosen columns and dates of the file."""
-    if arguments.demean and not arguments.prices:
+class Source(NamedTuple):
+    """A file's chosen columns and dates, and its regressors at all of its dates."""
+
+    frame: pd.DataFrame
+    regressors: pd.DataFrame | None
+
+
+def table(arguments: Namespace, console: Console) -> Source:
+    if getattr(arguments, "demean", False) and not arguments.prices:
         raise InputError("--demean goes with --prices. For returns, use --mean constant.")
     if arguments.gaps and not arguments.prices:
         raise InputError("--gaps goes with --prices. A missing return is always left missing.")
-    source = sys.stdin.buffer if arguments.file == "-" else arguments.file
-    frame = sv.read_table(source, **passed(arguments, *READER))
+    if arguments.transform and arguments.prices:
+        raise InputError("--transform and --prices both take differences. Choose one.")
+    source: Any = sys.stdin.buffer if arguments.file == "-" else arguments.file
+    if names := getattr(arguments, "exogenous", None):
+        source = _Copy(source)
+    frame, regressors = sv.read_table(source, **passed(arguments, *READER)), None
     description, frame.attrs = frame.attrs["description"], {}
     console.note(description)
+    if names:
+        source.seek(0)
+        regressors = sv.read_table(source, **passed(arguments, *READER) | {"columns": names})
+        regressors.attrs = {}
+        both = frame.columns.intersection(regressors.columns)
+        if len(both) == frame.shape[1] or (arguments.columns and len(both)):
+            raise InputError(
+                f"{listed([*both])} cannot be both fitted and --exogenous. Choose other columns."
+            )
+        frame = frame.drop(columns=both)
     if arguments.start or arguments.end:
         frame = _between(frame, arguments.start, arguments.end)
     empty = frame.columns[frame.isna().all()]
     if not arguments.columns and 0 < len(empty) < frame.shape[1]:
         console.show_warning(f"{counted(len(empty), 'empty column')} left out: {listed([*empty])}.")
         frame = frame.drop(columns=empty)
-    return frame
+    return Source(frame, regressors)
+
+
+class _Copy(io.BytesIO):
+    """A file that can be read twice, though it be a pipe."""
+
+    def __init__(self, source: Any) -> None:
+        self.name = getattr(source, "name", "the file") if hasattr(source, "read") else source
+        try:
+            super().__init__(read_bytes(source))
+        except InputError as error:
+            raise InputError(f"Cannot read {self.name}. {error}") from error
 
 
 def _between(frame: pd.DataFrame, start: str | None, end: str | None) -> pd.DataFrame:

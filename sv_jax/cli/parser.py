@@ -22,13 +22,26 @@ COMMANDS = {
         "fit the covariances of many columns, with the factor model",
         ["factor prices.csv --prices --factors 2 --out panel"],
     ),
+    "var": (
+        "fit a vector autoregression (VAR) to the columns of a file",
+        [
+            "var macro.csv --lags 4 --steps 8 --out macro",
+            "var fred-qd.csv --transform --column GDPC1 --column FEDFUNDS --lags 4 --model svo",
+        ],
+    ),
     "forecast": (
-        "forecast returns, volatility and risk from a saved fit",
-        ["forecast usd/fit.nc --steps 10 --level 0.99 --json"],
+        "forecast from a saved fit: returns and their risk, or the series of a VAR",
+        [
+            "forecast usd/fit.nc --steps 10 --level 0.99 --json",
+            "forecast macro --steps 8 --given rate-path.csv --out scenario",
+        ],
     ),
     "rolling": (
         "backtest forecasts over a moving window",
-        ["rolling prices.csv --column USD --prices --window 1000 --refit-every 50"],
+        [
+            "rolling prices.csv --column USD --prices --window 1000 --refit-every 50",
+            "rolling macro.csv --lags 4 --window 120 --expanding --refit-every 8",
+        ],
     ),
     "resume": ("add draws to a saved or interrupted fit", ["resume usd/fit.nc --draws 2000"]),
     "cache": ("show or clear the compiled programs that are kept on disk", ["cache --clear"]),
@@ -71,6 +84,7 @@ def make_parser() -> ArgumentParser:
     flags.output(command("demo", ""))
     _fit(command("fit", "FILE "))
     _factor(command("factor", "FILE --factors K "))
+    _var(command("var", "FILE --lags P "))
     _forecast(command("forecast", "SAVED "))
     _rolling(command("rolling", "FILE --window N "))
     _resume(command("resume", "SAVED (--draws N | --ess N) "))
@@ -103,6 +117,23 @@ def _factor(parser: ArgumentParser) -> None:
     flags.reading(parser)
 
 
+def _var(parser: ArgumentParser) -> None:
+    flags.data(parser, demean=False)
+    add = flags.model(parser, factor=True, mean=False)
+    add("--lags", required=True, type=flags.whole(1), metavar="P", help="such as 4 for quarters")
+    add(
+        "--factors",
+        type=flags.whole(0),
+        metavar="K",
+        help="factors in the errors (default: triangular errors, in the columns' order)",
+    )
+    flags.var(add)
+    flags.given(flags.forecasting(parser, "as far as --given, or none"))
+    flags.sampling(parser, sampler=False)
+    flags.output(parser)
+    flags.reading(parser)
+
+
 def _rolling(parser: ArgumentParser) -> None:
     flags.data(parser)
     count = {"type": flags.whole(1), "metavar": "N"}
@@ -114,6 +145,9 @@ def _rolling(parser: ArgumentParser) -> None:
     flags.level(add)
     add = flags.model(parser)
     add("--factors", type=flags.whole(0), metavar="K", help="use the factor model, on many columns")
+    add = parser.add_argument_group("a VAR, in whose errors --factors puts factors").add_argument
+    add("--lags", type=flags.whole(1), metavar="P", help="use a VAR with so many lags")
+    flags.var(add)
     flags.sampling(parser)
     flags.output(parser)
     flags.reading(parser)
@@ -125,7 +159,12 @@ def _saved(parser: ArgumentParser) -> None:
 
 def _forecast(parser: ArgumentParser) -> None:
     _saved(parser)
-    flags.forecasting(parser, "1")
+    flags.forecasting(parser, "1, or as far as --given")
+    add = parser.add_argument_group("of a VAR").add_argument
+    flags.given(add)
+    add("--future", metavar="FILE", help="the coming values of its regressors, if it has any")
+    add("--transform", action="store_true", help="apply the codes of the --future file")
+    flags.day_order(add)
     parser.add_argument("--seed", type=int, metavar="N", help="of the simulation (default: 0)")
     flags.output(parser, None)
 

@@ -18,6 +18,7 @@ from sv_jax.cli.console import reworded
 from sv_jax.cli.flags import LEVELS
 from sv_jax.cli.folder import Folder, flat
 from sv_jax.cli.inputs import passed
+from sv_jax.data.files.report import listed
 from sv_jax.data.tables import by_time
 from sv_jax.errors import InputError, warn
 from sv_jax.families.protocol import MOST_DRAWN, Outputs
@@ -126,11 +127,13 @@ def of_batch(
     return Report(f"{sv.Batch(outcomes)}\n\nRisk:\n{_shown(risk)}", tables)
 
 
-def of_forecast(result: Any, folder: Folder, arguments: Namespace) -> Report:
-    forecast, summed = result.forecast(**passed(arguments, "steps", "seed")), arguments.cumulative
+def of_forecast(result: Any, folder: Folder, arguments: Namespace, **options: Any) -> Report:
+    forecast = result.forecast(**passed(arguments, "steps", "seed") | options)
+    summed = arguments.cumulative
     outputs = family_of(result).outputs.of_forecast(forecast, np.array(levels(arguments)), summed)
     table = _write(folder, outputs)["forecast"]
-    title = "Forecast of the summed returns" if summed else "Forecast"
+    title = "Conditional forecast" if "given" in options else "Forecast"
+    title += f" of the summed {'values' if isinstance(result, sv.VARFit) else 'returns'}" * summed
     return Report(f"{title}:\n{_shown(table)}", {"forecast": table})
 
 
@@ -143,3 +146,24 @@ def of_backtest(backtest: sv.Backtest, folder: Folder, chosen: list[float]) -> R
     folder.figure("pit", backtest.plot_pit)
     origins = backtest.table["origin"].nunique()
     return Report(f"Value at risk and log score over {origins} origins:\n{_shown(scores)}", tables)
+
+
+def of_var_backtest(backtest: sv.Backtest, folder: Folder, first: str) -> Report:
+    """The density is joint. The errors and the intervals are the `first` series'."""
+    table = backtest.table
+    observed, horizons = table["observed"], table["horizon"]
+    inside = observed.between(table["5%"], table["95%"]).astype(float).where(observed.notna())
+    columns = {
+        "forecasts": table["log_density"].groupby(horizons).count(),
+        "log_score": backtest.log_score(),
+        "rmse": ((observed - table["50%"]) ** 2).groupby(horizons).mean() ** 0.5,
+        "in_90%_interval": inside.groupby(horizons).mean(),
+    }
+    tables = _written(folder, scores=pd.DataFrame(columns))
+    folder.table("parameters", backtest.parameters)
+    folder.figure("pit", backtest.plot_pit)
+    return Report(
+        f"Over {table['origin'].nunique()} origins, the joint log score, and the errors and "
+        f"intervals of {listed([first])}:\n{_shown(tables['scores'])}",
+        tables,
+    )
