@@ -142,10 +142,7 @@ class BaseFit(Result):
 
     def _kept(self, purpose: str) -> tuple[Arrays, Arrays]:
         """The draws whose paths were kept, and those paths."""
-        if not len(kept := self._run.path_draws):
-            raise InputError(
-                f"This fit kept no paths, which {purpose} need. Fit again with keep_paths above 0."
-            )
+        kept = kept_draws(self._run, purpose)
         paths = {str(name): x.values for name, x in self.paths.items()}
         return {name: x[:, kept] for name, x in self._run.draws.items()}, paths
 
@@ -156,6 +153,14 @@ class BaseFit(Result):
         description["priors"] = encode_priors(self.priors, losses)
         run = encode_run(self._run, len(self._data.index), self._parameters(), self._dims)
         return merged(Contents(description, {}, {}), run, family.layout.encode(self._data, losses))
+
+
+def kept_draws(run: Run, purpose: str) -> NumPyArray:
+    if not len(run.path_draws):
+        raise InputError(
+            f"This fit kept no paths, which {purpose} need. Fit again with keep_paths above 0."
+        )
+    return run.path_draws
 
 
 def family_of(result: Result) -> Any:

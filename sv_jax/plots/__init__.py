@@ -8,5 +8,5 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
     from matplotlib.figure import Figure as Figure
 
-MODULES = ["forecasts", "layout", "loadings", "matrices", "panels", "through_time"]
+MODULES = ["dynamics", "forecasts", "layout", "loadings", "matrices", "panels", "through_time"]
 __getattr__, __dir__, __all__ = lazy_loader.attach(__name__, MODULES)

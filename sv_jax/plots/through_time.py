@@ -15,6 +15,8 @@ from sv_jax.plots.layout import (
     time_axis,
 )
 
+Limits = tuple[float, float | None]
+
 
 def lines(ax: Axes | None, table: pd.DataFrame, title: str) -> Axes:
     """A line for each column, with the legend outside."""
@@ -30,16 +32,21 @@ def lines(ax: Axes | None, table: pd.DataFrame, title: str) -> Axes:
     return ax
 
 
-def bands(table: pd.DataFrame, title: str, limits: tuple[float, float] | None = None) -> Figure:
+def band(ax: Axes, mean: pd.Series, sd: pd.Series, limits: Limits | None = None) -> None:
+    """A mean, within two sds either way."""
+    time = time_axis(ax, mean.index, ticks=6)
+    ends = np.clip([mean - 2 * sd, mean + 2 * sd], *(limits or (None, None)))
+    ax.fill_between(time, *ends, color="C0", alpha=0.3, linewidth=0)
+    ax.plot(time, mean.to_numpy(), color="C0", linewidth=0.8)
+    if limits:
+        ax.set_ylim(*limits)
+
+
+def bands(table: pd.DataFrame, title: str, limits: Limits | None = None) -> Figure:
     """A panel for each column of `table["mean"]`, within two of `table["sd"]` either way."""
     means, sds = table["mean"], table["sd"]
     figure, axes = grid(means.shape[1], f"{title}: posterior mean ± 2 sd", wide=True)
     for ax, name in zip(axes, means, strict=True):
-        time, mean, sd = time_axis(ax, table.index, ticks=6), means[name], sds[name]
-        ends = np.clip([mean - 2 * sd, mean + 2 * sd], *(limits or (None, None)))
-        ax.fill_between(time, *ends, color="C0", alpha=0.3, linewidth=0)
-        ax.plot(time, mean.to_numpy(), color="C0", linewidth=0.8)
+        band(ax, means[name], sds[name], limits)
         ax.set_title(literal(name, 40), fontsize="medium")
-        if limits:
-            ax.set_ylim(limits)
     return figure

@@ -12,9 +12,6 @@ from sv_jax.data.arguments import one_of
 from sv_jax.data.calendar import locate
 from sv_jax.data.tables import describe_row
 from sv_jax.errors import InputError
-from sv_jax.families.factor.data import positions
-
-MOST_SERIES = 60  # in one figure
 
 
 class FactorFigures:
@@ -98,15 +95,6 @@ class FactorFigures:
         """A scree plot of `eigenvalues`: fit too many factors, and see how many matter."""
         self._require_factors()
         return plots.loadings.eigenvalues(self.eigenvalues(), ax)
-
-    def _shown(self: Any, series: Any) -> pd.Index:
-        shown = self._series[positions("series", series, self._series)]
-        if not 0 < len(shown) <= MOST_SERIES:
-            raise InputError(
-                f"A figure can show 1 to {MOST_SERIES} series, not {len(shown)}. Choose some with "
-                "series=."
-            )
-        return shown
 
     def _require_factors(self: Any) -> None:
         if not len(self._factors):

@@ -19,8 +19,8 @@ def of_fit(fit: FactorFit) -> Outputs:
     shown = fit.posterior.indexes["series"][:MOST_DRAWN]
     tables = {
         "volatility": lambda: by_time(fit.volatility()["mean"]),
-        "covariance": lambda: _mean_matrices(fit.covariance()),
-        "correlation": lambda: _mean_matrices(fit.correlation()),
+        "covariance": lambda: mean_matrices(fit.covariance()),
+        "correlation": lambda: mean_matrices(fit.correlation()),
     }
     correlation = partial(fit.plot_correlation_matrices, series=shown)
     return Outputs(tables, {"fit": partial(fit.plot, shown), "correlation": correlation})
@@ -41,12 +41,12 @@ def of_forecast(forecast: FactorForecast, levels: NumPyArray, cumulative: bool) 
         weights = forecast.minimum_variance_weights().to_numpy().ravel()
         return table.assign(minimum_variance_weight=weights)
 
-    matrices = {"forecast-covariance": lambda: _mean_matrices(forecast.covariance())}
+    matrices = {"forecast-covariance": lambda: mean_matrices(forecast.covariance())}
     tables = {"forecast": table, **matrices}
     return Outputs(tables, {"forecast": forecast.plot_pairs})
 
 
-def _mean_matrices(draws: xr.DataArray) -> pd.DataFrame:
+def mean_matrices(draws: xr.DataArray) -> pd.DataFrame:
     """With a column for each series."""
     mean = draws.mean(DRAWS).reset_coords(drop=True)
     rows = mean.isel(other=0, drop=True).to_series().index

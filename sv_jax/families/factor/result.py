@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
-from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,10 @@ from sv_jax.data.calendar import locate
 from sv_jax.data.seeds import seed_words
 from sv_jax.data.tables import describe_row
 from sv_jax.families.factor.covariance import Covariances
-from sv_jax.families.factor.data import positions
 from sv_jax.families.factor.figures import FactorFigures
 from sv_jax.families.factor.forecast import FactorForecast
+from sv_jax.families.factor.panel import PanelFit
 from sv_jax.families.factor.pointwise import of_panel
-from sv_jax.families.result import BaseFit
 from sv_jax.kernels.parameters import Params
 from sv_jax.laws import MODELS
 from sv_jax.priors.text import prior_lines
@@ -27,10 +26,8 @@ from sv_jax.results.export import Pointwise
 from sv_jax.results.run import Arrays, Run
 from sv_jax.shapes import NumPyArray
 
-JUDGED_SERIES = 15  # whose covariances are checked for convergence, spread evenly over the panel
 
-
-class FactorFit(BaseFit, FactorFigures):
+class FactorFit(PanelFit, FactorFigures):
     """Posterior draws for many series, as `sv.fit_factor` returns them.
 
     The signs and the order of latent factors are aligned over all draws and chains.
@@ -44,36 +41,10 @@ class FactorFit(BaseFit, FactorFigures):
     def __init__(self, family: Any, run: Run) -> None:
         super().__init__(family, run)
         self.interweaving: str = family.interweaving
-        self._series, self._factors = self._labels(("series", "factor")).values()
-
-    def covariance(self, at: Any = None, series: Any = None) -> xr.DataArray:
-        """Draws of the covariance matrix, over `chain`, `draw`, `series` and `other`.
-
-        Args:
-            at: A date of the data. The last, which is the default, has every draw; the others
-                have the draws whose paths were kept.
-            series: The labels of the series wanted. By default, all.
-        """
-        return self._covariances(at).among(series).covariance()
-
-    def correlation(self, at: Any = None, series: Any = None) -> xr.DataArray:
-        """Draws of the correlation matrix.
-
-        The arguments and dimensions are those of `covariance`.
-        """
-        return self._covariances(at).among(series).correlation()
-
-    def volatility(self) -> pd.DataFrame:
-        """Each series' standard deviation through time: `["mean"]` and `["sd"]` are tables."""
-        return self._through_time("volatility", self._series)
 
     def communality(self) -> pd.DataFrame:
         """The share of each series' variance that the factors explain, laid out as `volatility`."""
         return self._through_time("communality", self._series)
-
-    def log_variance(self) -> pd.DataFrame:
-        """Each series' own log variance h, laid out as `volatility`."""
-        return self._through_time("h", self._series)
 
     def factor_log_variance(self) -> pd.DataFrame:
         """Each factor's log variance, laid out as `volatility`."""
@@ -82,24 +53,6 @@ class FactorFit(BaseFit, FactorFigures):
     def factors(self) -> pd.DataFrame:
         """The factors themselves, laid out as `volatility`."""
         return self._through_time("factors", self._factors)
-
-    def correlation_with(self, series: Any) -> pd.DataFrame:
-        """One series' correlation with each, from the kept paths, laid out as `volatility`."""
-        (row,) = positions("series", [series], self._series)
-        draws, paths = self._kept("correlations through time")
-        loadings = draws["loadings"]
-        total = squares = np.zeros(paths["h"].shape[2:])
-        for draw in np.ndindex(loadings.shape[:2]):
-            factor_variance = np.exp(paths["factor_h"][draw])
-            own = self._own(paths["h"][draw].T, {name: x[draw] for name, x in draws.items()}).T
-            variance = loadings[draw] ** 2 @ factor_variance + own
-            covariance = (loadings[draw] * loadings[draw][row]) @ factor_variance
-            correlation = covariance / np.sqrt(variance * variance[row])
-            correlation[row] = 1
-            total, squares = total + correlation, squares + correlation**2
-        count = np.prod(loadings.shape[:2])
-        mean = total / count
-        return self._table(mean, np.sqrt(np.maximum(squares / count - mean**2, 0)), self._series)
 
     def eigenvalues(self) -> xr.DataArray:
         """Draws of the eigenvalues of loadings' loadings, largest first.
@@ -166,7 +119,7 @@ class FactorFit(BaseFit, FactorFigures):
         """The series' own variances at these draws, with the error law's."""
         return np.exp(h) * Params.of(MODELS[self.model].law, draws).law.variance + self._data.floor
 
-    def _covariances(self, at: Any) -> Covariances:
+    def _covariances(self, at: Any, series: Any) -> Covariances:
         draws, index, coords = self._run.draws, self._data.index, self._coords()
         h, factor_h = draws["h_last"], draws["factor_h_last"]
         if at is not None and (time := locate(index, at)) < len(index) - 1:
@@ -174,27 +127,17 @@ class FactorFit(BaseFit, FactorFigures):
             h, factor_h = paths["h"][..., time], paths["factor_h"][..., time]
             coords = self._coords(self._run.path_draws)
         common = draws["loadings"] * np.exp(factor_h / 2)[..., None, :]
-        return Covariances(common, self._own(h, draws), self._series, coords)
+        return Covariances(common, self._own(h, draws), self._series, coords).among(series)
 
-    def _through_time(self, name: str, labels: pd.Index) -> pd.DataFrame:
-        return self._table(*self._run.moments(name), labels)
-
-    def _table(self, mean: Any, sd: Any, labels: pd.Index) -> pd.DataFrame:
-        index = self._data.frame.index
-        columns = pd.MultiIndex.from_product([["mean", "sd"], labels])
-        return pd.DataFrame(np.vstack([mean, sd]).T[: len(index)], index, columns)
+    def _sources(self, purpose: str) -> Iterator[tuple[NumPyArray, NumPyArray, Any]]:
+        draws, paths = self._kept(purpose)
+        for draw in np.ndindex(paths["h"].shape[:2]):
+            own = self._own(paths["h"][draw].T, {name: x[draw] for name, x in draws.items()}).T
+            yield draws["loadings"][draw], np.exp(paths["factor_h"][draw]), own
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
-        """Of the last covariances, which no switch of sign or order can change."""
-        places = np.linspace(0, len(self._series) - 1, JUDGED_SERIES).round().astype(int)
-        judged = self._series[np.unique(places)]
-        matrices = self.covariance(series=judged).values
-        entries = {
-            f"covariance[{judged[i]}, {judged[j]}]": matrices[..., i, j]
-            for i, j in combinations_with_replacement(range(len(judged)), 2)
-        }
-        return diagnostics.diagnostics({name: x for name, x in entries.items() if x.any()})
+        return diagnostics.diagnostics(self._last_covariances())
 
     def _judged(self) -> pd.DataFrame:
         return self._diagnostics

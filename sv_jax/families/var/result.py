@@ -2,20 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import combinations_with_replacement
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from sv_jax.data.seeds import seed_words
-from sv_jax.families.result import BaseFit
+from sv_jax.data.tables import describe_row
+from sv_jax.families.factor.covariance import Covariances
+from sv_jax.families.factor.data import positions
+from sv_jax.families.factor.panel import PanelFit
+from sv_jax.families.var import pointwise, roots
+from sv_jax.families.var.chunks import Chunk, Draws, Quantity, spread
+from sv_jax.families.var.figures import VARFigures
+from sv_jax.families.var.forecast import VARForecast
+from sv_jax.families.var.shocks import Shocks
+from sv_jax.families.var.signs import TRIES, prepare_signs
 from sv_jax.families.var.system import System
 from sv_jax.laws import MODELS
 from sv_jax.results import diagnostics
 from sv_jax.results.export import Pointwise
 from sv_jax.results.run import Arrays, Run
+from sv_jax.shapes import NumPyArray
 
 TIGHTNESS = ("own", "cross", "global_scale", "links_scale")
 DIMS: dict[str, tuple[str, ...]] = {
@@ -26,25 +38,210 @@ DIMS: dict[str, tuple[str, ...]] = {
     "gaps": ("cell",),
     **dict.fromkeys(TIGHTNESS, ()),
 }
+MOST_JUDGED = {"coefficients": 200, "links": 50}
+MEAN = ("coefficients", "gaps")  # large, and no part of the errors' covariance
 
 
-class VARFit(BaseFit):
-    """Posterior draws of a VAR, as `sv.fit_var` returns them."""
+class VARFit(PanelFit, VARFigures):
+    """Posterior draws of a VAR, as `sv.fit_var` returns them.
+
+    `coefficients` at a `lag` is the effect of `other` on `series`. Volatilities, covariances and
+    correlations are those of the errors e[t], outliers included.
+
+    Attributes:
+        model: "sv", "svt" or "svo".
+        priors: The priors used, defaults included.
+        lags: Their number.
+        factors: The number of factors in the errors; None if those are triangular.
+    """
 
     def __init__(self, family: Any, run: Run) -> None:
         super().__init__(family, run)
         self.lags: int = self._data.lags
         self.factors: int | None = self._data.factors
+        self._draws = Draws.of(family, run)
 
     def forecast(
-        self, steps: int = 1, X: Any = None, given: Any = None, *, dates: Any = None, seed: Any = 0
-    ) -> Any:
-        """The predictive law of the next steps."""
-        from sv_jax.families.var.forecast import VARForecast
+        self,
+        steps: int = 1,
+        X: Any = None,
+        given: Any = None,
+        *,
+        weighted: bool = True,
+        dates: Any = None,
+        seed: Any = 0,
+    ) -> VARForecast:
+        """The predictive law of the next steps.
 
+        Args:
+            steps: How many.
+            X: The regressors' future values, a row a step, if the fit has any.
+            given: Values to condition on, with a row for each step and a column for some series.
+                NaN leaves a cell free.
+            weighted: Whether the conditions also tell of the parameters and the future variances,
+                as Bayes' rule has it. If not, each draw meets them with the same weight.
+            dates: The steps' dates, if the data's calendar cannot give them.
+            seed: An integer or a JAX key.
+        """
         return VARForecast(
-            self._run.draws, self.model, self._data, steps, X, given, dates, seed_words(seed)
+            self._run.draws,
+            self.model,
+            self._data,
+            steps,
+            X,
+            given,
+            dates,
+            seed_words(seed),
+            weighted,
         )
+
+    def impulse_responses(
+        self,
+        steps: int,
+        at: Any = None,
+        signs: Any = None,
+        *,
+        series: Any = None,
+        shocks: Any = None,
+        draws: int | None = None,
+        sign_steps: int = 0,
+        tries: int = TRIES,
+        seed: Any = 0,
+    ) -> xr.DataArray:
+        """Responses to shocks of one sd, over `chain`, `draw`, `step`, `series` and `shock`.
+
+        Without `signs` the shocks are recursive, and named after the series: none moves an earlier
+        series on impact. So the order of the columns matters here, also with factor errors.
+        Under "svo", the sd is that of a date which is no outlier.
+
+        With `signs`, each draw tries uniform rotations until one meets them. That is the
+        conditionally uniform prior, under which the signs leave the draws' weights as they are.
+
+        Args:
+            steps: The last step. Step 0 is the impact.
+            at: The date whose volatilities size the shocks. The last, which is the default, has
+                every draw; the others have the draws whose paths were kept.
+            signs: A frame with a row for some series and a column for each shock, a dict such as
+                `{"demand": {"gdp": 1, "inflation": 1}}`, or an array of series by shocks. 1 is up
+                and -1 is down. 0 and NaN are free: there are no zero restrictions. A shock without
+                a sign is arbitrary, and is named "unrestricted 1" and so on.
+            series: The labels of the series wanted. By default, all.
+            shocks: Likewise, of the shocks.
+            draws: Use at most so many, evenly spaced, to save memory and time.
+            sign_steps: The signs hold from step 0 to this one.
+            tries: The most rotations to try for one draw. A draw for which all fail is NaN, with a
+                warning. Signs that none of 50 draws can meet are refused.
+            seed: An integer or a JAX key. With the same one, the decompositions have these shocks.
+        """
+        found = self._shocks(at, signs, sign_steps, tries, seed)
+        return found.collect(found.responses(steps, series, shocks), draws)
+
+    def variance_decomposition(
+        self,
+        steps: int,
+        at: Any = None,
+        signs: Any = None,
+        *,
+        series: Any = None,
+        draws: int | None = None,
+        sign_steps: int = 0,
+        tries: int = TRIES,
+        seed: Any = 0,
+    ) -> xr.DataArray:
+        """Each shock's share of the variance of a forecast's error, from 1 step ahead to `steps`.
+
+        The volatilities stay at those of the date `at`, and outliers are left out. The arguments
+        and dimensions are those of `impulse_responses`.
+        """
+        found = self._shocks(at, signs, sign_steps, tries, seed)
+        return found.collect(found.shares(steps, series), draws)
+
+    def historical_decomposition(
+        self,
+        signs: Any = None,
+        *,
+        series: Any = None,
+        draws: int | None = None,
+        sign_steps: int = 0,
+        tries: int = TRIES,
+        seed: Any = 0,
+    ) -> xr.DataArray:
+        """Each shock's part of each value, over `chain`, `draw`, `time`, `series` and `shock`.
+
+        The last `shock` is "baseline": what the first rows, the constant and the regressors give.
+        The parts sum to the data, and in a gap to that draw's value.
+
+        Each date has the shocks of `impulse_responses` at that date, whose arguments these are. So
+        the signs hold at every date, and a draw's rotation changes only as its volatilities do.
+        Triangular errors without signs have every draw; the rest have those with kept paths.
+        """
+        found = self._past_shocks(signs, sign_steps, tries, seed)
+        return found.collect(found.history(series), draws)
+
+    def missing(self) -> xr.DataArray:
+        """Draws of the missing values, over `chain`, `draw` and `cell`.
+
+        A cell is labelled by `time` and `series`, so `.sel(series="gdp")` picks one's.
+        """
+        cells, shape = self._cells(), self._run.draws["const"].shape[:2]
+        gaps = self._run.draws["gaps"][..., : len(cells)] if len(cells) else np.empty((*shape, 0))
+        labels = xr.Coordinates.from_pandas_multiindex(cells, "cell").assign(self._coords())
+        return xr.DataArray(gaps, labels, ("chain", "draw", "cell"), "missing")
+
+    def nowcast(self, quantiles: Sequence[float] = diagnostics.QUANTILES) -> pd.DataFrame:
+        """The mean, sd and quantiles of each missing value, with rows by `time` and `series`."""
+        draws = np.moveaxis(self.missing().values, -1, 0)
+        table = diagnostics.describe({str(i): x for i, x in enumerate(draws)}, quantiles)
+        return table.set_axis(self._cells()).astype(float)
+
+    def largest_root(self, draws: int | None = None) -> xr.DataArray:
+        """Draws of the largest modulus among the eigenvalues of the companion matrix.
+
+        Args:
+            draws: Use at most so many, evenly spaced. The default is 1e9 / (series * lags)^3, and
+                at least 100: up to 62 coefficients an equation, that is all of 4,000.
+        """
+        return self._roots.copy() if draws is None else roots.largest_root(self._draws, draws)
+
+    def explosive_share(self, draws: int | None = None) -> float:
+        """The share of the draws of `largest_root` that are above 1. No result leaves them out."""
+        return float(np.mean(self.largest_root(draws).values > 1))
+
+    def __repr__(self) -> str:
+        data, draws, checks = self._data, self._run.draws, self._diagnostics
+        errors = "triangular errors" if self.factors is None else f"factors: {self.factors}"
+        regressors = f"; regressors: {', '.join(data.regressors)}" * (data.regressors.shape[1] > 0)
+        span = " to ".join(describe_row(data.index[end]) for end in (0, -1))
+        medians = {
+            name: np.median(draws[name], (0, 1))
+            for name in self._parameters()
+            if len(self._dims(name)) < 2
+        }
+        first = np.median(np.diagonal(draws["coefficients"][:, :, 0], 0, -2, -1), (0, 1))
+        own = {name: x for name, x in medians.items() if self._dims(name) == ("series",)}
+        common = {name: x for name, x in medians.items() if self._dims(name) == ("factor",)}
+        tables = (
+            pd.DataFrame({"own first lag": first} | own, self._series),
+            pd.DataFrame(common, self._factors),
+        )
+        tightness = ", ".join(f"{x} {medians[x]:.3g}" for x in TIGHTNESS if x in medians)
+        lines = [
+            f"Model:  VAR ({self.model}); lags: {self.lags}; {errors}{regressors}",
+            f"Data:   {len(self._series)} series, {len(data.index)} times after the lags, {span}; "
+            f"missing values: {len(data.cells)}",
+            f"Run:    {self._run.settings}",
+            f"Checks: {len(checks)} quantities have R-hat up to {checks['r_hat'].max():.3f} and "
+            f"bulk ESS from {checks['ess_bulk'].min():.0f}",
+            "Priors:",
+            *self._family.prior_lines(),
+            f"\nPosterior medians: {tightness}".rstrip(),
+            *(
+                x.rename_axis(index=None).to_string(float_format="{:.3g}".format, max_rows=40)
+                for x in tables
+                if len(x)
+            ),
+        ]
+        return "\n".join(lines)
 
     def _parameters(self) -> list[str]:
         own = ["mu", "phi", "sigma", "h_last", *MODELS[self.model].law.guesses, "initial_variance"]
@@ -56,50 +253,86 @@ class VARFit(BaseFit):
         return DIMS.get(name, ("factor",) if name.startswith("factor") else ("series",))
 
     def _terms(self, draws: Arrays, paths: Arrays, rng: np.random.Generator) -> Pointwise:
-        from sv_jax.families.var import pointwise
-
         return pointwise.of_var(System(draws, self.model, self._data), paths, rng)
 
-    def _entries(self, name: str, places: Any) -> Arrays:
-        """Views of a quantity's draws at some of its positions, under their names in a summary."""
-        axes, draws = [self._data.axes[dim] for dim in self._dims(name)], self._run.draws[name]
-        axes = [list(map(str, axis)) for axis in axes]
-        labels = (", ".join(x[i] for x, i in zip(axes, at, strict=True)) for at in places)
-        return {
-            f"{name}[{label}]" if axes else name: draws[:, :, *at]
-            for label, at in zip(labels, places, strict=True)
-        }
+    def _shocks(
+        self, at: Any, signs: Any, sign_steps: Any = 0, tries: Any = TRIES, seed: Any = 0
+    ) -> Shocks:
+        checked = prepare_signs(signs, self._series, sign_steps, tries, seed)
+        return Shocks(self._draws.at(at, "shocks"), checked)
 
-    def _free(self, name: str) -> Any:
-        """The positions in a quantity that are not zero by construction."""
-        mask = np.ones(self._run.draws[name].shape[2:], bool)
-        return np.argwhere(np.tril(mask, -1) if name == "links" else mask)
+    def _past_shocks(
+        self, signs: Any, sign_steps: Any = 0, tries: Any = TRIES, seed: Any = 0
+    ) -> Shocks:
+        checked = prepare_signs(signs, self._series, sign_steps, tries, seed)
+        return Shocks.throughout(self._draws, checked)
+
+    def _covariances(self, at: Any, series: Any) -> Covariances:
+        rows = positions("series", series, self._series)
+        draws = self._draws.at(at, "covariances")
+
+        def root(chunk: Chunk) -> NumPyArray:
+            system = chunk.system
+            return system.root(chunk.h[:, 0], chunk.factor_h[:, 0], system.law.variance)[:, rows]
+
+        sources = pd.RangeIndex(len(self._series) + len(self._factors))
+        axes = {"series": self._series[rows], "source": sources}
+        roots = draws.collect(Quantity("covariance", axes, root, len(sources) ** 2), MEAN).values
+        return Covariances(roots, np.zeros(roots.shape[:-1]), self._series[rows], draws.coords)
+
+    def _sources(self, purpose: str) -> Iterator[tuple[NumPyArray, NumPyArray, Any]]:
+        for chunk in self._draws.throughout(purpose).chunks(self._data.frame.size, MEAN):
+            system, floor = chunk.system, self._data.floor
+            variance = np.atleast_2d(system.law.variance)[:, None]
+            if self.factors is None:
+                weights = np.linalg.inv(np.eye(len(floor)) - system.draws["links"])
+                yield from zip(weights, (np.exp(chunk.h) * variance + floor).mT, repeat(0))
+            else:
+                own, common = (np.exp(chunk.h) + floor) * variance, np.exp(chunk.factor_h)
+                yield from zip(system.draws["loadings"], common.mT, own.mT, strict=True)
+
+    def _cells(self) -> pd.MultiIndex:
+        rows, columns = self._data.cells.T
+        labels = self._data.labels.to_flat_index()[rows], self._series[columns]
+        return pd.MultiIndex.from_arrays(labels, names=("time", "series"))
+
+    @cached_property
+    def _roots(self) -> xr.DataArray:
+        return roots.largest_root(self._draws, None)
+
+    def _places(self, name: str, most: int | None = None) -> NumPyArray:
+        """A quantity's positions that are not zero by construction, or an even spread of them."""
+        free = np.ones(self._run.draws[name].shape[2:], bool)
+        places = np.argwhere(np.tril(free, -1) if name == "links" else free)
+        if most is None or len(places) <= most:
+            return places
+        if name != "coefficients":
+            return places[spread(len(places), most)]
+        own = spread(len(self._series), most // 2)[:, None] * [0, 1, 1]
+        return np.unique([*own, *places[spread(len(places), most - len(own))]], axis=0)
+
+    def _entries(self, name: str, most: int | None = None) -> Arrays:
+        """Views of its draws at those positions, under their names in a summary."""
+        axes = [list(map(str, self._data.axes[dim])) for dim in self._dims(name)]
+        found = {}
+        for place in self._places(name, most).tolist():
+            label = ", ".join(axis[i] for axis, i in zip(axes, place, strict=True))
+            found[f"{name}[{label}]" if axes else name] = self._run.draws[name][:, :, *place]
+        return found
 
     def _scalars(self) -> Arrays:
-        found: Arrays = {}
-        for name in self._parameters():
-            found |= self._entries(name, self._free(name))
-        return found
+        return {row: x for name in self._parameters() for row, x in self._entries(name).items()}
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
-        def spread(places: Any, most: int) -> Any:
-            return places[
-                np.linspace(0, len(places) - 1, min(most, len(places))).round().astype(int)
-            ]
-
-        draws, found = self._run.draws, {}
+        found: Arrays = {}
+        fixed = self._family.fixed
         errors = ("links", "h_last", "sigma") if self.factors is None else ()
-        for name in ("const", *TIGHTNESS, "coefficients", *errors):
-            if name in draws and name not in self._family.fixed:
-                found |= self._entries(name, spread(self._free(name), 200))
-        if self.factors is not None:
-            series = self._data.frame.columns
-            common = draws["loadings"] * np.exp(draws["factor_h_last"] / 2)[..., None, :]
-            for i, j in combinations_with_replacement(spread(np.arange(len(series)), 15), 2):
-                x = (common[..., i, :] * common[..., j, :]).sum(-1)
-                if (x := x + (i == j) * np.exp(draws["h_last"][..., i])).any():
-                    found[f"covariance[{series[i]}, {series[j]}]"] = x
+        for name in ("const", "beta", *TIGHTNESS, "coefficients", *errors):
+            if name in self._run.draws and name not in fixed:
+                found |= self._entries(name, MOST_JUDGED.get(name, 100))
+        if self.factors or (self.factors == 0 and "h_last" not in fixed):
+            found |= self._last_covariances()
         return diagnostics.diagnostics(found)
 
     def _judged(self) -> pd.DataFrame:
