@@ -17,8 +17,14 @@ from .families.series.forecast import Forecast as Forecast
 from .families.series.laplace import fit_laplace as fit_laplace
 from .families.series.result import Fit as Fit
 from .families.series.simulation import simulate as simulate
+from .families.var.fitting import fit_var as fit_var
+from .families.var.forecast import VARForecast as VARForecast
+from .families.var.result import VARFit as VARFit
+from .priors.autoregression import VARPriors as VARPriors
 from .priors.choices import FactorPriors as FactorPriors
 from .priors.choices import Priors as Priors
+from .priors.distributions import Horseshoe as Horseshoe
+from .priors.distributions import Minnesota as Minnesota
 from .priors.distributions import NormalGamma as NormalGamma
 from .priors.distributions import scaled_beta as scaled_beta
 from .priors.distributions import shifted_exponential as shifted_exponential

@@ -136,7 +136,7 @@ class Family(ABC):
 
     @property
     @abstractmethod
-    def options(self) -> dict[str, str]:
+    def options(self) -> dict[str, Any]:
         """The subclass's own fields, as a file's description holds them."""
 
     @classmethod

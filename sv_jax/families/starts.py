@@ -61,14 +61,3 @@ def _inside(value: NumPyArray, prior: Prior) -> bool:
         return bool(np.all(np.isfinite(value) if prior is None else value == prior))
     low, high = prior.ends
     return bool(np.all((value > low) & (value < high)))
-
-
-def allowed(guess: Any, prior: Prior, margin: Any = 0.1) -> Any:
-    """The guess, moved inside the prior's range if need be; or the fixed value."""
-    if not isinstance(prior, Bounded):
-        return np.broadcast_to(prior, np.shape(guess))
-    low, high = prior.ends
-    margin = np.minimum(margin, (high - low) / 4)
-    return np.where(
-        (guess > low) & (guess < high), guess, np.clip(guess, low + margin, high - margin)
-    )

@@ -20,7 +20,7 @@ NOT_NATIVE = (
     *("pure_callback", "io_callback", "debug"),
 )
 
-_WHOLE = ContextVar("whole", default=False)
+_PARTS: ContextVar[list[str] | None] = ContextVar("parts", default=None)
 
 
 def compiler_options(platform: str = "cpu") -> Options:
@@ -44,35 +44,58 @@ def compile_whole(function: Callable[..., Any], *arguments: Any) -> jax.stages.C
     series takes most of both the compiling and the sweep. The mark is the one that XLA itself puts
     on a tiny loop.
     """
-    inner = jax.jit(function)
-
-    def echoing(*arguments: Any) -> Any:
-        # XLA aborts if it finds an argument of a marked call unused, so each is also a result.
-        return inner(*arguments), lax.optimization_barrier(arguments)
+    inner, parts = jax.jit(function), list[str]()
 
     def marked(*arguments: Any) -> Any:
-        results = set_xla_metadata(jax.jit(echoing)(*arguments), **NATIVE)
-        return lax.optimization_barrier(results)[0]
+        return _marked(inner, arguments)
 
     marked.__name__ = function.__name__
-    token = _WHOLE.set(True)
+    token = _PARTS.set(parts if jax.__version_info__ < UNTRIED else None)
     try:
         traced = inner.trace(*arguments)
     finally:
-        _WHOLE.reset(token)
-    unfit = any(name.startswith(NOT_NATIVE) for name in _operations(traced.jaxpr.jaxpr))
-    if unfit or jax.__version_info__ >= UNTRIED:
-        return traced.lower().compile(compiler_options())
+        _PARTS.reset(token)
     options: Options = {"xla_cpu_experimental_ynn_fusion_type": ""}  # library calls
     options["xla_backend_optimization_level"] = 1
+    if parts:
+        options["xla_cpu_experimental_ynn_fusion_type"] = "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"
+    if not _fits(traced) or jax.__version_info__ >= UNTRIED:
+        return traced.lower().compile(compiler_options() | (options if parts else {}))
     return jax.jit(marked).lower(*arguments).compile(compiler_options() | options)
+
+
+def native(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Under `compile_whole`, make one native function of this part of a program.
+
+    It may close over no array, and should multiply no large matrices, which is slow in there.
+    """
+    if (parts := _PARTS.get()) is None:
+        return function(*arguments)
+    inner = jax.jit(lambda *arguments: function(*arguments))  # a new one, so traced anew
+    if not _fits(inner.trace(*arguments)):
+        return inner(*arguments)
+    parts.append(function.__name__)
+    return _marked(inner, arguments)
 
 
 def once(function: Callable[[Any], Any], argument: Any) -> Any:
     """Under `compile_whole`, keep XLA from copying this work into each use of its result."""
-    if not _WHOLE.get() or jax.__version_info__ >= UNTRIED:
+    if _PARTS.get() is None:
         return function(argument)
     return set_xla_metadata(jax.jit(function)(argument), inlineable="false")
+
+
+def _marked(inner: Callable[..., Any], arguments: Any) -> Any:
+    def echoing(*arguments: Any) -> Any:
+        # XLA aborts if it finds an argument of a marked call unused, so each is also a result.
+        return inner(*arguments), lax.optimization_barrier(arguments)
+
+    results = set_xla_metadata(jax.jit(echoing)(*arguments), **NATIVE)
+    return lax.optimization_barrier(results)[0]
+
+
+def _fits(traced: Any) -> bool:
+    return not any(name.startswith(NOT_NATIVE) for name in _operations(traced.jaxpr.jaxpr))
 
 
 def _operations(jaxpr: Any) -> Iterator[str]:

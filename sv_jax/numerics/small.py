@@ -48,9 +48,11 @@ def multiply_transposed(matrices: Matrices, vectors: Vectors) -> Vectors:
 
 def subtract_outer(matrices: Matrices, left: Vectors, right: Vectors) -> Matrices:
     """In a loop, for the same reason."""
-    return lax.fori_loop(
-        0, len(left), lambda i, x: x.at[i].set(x[i] - left[i][None] * right), matrices
-    )
+
+    def row(i: Array, x: Matrices) -> Matrices:
+        return lax.dynamic_update_index_in_dim(x, x[i] - left[i][None] * right, i, 0)
+
+    return lax.fori_loop(0, len(left), row, matrices)
 
 
 def gaussian_point(root: Matrices, shift: Vectors, normal: Vectors | float) -> Vectors:

@@ -32,8 +32,10 @@ def given(priors: Any) -> dict[str, Prior]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def checked(name: str, prior: Prior, least: float, most: float, example: str) -> Prior:
-    """A private copy of a prior, which lies within the limits."""
+def checked(
+    name: str, prior: Prior, least: float, most: float, example: str, axes: int | None = None
+) -> Prior:
+    """A private copy of a prior, which lies within the limits and has at most so many axes."""
     if is_traced(prior):
         return prior
     where = f"{name} must lie in ({least}, {most})"
@@ -69,7 +71,8 @@ def checked(name: str, prior: Prior, least: float, most: float, example: str) ->
             )
         prior, shape = values if values.ndim else float(values), values.shape
     # Inside a running program, a block in a plate may have a prior for each series.
-    if len(shape) > {"beta": 1, "loadings": 2}.get(name, 0) and not _PYRO_STACK:
+    most_axes = {"beta": 1, "loadings": 2}.get(name, 0) if axes is None else axes
+    if len(shape) > most_axes and not _PYRO_STACK:
         raise InputError(
             f"The prior for {name} has shape {shape}, which is too many dimensions. Use a prior "
             f"such as {example}."

@@ -1,6 +1,7 @@
 """The priors that NumPyro has no name for."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 import jax
 import numpy as np
@@ -8,7 +9,7 @@ import numpyro.distributions as dist
 from numpyro.distributions.transforms import AffineTransform
 
 from sv_jax.errors import InputError
-from sv_jax.priors.checks import require_positive
+from sv_jax.priors.checks import Prior, checked, require_positive
 
 
 def beta(a: float, b: float) -> dist.Beta:
@@ -44,16 +45,16 @@ def shifted_exponential(rate: float) -> dist.Distribution:
 
 @dataclass(frozen=True)
 class NormalGamma:
-    """The normal-gamma prior on loadings (Griffin and Brown 2010).
+    """The normal-gamma prior on loadings or coefficients (Griffin and Brown 2010).
 
-    A loading is N(0, tau2), where tau2 ~ Gamma(a, rate a lambda2 / 2) and
+    Each is N(0, tau2), where tau2 ~ Gamma(a, rate a lambda2 / 2) and
     lambda2 ~ Gamma(c, rate d).
 
     Attributes:
         a: Smaller values shrink small loadings harder; 1 is the Bayesian lasso.
         c: The shape of lambda2.
         d: Its rate.
-        by: Whether each "row" (series) or each "column" (factor) shares one lambda2.
+        by: Whether each "row" (series) or each "column" (factor or regressor) shares one lambda2.
     """
 
     a: float = 0.1
@@ -67,3 +68,41 @@ class NormalGamma:
             raise InputError("NormalGamma takes one number for each of a, c and d.")
         if self.by not in ("row", "column"):
             raise InputError(f"Unknown by={self.by!r} in NormalGamma. Choose from 'row', 'column'.")
+
+
+@dataclass(frozen=True)
+class Horseshoe:
+    """The horseshoe prior on a VAR's coefficients or links (Carvalho, Polson and Scott 2010).
+
+    Each is normal. Its sd is a HalfCauchy(1) of its own, times one that all share, times
+    s[i] / s[j] for the units.
+
+    Attributes:
+        scale: Of the shared half-Cauchy.
+    """
+
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_positive("Horseshoe", scale=self.scale)
+        if np.ndim(self.scale):
+            raise InputError("Horseshoe takes one number for its scale.")
+
+
+@dataclass(frozen=True, eq=False)
+class Minnesota:
+    """The Minnesota prior on a VAR's coefficients (Litterman 1986), with its tightness learned.
+
+    Each tightness is a distribution, or a number that fixes it.
+
+    Attributes:
+        own: The variance of a series' own lag l is own / l^2.
+        cross: That of series j's lag l in equation i is cross (s[i] / s[j])^2 / l^2.
+    """
+
+    own: Prior = field(default_factory=lambda: dist.Exponential(1.0))
+    cross: Prior = field(default_factory=lambda: dist.Exponential(1.0))
+
+    def __post_init__(self) -> None:
+        for name, prior in vars(self).copy().items():
+            object.__setattr__(self, name, checked(name, prior, 0, math.inf, "dist.Exponential(1)"))

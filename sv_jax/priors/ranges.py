@@ -162,3 +162,14 @@ class Bounded(dist.Distribution):
 def bounded(prior: Any) -> Any:
     """A distribution with its range attached; a fixed value as it is."""
     return Bounded(prior, *bounds(prior)) if isinstance(prior, dist.Distribution) else prior
+
+
+def allowed(guess: Any, prior: Any, margin: Any = 0.1) -> Any:
+    """The guess, moved inside the prior's range if need be; or the fixed value."""
+    if not isinstance(prior, Bounded):
+        return np.broadcast_to(prior, np.shape(guess))
+    low, high = prior.ends
+    margin = np.minimum(margin, (high - low) / 4)
+    return np.where(
+        (guess > low) & (guess < high), guess, np.clip(guess, low + margin, high - margin)
+    )

@@ -6,13 +6,17 @@ import numpy as np
 import numpyro.distributions as dist
 from numpyro.distributions.transforms import AffineTransform
 
-from sv_jax.priors.checks import Prior, given
-from sv_jax.priors.unstored import UnstoredPrior
+from sv_jax.priors.checks import Prior
+from sv_jax.priors.distributions import Minnesota
+from sv_jax.priors.unstored import UnstoredPrior, parts
 
 
-def prior_lines(priors: Any) -> list[str]:
-    """A line for each prior that is set."""
-    chosen = given(priors)
+def prior_lines(priors: Any, defaults: dict[str, str] | None = None) -> list[str]:
+    """A line for each prior that is set, or that has a default in words."""
+    chosen = parts(priors)
+    if isinstance(getattr(priors, "coefficients", None), Minnesota):
+        chosen = {"coefficients": "Minnesota"} | chosen
+    chosen |= {name: text for name, text in (defaults or {}).items() if name not in chosen}
     width = max(map(len, chosen))
     return [f"  {name:{width}} {_relation(prior)}" for name, prior in chosen.items()]
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpyro.distributions as dist
 
 from sv_jax.errors import InputError
-from sv_jax.priors.checks import given
+from sv_jax.priors.checks import Prior, given
+from sv_jax.priors.distributions import Minnesota
 
 
 class UnstoredPrior(dist.Distribution):
@@ -37,8 +38,16 @@ class UnstoredPrior(dist.Distribution):
         raise InputError(self.remedy)
 
 
+def parts(priors: Any) -> dict[str, Prior]:
+    """The priors that are set, with a Minnesota prior as its two tightnesses."""
+    found: dict[str, Prior] = {}
+    for name, prior in given(priors).items():
+        found |= vars(prior) if isinstance(prior, Minnesota) else {name: prior}
+    return found
+
+
 def unstored(priors: Any) -> list[UnstoredPrior]:
-    return [prior for prior in given(priors).values() if isinstance(prior, UnstoredPrior)]
+    return [prior for prior in parts(priors).values() if isinstance(prior, UnstoredPrior)]
 
 
 def require_stored(priors: Any) -> None:

@@ -83,7 +83,9 @@ class FactorFamily(Family):
         return Job(FactorSampler(), problem, starts, settings, size * len(self.data.constant))
 
     def finished(self, run: Run, job: Job) -> Run:
-        return align_chains(run, job.problem)
+        if self.data.observed_factors is not None:
+            return run
+        return align_chains(run, job.problem.kinds, self.data.squares**0.5, len(self.data.index))
 
     def result(self, run: Run) -> FactorFit:
         return FactorFit(self, run)

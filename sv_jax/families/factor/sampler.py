@@ -98,6 +98,35 @@ def _match(state: AlignedState, problem: FactorProblem) -> tuple[Array, Array]:
     return alignment.match(_standardised(state.position, problem), state.reference, problem.kinds)
 
 
+def followed(state: AlignedState, problem: FactorProblem) -> Loadings:
+    """The reference, after one more sweep of warm-up."""
+    order, signs = _match(state, problem)
+    change = _standardised(state.position, problem)[:, order] * signs[None] - state.reference
+    return state.reference + 3 / (state.tunings[0].seen[0] + 12) * change
+
+
+def described(state: AlignedState, problem: FactorProblem) -> tuple[Record, Record, Record]:
+    """The draw, its paths, and what is summed along with its square."""
+    position, panel = state.position, problem.panel
+    series, (order, signs) = len(panel.free), _match(state, problem)
+    varying = 1 if panel.constant is None else ~panel.constant
+    mu, phi, sigma = position.params[:3]
+    by_path = {"mu": mu, "phi": phi * varying, "sigma": sigma * varying}
+    by_path["h_last"] = position.h[:, panel.length - 1]
+    draw = {name: x[:series] for name, x in by_path.items()} | {
+        f"factor_{name}": x[series:][order] for name, x in by_path.items()
+    }
+    draw |= {"loadings": position.loadings[:, order] * signs[None], "beta": position.beta}
+    draw |= vars(position.law)
+    path = {"h": position.h[:series], "factor_h": position.h[series:][order]}
+    path["factors"] = position.f[order] * signs[:, None]
+    common = position.loadings**2 @ jnp.exp(position.h[series:])
+    own = (jnp.exp(path["h"]).T * position.law.variance).T
+    variance = common + own + panel.floor[:, None]
+    summed = path | {"volatility": jnp.sqrt(variance), "communality": common / variance}
+    return draw, path, summed
+
+
 @dataclass(frozen=True)
 class FactorSampler:
     def init(self, start: Position, problem: FactorProblem) -> AlignedState:
@@ -117,45 +146,25 @@ class FactorSampler:
         state = state._replace(position=position)
 
         def learn() -> tuple[paths.Tunings, Loadings]:
-            order, signs = _match(state, problem)
-            change = _standardised(position, problem)[:, order] * signs[None] - state.reference
-            reference = state.reference + 3 / (state.tunings[0].seen[0] + 12) * change
+            reference = followed(state, problem)
             return paths.adapt(state.tunings, position, info, panel, priors), reference
 
         return AlignedState(position, *lax.cond(sweep_number < warmup, learn, lambda: state[1:]))
 
     def record(self, state: AlignedState, problem: FactorProblem) -> tuple[Record, Record, Record]:
-        position, panel = state.position, problem.panel
-        series, (order, signs) = len(panel.free), _match(state, problem)
-        varying = 1 if panel.constant is None else ~panel.constant
-        mu, phi, sigma = position.params[:3]
-        by_path = {"mu": mu, "phi": phi * varying, "sigma": sigma * varying}
-        by_path["h_last"] = position.h[:, panel.length - 1]
-        draw = {name: x[:series] for name, x in by_path.items()} | {
-            f"factor_{name}": x[series:][order] for name, x in by_path.items()
-        }
-        draw |= {"loadings": position.loadings[:, order] * signs[None], "beta": position.beta}
-        draw |= vars(position.law)
-        path = {"h": position.h[:series], "factor_h": position.h[series:][order]}
-        path["factors"] = position.f[order] * signs[:, None]
-        common = position.loadings**2 @ jnp.exp(position.h[series:])
-        own = (jnp.exp(path["h"]).T * position.law.variance).T
-        variance = common + own + panel.floor[:, None]
-        summed = path | {"volatility": jnp.sqrt(variance), "communality": common / variance}
+        (draw, path, summed), position = described(state, problem), state.position
         return draw, path, with_squares(summed) | position.law.tallies(position.inverse_tau)
 
 
-def align_chains(run: Run, problem: FactorProblem) -> Run:
+def align_chains(run: Run, kinds: NumPyArray, sizes: NumPyArray, length: int) -> Run:
     """Label all chains alike: larger factors first, each with its largest loading positive."""
-    kinds = np.asarray(problem.kinds)
-    if problem.panel.factors is not None or not len(kinds):
+    if not len(kinds):
         return run
-    means = run.draws["loadings"].mean(1) / np.sqrt(problem.panel.square)[:, None]
+    means = run.draws["loadings"].mean(1) / sizes[:, None]
     # A factor's size is that of its loadings together with its typical variance.
-    means *= np.exp(
-        np.mean(run.sums["factor_h"][..., : int(problem.panel.length)], -1)
-        / (2 * run.settings.draws)
-    )[:, None]
+    means *= np.exp(np.mean(run.sums["factor_h"][..., :length], -1) / (2 * run.settings.draws))[
+        :, None
+    ]
     target = means[0].copy()
     for kind in np.unique(kinds):
         alike = target[:, kinds == kind]

@@ -69,13 +69,13 @@ def _first_loadings(data: PanelData) -> tuple[NumPyArray, NumPyArray]:
     if data.observed_factors is not None:
         centred = (data.frame - data.frame.mean()).fillna(0).to_numpy()
         return np.linalg.lstsq(data.observed_factors, centred)[0].T, data.squares
-    loadings, uniqueness = static_loadings(_calmed(data.frame), count)
+    loadings, uniqueness = static_loadings(calmed(data.frame), count)
     # The order of the factors in which the restrictions cost least.
     _, order = linear_sum_assignment(data.restricted.T @ loadings**2)
     return size[:, None] * loadings[:, order], data.squares * uniqueness
 
 
-def _calmed(frame: pd.DataFrame) -> pd.DataFrame:
+def calmed(frame: pd.DataFrame) -> pd.DataFrame:
     """Each value over the size of its neighbours. Wild spells would claim factors of their own."""
     centred = frame - frame.median()
     local = centred.abs().rolling(NEIGHBOURS, center=True, min_periods=1).mean()

@@ -7,9 +7,10 @@ from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
 
 from sv_jax.data.seeds import Stream, generator
 from sv_jax.families.series.result import Fit
-from sv_jax.families.starts import Values, allowed, given_values
+from sv_jax.families.starts import Values, given_values
 from sv_jax.kernels.parameters import GUESSES, ModelPriors, Params, guesses
 from sv_jax.kernels.series.state import Position, Series
+from sv_jax.priors.ranges import allowed
 from sv_jax.results.run import Settings
 from sv_jax.shapes import NumPyArray
 

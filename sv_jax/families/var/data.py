@@ -64,7 +64,7 @@ class VARData:
 
     @property
     def floor(self) -> NumPyArray:
-        """What factor errors add to each series' own variance."""
+        """What the sampler adds to the variance of each series' own shock."""
         return FLOORS["float64"] * self.scales**2
 
     def centre(self) -> NumPyArray:
@@ -106,7 +106,9 @@ def prepare_var(Y: Any, lags: Any, X: Any, factors: Any) -> VARData:
         wanted = pd.Series(False, frame.index)
         wanted.iloc[present[0] + lags : present[-1] + 1] = True
         X = tables.indicators_as_numbers(X)
-        regressors = _named(tables.aligned(X, "X", given.index, wanted, tables.is_labelled(Y), order))
+        regressors = _named(
+            tables.aligned(X, "X", given.index, wanted, tables.is_labelled(Y), order)
+        )
     factors = None if factors is None else whole_number("factors", factors, 0)
     data = VARData(frame, regressors, lags, factors).cut(slice(present[0], present[-1] + 1))
     data.check("Y")

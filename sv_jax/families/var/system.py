@@ -78,7 +78,7 @@ class System:
         """
         identity = np.eye(h.shape[-1])
         if self.data.factors is None:
-            sd = np.sqrt(np.exp(h) * tau)
+            sd = np.sqrt(np.exp(h) * tau + self.data.floor)
             return np.tril(np.linalg.inv(identity - self.draws["links"])) * sd[:, None]
         own = identity * np.sqrt((np.exp(h) + self.data.floor) * tau)[:, None]
         return np.concatenate([own, self.draws["loadings"] * np.exp(factor_h / 2)[:, None]], -1)

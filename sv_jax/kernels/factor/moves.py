@@ -41,8 +41,11 @@ def rescale(
 
     h, phi, sigma = (x[series:] for x in (position.h, position.params.phi, position.params.sigma))
     steps = jnp.sum(h[:, 1:] - phi[:, None] * h[:, :-1], 1, where=panel.active[None, 1:])
-    curvature = (1 - phi**2 + (panel.length - 1) * (1 - phi) ** 2) / sigma**2
-    pull = ((1 - phi**2) * h[:, 0] + (1 - phi) * steps) / sigma**2
+    first = 1 - phi**2  # the first value's precision, over that of a step
+    if position.params.initial_variance is not None:
+        first = sigma**2 / position.params.first_variance[series:]
+    curvature = (first + (panel.length - 1) * (1 - phi) ** 2) / sigma**2
+    pull = (first * h[:, 0] + (1 - phi) * steps) / sigma**2
     deep = deep > 0 if panel.constant is None else (deep > 0) & ~panel.constant[series:]
     information = slope + jnp.where(deep, curvature, panel.length / 2)
     slope += jnp.where(deep, pull, -panel.length / 2)

@@ -26,9 +26,10 @@ from sv_jax.kernels.series.auto_sweep import draw_volatility
 from sv_jax.kernels.series.expansion import Centre
 from sv_jax.kernels.series.tuning import Info, Tuning
 from sv_jax.numerics import small
+from sv_jax.numerics.compiler import native
 from sv_jax.numerics.precision import cast
 from sv_jax.numerics.small import contract
-from sv_jax.shapes import Key, Path, Scalar, Vector
+from sv_jax.shapes import Count, Key, Path, Scalar, Vector
 
 TRIES = 1  # of new parameters; the covariances depend more on the paths
 
@@ -96,6 +97,39 @@ def _draw_path(
     return varying() if row["constant"] is None else lax.cond(row["constant"], constant, varying)
 
 
+def _draw_in_turn(known: Any, rows: Any, length: Count, solver: Any, path_type: Any) -> Any:
+    """`known` is the latent factors' means and roots, if there are any."""
+    latent, dtype = known is not None, rows[0]["h"].dtype
+
+    def one(known: Any, inputs: tuple[dict[str, Any], ModelPriors, Tuning]) -> tuple[Any, Any]:
+        row, own_priors, tuned = inputs
+        inverse_tau = 1.0 if row["inverse_tau"] is None else row["inverse_tau"]
+
+        def weight(h: Path) -> Path:
+            return jnp.where(row["observed"], inverse_tau / (jnp.exp(h) + row["floor"]), 0)
+
+        error, spread, left = row["value"], jnp.zeros((), dtype), jnp.ones_like(row["value"])
+        if latent:
+            mean, root = known
+            white = small.multiply(root, row["loadings"])
+            spread, error = contract(white, white), error - contract(mean, row["loadings"])
+            # Dividing by `left` takes this row's own information back out of the factors.
+            left = jnp.maximum(1 - weight(row["h"]) * spread, 1e3 * jnp.finfo(dtype).eps)
+        noise = spread / left * inverse_tau + row["floor"]
+        residuals = NoisyResiduals(
+            error / left * jnp.sqrt(inverse_tau), row["observed"], length, solver, noise
+        )
+        params, h, info = _draw_path(row["key"], row, residuals, own_priors, tuned, path_type)
+        if latent:
+            change, total = weight(h) - weight(row["h"]), left + weight(h) * spread
+            gain = small.multiply_transposed(root, white * change[None])
+            root = small.subtract_outer(root, white * (1 / (total + jnp.sqrt(total)))[None], gain)
+            known = mean + gain * (error / total)[None], root
+        return known, (params, h, info)
+
+    return lax.scan(one, known, rows)
+
+
 def draw_paths(
     key: Key, position: Position, panel: Panel, priors: PanelPriors, tunings: Tunings
 ) -> tuple[Position, Info]:
@@ -126,35 +160,10 @@ def draw_paths(
         "latent": (jnp.arange(series + count) >= series) & latent,
     }
 
-    def one(known: Any, inputs: tuple[dict[str, Any], ModelPriors, Tuning]) -> tuple[Any, Any]:
-        row, own_priors, tuned = inputs
-        inverse_tau = 1.0 if row["inverse_tau"] is None else row["inverse_tau"]
-
-        def weight(h: Path) -> Path:
-            return jnp.where(row["observed"], inverse_tau / (jnp.exp(h) + row["floor"]), 0)
-
-        error, spread, left = row["value"], jnp.zeros((), dtype), jnp.ones_like(row["value"])
-        if latent:
-            mean, root = known
-            white = small.multiply(root, row["loadings"])
-            spread, error = contract(white, white), error - contract(mean, row["loadings"])
-            # Dividing by `left` takes this row's own information back out of the factors.
-            left = jnp.maximum(1 - weight(row["h"]) * spread, 1e3 * jnp.finfo(dtype).eps)
-        noise = spread / left * inverse_tau + row["floor"]
-        residuals = NoisyResiduals(
-            error / left * jnp.sqrt(inverse_tau), row["observed"], panel.length, panel.solver, noise
-        )
-        params, h, info = _draw_path(row["key"], row, residuals, own_priors, tuned, panel.path_type)
-        if latent:
-            change, total = weight(h) - weight(row["h"]), left + weight(h) * spread
-            gain = small.multiply_transposed(root, white * change[None])
-            root = small.subtract_outer(root, white * (1 / (total + jnp.sqrt(total)))[None], gain)
-            known = mean + gain * (error / total)[None], root
-        return known, (params, h, info)
-
+    shared = panel.length, panel.solver, panel.path_type
     known, drawn = factors.moments(position, panel) if latent else None, []
     for tuned, (group, part) in zip(tunings, _groups(priors, rows), strict=True):
-        known, new = lax.scan(one, known, (part, group, tuned))
+        known, new = native(_draw_in_turn, known, (part, group, tuned), *shared)
         drawn.append(new)
     params, h, info = jax.tree.map(lambda *parts: jnp.concatenate(parts), *drawn)
     return position._replace(params=params, h=h), info

@@ -81,7 +81,7 @@ def panel_priors(
     fixed = 0 if beta is None else beta
     moments = (beta.loc, beta.scale) if isinstance(beta, dist.Normal) else (fixed, 0)
     loc, scale = (_floats(x) + np.zeros(series) for x in moments)
-    stacks = _stacks(own._replace(law=NORMAL), series, factor, count)
+    stacks = path_stacks([own._replace(law=NORMAL)] * series, factor, count)
     errors = jax.tree.map(_floats, own) if own.law.mixed else None
     return PanelPriors(stacks, errors, shrinkage, loc, scale)
 
@@ -91,15 +91,15 @@ def _floats(values: Any) -> Any:
     return jnp.asarray(values, float) if is_traced(values) else np.asarray(values, float)
 
 
-def _stacks(
-    own: ModelPriors, series: int, factor: ModelPriors, count: int
+def path_stacks(
+    series: list[ModelPriors], factor: ModelPriors, count: int
 ) -> tuple[ModelPriors, ...]:
     """One stack for all paths if their priors have one form, which halves the compile time."""
 
     def stack(*members: ModelPriors) -> ModelPriors:
         return jax.tree.map(lambda *leaves: _floats(leaves), *members)
 
-    alike = factor
+    own, alike = series[0], factor
     if (
         isinstance(own.mu, Bounded)
         and type(own.mu.base) is dist.Normal
@@ -107,5 +107,5 @@ def _stacks(
     ):
         alike = factor._replace(mu=jax.tree.map(lambda _: 0.0, own.mu))  # no spread about zero
     if not count or len({jax.tree.structure(alike), jax.tree.structure(own)}) == 1:
-        return (stack(*[own] * series, *[alike] * count),)
-    return stack(*[own] * series), stack(*[factor] * count)
+        return (stack(*series, *[alike] * count),)
+    return stack(*series), stack(*[factor] * count)

@@ -6,7 +6,7 @@ A "path" is a series' log variance or, after them, a factor's.
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
 
 from sv_jax.kernels.parameters import ModelPriors, Params
 from sv_jax.laws.law import Law
@@ -30,6 +30,7 @@ class Panel(NamedTuple):
         observed: Where a series has a value.
         length: Where the padding starts.
         zeros: Flat positions, in `Position.y`, of the values rounded to zero; then filler.
+            None if no value can be.
         zero_count: How many there are.
         half_tick: For each row of `Position.y`, the size below which a value is rounded.
         square: Each series' typical squared value.
@@ -43,7 +44,7 @@ class Panel(NamedTuple):
 
     observed: Bool[Array, "series time"]
     length: Count
-    zeros: Int[Array, " cells"]
+    zeros: Any
     zero_count: Count
     half_tick: Float[Array, " rows"]
     square: Float[Array, " series"]

@@ -35,7 +35,9 @@ def step(
     position = lax.scan(one_round, position, keys[3:] if _latent(position, panel) else keys[3:4])[0]
     if position.law.mixed:
         position = errors.draw_tails(keys[1], position, panel, priors)
-    return errors.draw_rounded(keys[2], position, panel), info
+    if panel.zeros is not None:
+        position = errors.draw_rounded(keys[2], position, panel)
+    return position, info
 
 
 def _latent(position: Position, panel: Panel) -> bool:

@@ -1,5 +1,6 @@
 """Priors as JSON, and back: a family from a fixed list, and its constructor's arguments."""
 
+from dataclasses import fields
 from typing import Any
 
 import jax
@@ -7,11 +8,11 @@ import numpy as np
 import numpyro.distributions as dist
 from numpyro.distributions import constraints, transforms
 
-from sv_jax.priors.checks import Prior, given
-from sv_jax.priors.distributions import NormalGamma
+from sv_jax.priors.checks import Prior
+from sv_jax.priors.distributions import Horseshoe, NormalGamma
 from sv_jax.priors.ranges import bounds
 from sv_jax.priors.text import prior_text
-from sv_jax.priors.unstored import UnstoredPrior
+from sv_jax.priors.unstored import UnstoredPrior, parts
 from sv_jax.results.storage.contents import Json
 from sv_jax.results.storage.labels import decode_label, encode_label
 
@@ -89,13 +90,16 @@ CONSTRUCTORS: dict[str, tuple[Any, list[str]]] = {
     for module, table in TABLES
     for name, arguments in table.items()
     if hasattr(module, name)
-} | {"NormalGamma": (NormalGamma, ["a", "c", "d", "by"])}
+} | {
+    kind.__name__: (kind, [field.name for field in fields(kind)])
+    for kind in (NormalGamma, Horseshoe)
+}
 NAMES = {kind: name for name, (kind, _) in CONSTRUCTORS.items()}
 
 
 def encode_priors(priors: Any, losses: list[str]) -> Json:
     entries = {}
-    for name, prior in given(priors).items():
+    for name, prior in parts(priors).items():
         # Constructors derive some values, in the precision that JAX had at the time.
         wide = any(isinstance(x, jax.Array) and x.dtype == float for x in jax.tree.leaves(prior))
         try:

@@ -1,0 +1,137 @@
+"""Triangular errors: each is a regression on those before it, plus a shock with its own path.
+
+A shock is seen through a trace of noise. Without it, a series that stands still for years would
+take its variance to zero.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from sv_jax.kernels.factor.state import FLOORS, BySeries
+from sv_jax.kernels.parameters import ModelPriors, Params
+from sv_jax.kernels.series import bursts, coordinates, tuning
+from sv_jax.kernels.series.auto_sweep import STEPS, draw_volatility
+from sv_jax.kernels.series.returns import Residuals
+from sv_jax.kernels.series.tuning import Info, Tuning
+from sv_jax.kernels.var.coefficients import grams
+from sv_jax.kernels.var.equation import gaussian_draw, jump_noise, jump_variances
+from sv_jax.kernels.var.precision import Triangular
+from sv_jax.kernels.var.shrinkage import Local, Plain, draw_shared
+from sv_jax.kernels.var.state import Data, Triangle
+from sv_jax.numerics.compiler import native
+from sv_jax.numerics.precision import cast
+from sv_jax.numerics.random import normal_like
+from sv_jax.shapes import Count, Key, Matrix, Path, Scalar
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class TriangularErrors:
+    """Their priors, with those of the paths stacked, and their steps."""
+
+    links: Plain
+    paths: ModelPriors
+    constant: bool = field(metadata={"static": True})
+
+    def matrix(self, state: Triangle) -> Matrix:
+        links = jnp.tril(self.links.mean + state.links, -1)
+        return jnp.eye(len(links), dtype=links.dtype) - links
+
+    def precision(self, state: Triangle, data: Data) -> Triangular:
+        weights = 1 / (_variances(state) + FLOORS[state.h.dtype.name])
+        return Triangular(jnp.where(data.active[None], weights, 0), self.matrix(state))
+
+    def init(self, state: Triangle, data: Data) -> Tuning:
+        return jax.vmap(tuning.init)(state.params, state.h, self.paths)
+
+    def adapt(self, tuned: Tuning, state: Triangle, info: Info, data: Data) -> Tuning:
+        return jax.vmap(tuning.adapt)(tuned, state.params, state.h, info, self.paths)
+
+    def step(
+        self, key: Key, state: Triangle, errors: BySeries, data: Data, tuned: Tuning
+    ) -> tuple[Triangle, Info]:
+        keys = jax.random.split(key, 2 + len(errors))
+        if len(errors) > 1:
+            state = _draw_links(keys[0], state, errors, self.precision(state, data), self.links)
+        floor, variances = FLOORS[errors.dtype.name], _variances(state)
+        share = 1 / (1 + floor / variances)
+        shocks = share * (self.matrix(state) @ errors)
+        shocks += jnp.sqrt(share * floor) * normal_like(keys[1], shocks)
+        rows = keys[2:], state.params, state.h, jnp.where(data.active[None], shocks, 0)
+        draw = _draw_levels if self.constant else _draw_paths
+        shared = data.length, data.solver, data.path_type
+        params, h, inverse_tau, info = native(draw, (*rows, self.paths, tuned), *shared)
+        return state._replace(params=params, h=h, inverse_tau=inverse_tau), info
+
+
+def _variances(state: Triangle) -> BySeries:
+    return jnp.exp(state.h) / (1 if state.inverse_tau is None else state.inverse_tau)
+
+
+def _draw_links(
+    key: Key, state: Triangle, errors: BySeries, precision: Triangular, prior: Plain
+) -> Triangle:
+    """The rows are independent regressions."""
+    keys, scales = jax.random.split(key, 3), state.scales
+    gram, below = grams(precision.weights, errors), jnp.tri(len(errors), k=-1, dtype=bool)
+    gradient = jnp.sum(gram * precision.matrix[:, None], 2)
+    if isinstance(prior, Local):
+        shared = jnp.broadcast_to(scales.shared, below.shape)
+        rows = jump_noise(keys[0], state.links), gram, gradient, state.links, scales.local, shared
+        local = lax.map(lambda row: jump_variances(*row, prior), (*rows, below))  # type: ignore[call-arg]
+        scales = scales._replace(local=local)
+    right = gradient + jnp.sum(gram * state.links[:, None], 2)
+    normals = normal_like(keys[1], right)
+    links = below * jax.vmap(gaussian_draw)(gram, prior.log_variances(scales), right, normals)
+    if isinstance(prior, Local):
+        scales = draw_shared(keys[2], scales, links, prior)
+    return state._replace(links=links, scales=scales)
+
+
+def _residuals(shocks: Path, length: Count, solver: Any) -> Residuals:
+    return Residuals(shocks, jnp.arange(shocks.size) < length, length, solver)
+
+
+def _inverse_tau(key: Key, params: Params, h: Path, residuals: Residuals) -> Any:
+    """The steps before this integrate tau out, so it is drawn exactly."""
+    if not params.law.mixed:
+        return None
+    return 1 / params.law.draw_tau(key, residuals.value, h, residuals.observed)
+
+
+def _draw_paths(rows: Any, length: Count, solver: Any, path_type: Any) -> Any:
+    def one(row: Any) -> Any:
+        keys, dtype = jax.random.split(row[0], 3), row[2].dtype
+        params, h, shocks, priors, tuned = cast(
+            row[1:], dtype if path_type is None else path_type.dtype
+        )
+        residuals = _residuals(shocks, length, solver)
+        params, h, info = draw_volatility(keys[0], params, h, None, residuals, priors, tuned, STEPS)
+        if params.law.mixed and not params.law.scored:
+            h = bursts.move(keys[1], params, h, residuals, tuned.centre)
+        return cast((params, h, _inverse_tau(keys[2], params, h, residuals), info), dtype)
+
+    return lax.map(one, rows)
+
+
+def _draw_levels(rows: Any, length: Count, solver: Any, path_type: Any) -> Any:
+    """For constant variances."""
+
+    def one(row: Any) -> Any:
+        key, params, h, shocks, priors, _ = row
+        keys, residuals = jax.random.split(key), _residuals(shocks, length, solver)
+
+        def log_density(params: Params) -> Scalar:
+            terms = params.law.log_density(shocks * jnp.exp(-params.mu / 2)) - params.mu / 2
+            return jnp.sum(jnp.where(residuals.observed, terms, 0))
+
+        widths = dict.fromkeys(["mu", *params.law.guesses], 3.0)
+        params = coordinates.slice_on_line(keys[0], log_density, params, priors, widths)
+        h = jnp.full_like(h, params.mu)
+        return params, h, _inverse_tau(keys[1], params, h, residuals), Info(*jnp.ones(2, h.dtype))
+
+    return lax.map(one, rows)
