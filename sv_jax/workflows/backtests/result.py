@@ -36,6 +36,14 @@ def coverage_tests(breached: NumPyArray, rate: float) -> dict[str, float]:
     }
 
 
+def _sum_error(terms: NumPyArray, lags: int) -> float:
+    """The standard error of a sum of dependent terms (Newey and West 1987)."""
+    if len(terms) <= lags + 1:
+        return np.nan
+    sums = np.convolve(terms - terms.mean(), np.ones(lags + 1))  # this gives Bartlett's weights
+    return float(np.sqrt(sums @ sums / (lags + 1) * len(terms) / (len(terms) - 1)))
+
+
 class Backtest:
     """Out-of-sample forecasts beside what happened, as `sv.rolling` returns them.
 
@@ -43,16 +51,54 @@ class Backtest:
         table: A row for each origin and horizon: `origin`, `target`, `horizon`, `observed`,
             `log_density`, `pit` and the quantiles. For the factor model `log_density` is joint,
             and the other columns are those of equal weights on the series observed at the target.
+            For a VAR `log_density` is joint, and the other columns are the first series'.
         parameters: Each refit's summary, indexed by its origin and the parameter.
         fits: Each refit by its origin, if they were kept.
     """
 
-    def __init__(self, table: pd.DataFrame, parameters: pd.DataFrame, fits: dict[Any, Any]) -> None:
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        parameters: pd.DataFrame,
+        fits: dict[Any, Any],
+        scored: NumPyArray | None = None,
+    ) -> None:
         self.table, self.parameters, self.fits = table, parameters, fits
+        values = table["observed"].to_numpy() if scored is None else scored
+        # Sorted, since the order of the series does not change what a joint density is of.
+        self._scored = pd.DataFrame(np.sort(values.reshape(len(table), -1)), table.index)
 
     def log_score(self) -> pd.Series:
         """The sum of the log predictive densities, by horizon. Higher is better."""
         return self.table.groupby("horizon")["log_density"].sum().rename("log_score")
+
+    def compare(self, other: Backtest) -> pd.DataFrame:
+        """This log score less another's, by horizon, over the targets that both have scored.
+
+        The columns are the number of `forecasts`, the `difference`, which is positive where this
+        one is better, and its `standard_error`. Forecasts h steps ahead overlap, so that is Newey
+        and West's, with 2 (h - 1) lags. Both must be of the same series, in the same units.
+        """
+        if not isinstance(other, Backtest):
+            raise InputError(f"other must be a result of sv.rolling; got {type(other).__name__}.")
+        mine, theirs = self._scores(), other._scores()
+        if mine.index.has_duplicates or theirs.index.has_duplicates:
+            raise InputError("The data's labels repeat, so the targets cannot be matched.")
+        if not len(common := mine.index[mine.index.isin(theirs.index.to_list())]):
+            raise InputError("The backtests have scored no target in common at the same horizon.")
+        mine, theirs = mine.loc[common], theirs.loc[common]
+        first, second = self._scored.loc[mine["row"]], other._scored.loc[theirs["row"]]
+        if first.shape != second.shape or not np.allclose(first, second, 1e-6, 0, equal_nan=True):
+            raise InputError(
+                "The backtests scored different values at the same targets, so their densities "
+                "cannot be compared. Run both on the same series, in the same units."
+            )
+        rows = {
+            horizon: (len(x), x.sum(), _sum_error(x.to_numpy(), 2 * (horizon - 1)))
+            for horizon, x in (mine["log_density"] - theirs["log_density"]).groupby("horizon")
+        }
+        columns = ["forecasts", "difference", "standard_error"]
+        return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("horizon")
 
     def coverage(self, level: float = 0.99) -> pd.DataFrame:
         """Breaches of the value at risk, and the p-values of three tests, by horizon.
@@ -98,6 +144,10 @@ class Backtest:
             f"{self.table['origin'].nunique()} origins, {refits} refits; breaches of the 99% value "
             f"at risk:\n{table}"
         )
+
+    def _scores(self) -> pd.DataFrame:
+        scored = self.table.dropna(subset="log_density")
+        return scored.assign(row=scored.index).set_index(["horizon", "target"])
 
     def _rows(self, horizon: int | None) -> pd.DataFrame:
         horizons = self.table["horizon"]

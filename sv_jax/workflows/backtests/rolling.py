@@ -49,9 +49,10 @@ def rolling(
     The keywords from `draws` on are those of `sv.fit`, and apply to each refit.
 
     Args:
-        y: One series; or, with `factors=`, a column for each of several.
+        y: One series; or, with `factors=` or `lags=`, a column for each of several.
         model: The model's name.
         window: The observations in a window. The first origin is the last of the first window.
+            The rows that serve only as lags are among them.
         expanding: Keep every earlier observation, in place of moving the window.
         horizons: The steps ahead to forecast.
         refit_every: Origins per refit. Between refits the posterior is tracked.
@@ -59,8 +60,12 @@ def rolling(
         quantiles: The predictive quantiles to tabulate.
         keep_fits: Keep each window's whole fit, and not just its summary.
         executor: A `concurrent.futures.Executor` or a Dask client. By default, threads.
-        options: The model's keywords: `mean`, `X`, `priors` and `sampler` as in `sv.fit`, or
-            `factors` and the rest as in `sv.fit_factor`. Future rows of `X` count as known.
+        options: The model's keywords: `mean`, `X`, `priors` and `sampler` as in `sv.fit`;
+            `factors` and the rest as in `sv.fit_factor`; or `lags` and the rest as in `sv.fit_var`.
+            Future rows of `X` count as known.
+
+    Returns:
+        The scores. A VAR's log densities are joint, and its quantiles are the first series'.
 
     Warns:
         ConvergenceWarning: Once, if refits did not converge or tracking degenerated.
@@ -97,13 +102,16 @@ def rolling(
     done = run_refits(whole, executor, progress)
     if len(done) < len(refits):
         warn_of(f"Interrupted after {len(done)} of {len(refits)} refits. They are kept.")
-    return _backtest(done, labels, refits[: len(done)], levels)
+    return _backtest(done, family.data, refits[: len(done)], levels)
 
 
-def _backtest(done: list[Refit], labels: pd.Index, refits: range, levels: NumPyArray) -> Backtest:
+def _backtest(done: list[Refit], data: Any, refits: range, levels: NumPyArray) -> Backtest:
     columns = ["origin", "target", "horizon", "observed", "log_density", "pit"]
     columns += quantile_labels(levels)
     table = pd.DataFrame([row for refit in done for row in refit.rows], columns=columns)
+    labels = data.labels
+    from_end = table["target"].to_numpy() - len(labels)
+    scored = data.observed[from_end] if data.observed.ndim > 1 else None
     table = table.assign(origin=labels[table["origin"]], target=labels[table["target"]])
     origins = labels[np.array(refits) - 1]
     parameters = pd.concat(
@@ -116,4 +124,4 @@ def _backtest(done: list[Refit], labels: pd.Index, refits: range, levels: NumPyA
             f"{len(faulty)} of {len(done)} windows are in doubt. At {describe_row(faulty[0][0])}: "
             f"{faulty[0][1]}"
         )
-    return Backtest(table, parameters, fits)
+    return Backtest(table, parameters, fits, scored)
