@@ -14,6 +14,7 @@ _WORDING = {
     r"\bcolumns=": "--column",
     r"\bas a regressor, in X\b": "as a regressor, with --exogenous",
     r"^X(?= \(column | determines | is missing | has no row )|(?<= of )X(?= is )": "--exogenous",
+    r"^(--exogenous .*)mark that observation as missing": r"\1narrow --start and --end",
     r"(?<= of )Y\b(?!\.\w)": "the data",
     r"^Y(?= has )": "The table",
     r"rows of NaN, as Y\.asfreq does,": "rows with a date and no values",

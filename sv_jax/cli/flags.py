@@ -156,7 +156,7 @@ def level(add: Callable[..., object]) -> None:
         dest="levels",
         type=_level,
         metavar="P",
-        help="of the value at risk, or of a VAR's quantiles; may be repeated (default: 0.95 and 0.99)",
+        help="of the value at risk, or a VAR's quantile; may be repeated (default: 0.95 and 0.99)",
     )
 
 

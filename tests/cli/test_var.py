@@ -116,6 +116,7 @@ def test_daily_steps_follow_the_regressors_dates(run, prices, asked):
         (f"{VAR} --exogenous oil", "", "no column 'oil'"),
         (f"{WITH_X} --column realgovt --column cpi", "", "both fitted and --exogenous"),
         (f"{VAR} --exogenous realgdp", "", "--exogenous (column 'realgdp') is missing"),
+        (f"{VAR} --exogenous realgdp", "", "Fill it in, or narrow --start and --end."),
         (f"{WITH_X} --steps 4", "", "no value for step 4"),
         ("var prices.csv --lags 1 --transform", "", "leave out --transform"),
         ("var forecast.csv --lags 1 --out .", "", "could replace forecast.csv"),
