@@ -21,7 +21,7 @@ from sv_jax.families.factor.data import positions
 from sv_jax.families.filters import FEWEST_DRAWS
 from sv_jax.families.var.conditions import conditions, outcomes
 from sv_jax.families.var.data import VARData
-from sv_jax.families.var.futures import Futures
+from sv_jax.families.var.futures import Futures, averaged
 from sv_jax.families.var.particles import Particles
 from sv_jax.families.var.system import System
 from sv_jax.results.diagnostics import QUANTILES, quantile_labels, warn_of
@@ -33,6 +33,15 @@ FAN = np.array([0.05, 0.16, 0.5, 0.84, 0.95])
 EFFORT = 10  # futures of the variances that are tried against the conditions, for each one kept
 FEWEST_FUTURES = 5  # effective ones, behind a log density
 MOST_PANELS = 30
+
+
+def _warn_if_rough(by_step: NumPyArray) -> None:
+    if steps := (np.flatnonzero(by_step) + 1).tolist():
+        warn_of(
+            f"At step {', '.join(map(str, steps))}, a log density rests on fewer than "
+            f"{FEWEST_FUTURES} of the simulated futures, so it is rough, and probably too low. The "
+            "values are far in the tails, or many. More draws help."
+        )
 
 
 class VARForecast:
@@ -113,12 +122,7 @@ class VARForecast:
         """
         values = outcomes(Y_new, self._data.frame, len(self._steps), self.dates)
         densities, ess = self._futures.log_densities(values)
-        if (rough := np.flatnonzero(ess < FEWEST_FUTURES) + 1).size:
-            warn_of(
-                f"At steps {rough.tolist()}, the log density rests on fewer than {FEWEST_FUTURES} "
-                "of the simulated futures, so it is rough, and probably too low. The row is far "
-                "in the tails, or has many series. More draws help."
-            )
+        _warn_if_rough(ess < FEWEST_FUTURES)
         return pd.Series(densities, self._steps[: len(values)], name="log_density")
 
     def marginal_log_density(self, Y_new: Any) -> pd.DataFrame:
@@ -127,10 +131,11 @@ class VARForecast:
         It is NaN where the value is missing, or the cell has a condition.
         """
         values = outcomes(Y_new, self._data.frame, len(self._steps), self.dates)
-        found = np.full(values.shape, np.nan)
+        found, ess = np.full((2, *values.shape), np.nan)
         for step, series in np.argwhere(~np.isnan(values) & np.isnan(self._given[: len(values)])):
-            law = self._futures.marginal(step, series)
-            found[step, series] = law.log_density(values[step, series])
+            densities = self._futures.marginal(step, series).log_densities(values[step, series])
+            found[step, series], ess[step, series] = averaged(densities)
+        _warn_if_rough(np.any(ess < FEWEST_FUTURES, 1))
         return pd.DataFrame(found, self._steps[: len(values)], self._series)
 
     def plot(self, series: Any = None, *, history: int = 20) -> plots.Figure:

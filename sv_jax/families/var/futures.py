@@ -9,11 +9,16 @@ from sv_jax.data.seeds import Seed, Stream, generator
 from sv_jax.families.filters import Weights
 from sv_jax.families.var.particles import Particles, convolved, effects
 from sv_jax.families.var.weighing import directions, expected_shocks, weighed
-from sv_jax.results.mixture import Mixture
+from sv_jax.results.mixture import Mixture, log_mean_exp
 from sv_jax.shapes import NumPyArray
 
 SAMPLES = 20_000  # simulated futures behind a density or a quantile
 WORK = 2e7  # numbers handled for them, beyond which a large system gets one future for each draw
+
+
+def averaged(log_densities: NumPyArray) -> tuple[float, float]:
+    """The log of the densities' mean, and the effective number of them behind it."""
+    return log_mean_exp(log_densities), 1 / np.sum(softmax(log_densities) ** 2)
 
 
 class Futures:
@@ -105,10 +110,8 @@ class Futures:
                 terms[step].append(tried.log_ratio + counted.sum(-1))
         densities, ess = np.full((2, len(values)), np.nan)
         for step, parts in terms.items():
-            joint = np.concatenate(parts)
-            densities[step] = logsumexp(joint) - np.log(joint.size) - self.log_evidence
-            ess[step] = 1 / np.sum(softmax(joint) ** 2)
-        return densities, ess
+            densities[step], ess[step] = averaged(np.concatenate(parts))
+        return densities - self.log_evidence, ess
 
     @cached_property
     def _moments(self) -> tuple[NumPyArray, NumPyArray]:

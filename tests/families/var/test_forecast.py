@@ -91,8 +91,9 @@ def test_a_row_of_outliers_has_its_exact_density(model):
 def test_a_density_that_rests_on_a_few_futures_warns():
     data = dense.data_of(None)
     found = dense.forecast([dense.parameters(data, moving=True)], data, 2)
-    with pytest.warns(sv.ConvergenceWarning, match=r"At steps \[2\]"):
-        found.log_density([[0, 0, 0], [300, -300, 300]])
+    for density in (found.log_density, found.marginal_log_density):
+        with pytest.warns(sv.ConvergenceWarning, match="At step 2, a log density"):
+            density([[0, 0, 0], [300, -300, 300]])
 
 
 def test_outcomes_go_to_their_dates_and_a_score_ignores_the_other_rows(few_futures):
