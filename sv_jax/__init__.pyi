@@ -20,6 +20,7 @@ from .families.series.simulation import simulate as simulate
 from .families.var.fitting import fit_var as fit_var
 from .families.var.forecast import VARForecast as VARForecast
 from .families.var.result import VARFit as VARFit
+from .families.var.simulation import simulate_var as simulate_var
 from .priors.autoregression import VARPriors as VARPriors
 from .priors.choices import FactorPriors as FactorPriors
 from .priors.choices import Priors as Priors

@@ -76,6 +76,10 @@ class Family(ABC):
         """The numbers in a draw, the paths in a kept draw, and the times in a path."""
 
     @property
+    def padded_length(self) -> int:
+        return padded_size(self.sizes[2])
+
+    @property
     def approximate(self) -> bool:
         return False
 

@@ -10,7 +10,6 @@ from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.run import Run, Settings
 from sv_jax.sampling import stages
 from sv_jax.sampling.driver import Interrupted, Job, progress_bar, run_jobs
-from sv_jax.sampling.settings import padded_size
 
 
 class Fits:
@@ -64,7 +63,7 @@ def sample(
 
     Ctrl-C gives the draws made so far, if there are any.
     """
-    job = family.job(settings, init, size or padded_size(family.sizes[2]))._replace(earlier=earlier)
+    job = family.job(settings, init, size or family.padded_length)._replace(earlier=earlier)
     fits = Fits([family], [job])
     try:
         with progress_bar(progress, settings.sweeps, "sweeps") as bar:

@@ -3,6 +3,7 @@
 from sv_jax.kernels.factor.algorithms import factor_loadings, factor_sweep, latent_factors
 from sv_jax.kernels.series.algorithms import asis, auto, volatility
 from sv_jax.kernels.series.single_steps import awol_path, interweave, mixture_indicators
+from sv_jax.kernels.var.algorithms import var_sweep
 
 __all__ = [
     "asis",
@@ -13,5 +14,6 @@ __all__ = [
     "interweave",
     "latent_factors",
     "mixture_indicators",
+    "var_sweep",
     "volatility",
 ]

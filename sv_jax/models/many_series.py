@@ -108,7 +108,7 @@ def _factor_block(
     given = _by_series(name, factors) if np.ndim(factors) else None
     own, common = path_priors(priors, model, given is not None)
     if count:
-        loadings = _loadings(prefix, priors.loadings, free_loadings(restrict, (series, count)))
+        loadings = loading_sites(prefix, priors.loadings, free_loadings(restrict, (series, count)))
         with numpyro.plate(prefix + "factor", count):
             f = block(prefix + "factor_", prefix + "f", 0.0, given, n, common, constant=constant[1])
         mean = mean + loadings @ f
@@ -140,8 +140,11 @@ def _by_series(name: str, table: Any) -> Array:
         return as_floats(name, "data", table).T
 
 
-def _loadings(prefix: str, prior: Any, free: np.ndarray) -> Array:
-    """The sites hold the free loadings alone, in units of their prior standard deviations."""
+def loading_sites(prefix: str, prior: Any, free: np.ndarray, units: Any = None) -> Array:
+    """The sites hold the free loadings alone, in units of their prior standard deviations.
+
+    A normal-gamma prior is on each series' loadings over its `units`, if those are given.
+    """
     rows, columns = np.nonzero(free)
     if isinstance(prior, NormalGamma):
         groups = rows if prior.by == "row" else columns
@@ -150,6 +153,7 @@ def _loadings(prefix: str, prior: Any, free: np.ndarray) -> Array:
         )
         tau2 = dist.Gamma(prior.a, prior.a * lambda2[groups] / 2).to_event(1)
         scale = jnp.sqrt(numpyro.sample(prefix + "tau2", tau2))
+        scale *= 1 if units is None else units[rows]
     else:
         scale = jnp.broadcast_to(prior.scale, free.shape)[rows, columns]
     standard = numpyro.sample(

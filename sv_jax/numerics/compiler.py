@@ -13,6 +13,7 @@ Options = dict[str, Any]
 
 NATIVE = {"xla_cpu_small_call": "true", "inlineable": "false"}
 UNTRIED = (0, 13)  # the mark is XLA's own affair, so run the tests before raising this
+FEW = 40
 # Operations that need XLA's runtime, by the starts of their names.
 NOT_NATIVE = (
     *("scatter", "sort", "top_k", "fft", "conv_general", "ffi_call", "custom_call"),
@@ -20,7 +21,8 @@ NOT_NATIVE = (
     *("pure_callback", "io_callback", "debug"),
 )
 
-_PARTS: ContextVar[list[str] | None] = ContextVar("parts", default=None)
+# For each native part so far, whether it multiplies more than a few numbers as matrices.
+_PARTS: ContextVar[list[bool] | None] = ContextVar("parts", default=None)
 
 
 def compiler_options(platform: str = "cpu") -> Options:
@@ -44,7 +46,7 @@ def compile_whole(function: Callable[..., Any], *arguments: Any) -> jax.stages.C
     series takes most of both the compiling and the sweep. The mark is the one that XLA itself puts
     on a tiny loop.
     """
-    inner, parts = jax.jit(function), list[str]()
+    inner, parts = jax.jit(function), list[bool]()
 
     def marked(*arguments: Any) -> Any:
         return _marked(inner, arguments)
@@ -57,7 +59,7 @@ def compile_whole(function: Callable[..., Any], *arguments: Any) -> jax.stages.C
         _PARTS.reset(token)
     options: Options = {"xla_cpu_experimental_ynn_fusion_type": ""}  # library calls
     options["xla_backend_optimization_level"] = 1
-    if parts:
+    if parts and not any(parts) and not _fits(traced):  # a native part cannot call the library
         options["xla_cpu_experimental_ynn_fusion_type"] = "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"
     if not _fits(traced) or jax.__version_info__ >= UNTRIED:
         return traced.lower().compile(compiler_options() | (options if parts else {}))
@@ -72,9 +74,10 @@ def native(function: Callable[..., Any], *arguments: Any) -> Any:
     if (parts := _PARTS.get()) is None:
         return function(*arguments)
     inner = jax.jit(lambda *arguments: function(*arguments))  # a new one, so traced anew
-    if not _fits(inner.trace(*arguments)):
+    if not _fits(traced := inner.trace(*arguments)):
         return inner(*arguments)
-    parts.append(function.__name__)
+    products = (x for x in _operations(traced.jaxpr.jaxpr) if x.primitive.name == "dot_general")
+    parts.append(any(operand.aval.size > FEW for x in products for operand in x.invars))
     return _marked(inner, arguments)
 
 
@@ -95,11 +98,11 @@ def _marked(inner: Callable[..., Any], arguments: Any) -> Any:
 
 
 def _fits(traced: Any) -> bool:
-    return not any(name.startswith(NOT_NATIVE) for name in _operations(traced.jaxpr.jaxpr))
+    return not any(x.primitive.name.startswith(NOT_NATIVE) for x in _operations(traced.jaxpr.jaxpr))
 
 
-def _operations(jaxpr: Any) -> Iterator[str]:
+def _operations(jaxpr: Any) -> Iterator[Any]:
     for equation in jaxpr.eqns:
-        yield equation.primitive.name
+        yield equation
         for inner in jaxprs_in_params(equation.params):
             yield from _operations(inner)

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from sv_jax.numerics.compiler import native
 from sv_jax.numerics.random import uniform
 from sv_jax.shapes import Count, Key
 
@@ -38,6 +39,10 @@ def log_gig(key: Key, p: Array | float, log_chi: Array | float, log_psi: Array) 
     p, log_chi, log_psi = jnp.broadcast_arrays(
         *(jnp.asarray(x, log_psi.dtype) for x in (p, log_chi, log_psi))
     )
+    return native(_log_gig, key, p, log_chi, log_psi)
+
+
+def _log_gig(key: Key, p: Array, log_chi: Array, log_psi: Array) -> Array:
     # At the mode, up = psi x / 2 and down = chi / (2 x) differ by p and multiply to chi psi / 4.
     log_size = jnp.log(jnp.abs(p))
     larger = jnp.logaddexp(log_size, jnp.logaddexp(2 * log_size, log_chi + log_psi) / 2) - LOG_TWO

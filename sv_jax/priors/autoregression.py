@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import numpyro.distributions as dist
 
 from sv_jax.errors import InputError
@@ -78,6 +79,21 @@ class VARPriors:
             found["first_lag"] = _first_lag(self.first_lag)
         for name, prior in found.items():
             object.__setattr__(self, name, prior)
+
+
+def parts(priors: Any) -> dict[str, Prior]:
+    """The priors that are set, with a Minnesota prior as its two tightnesses."""
+    found: dict[str, Prior] = {}
+    for name, prior in given(priors).items():
+        found |= vars(prior) if isinstance(prior, Minnesota) else {name: prior}
+    return found
+
+
+def fixed_names(priors: Any) -> set[str]:
+    """The parameters that a number fixes."""
+    names = {name for name, x in parts(priors).items() if isinstance(x, float | np.ndarray)}
+    names |= {"sigma"} if "sigma2" in names else set()
+    return names | {f"factor_{x}" for x in names if getattr(priors, f"factor_{x}", None) is None}
 
 
 def _regression(name: str, prior: Prior) -> Prior:

@@ -6,9 +6,10 @@ import numpy as np
 import numpyro.distributions as dist
 from numpyro.distributions.transforms import AffineTransform
 
+from sv_jax.priors.autoregression import parts
 from sv_jax.priors.checks import Prior
 from sv_jax.priors.distributions import Minnesota
-from sv_jax.priors.unstored import UnstoredPrior, parts
+from sv_jax.priors.unstored import UnstoredPrior
 
 
 def prior_lines(priors: Any, defaults: dict[str, str] | None = None) -> list[str]:

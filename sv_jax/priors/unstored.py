@@ -5,8 +5,7 @@ from typing import Any
 import numpyro.distributions as dist
 
 from sv_jax.errors import InputError
-from sv_jax.priors.checks import Prior, given
-from sv_jax.priors.distributions import Minnesota
+from sv_jax.priors.autoregression import parts
 
 
 class UnstoredPrior(dist.Distribution):
@@ -36,14 +35,6 @@ class UnstoredPrior(dist.Distribution):
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Any:
         raise InputError(self.remedy)
-
-
-def parts(priors: Any) -> dict[str, Prior]:
-    """The priors that are set, with a Minnesota prior as its two tightnesses."""
-    found: dict[str, Prior] = {}
-    for name, prior in given(priors).items():
-        found |= vars(prior) if isinstance(prior, Minnesota) else {name: prior}
-    return found
 
 
 def unstored(priors: Any) -> list[UnstoredPrior]:

@@ -17,6 +17,7 @@ from sv_jax.families.series.simulation import simulated_sites, simulation_key
 from sv_jax.laws import WITHOUT_LEVERAGE
 from sv_jax.models.many_series import factor
 from sv_jax.priors.choices import FactorPriors
+from sv_jax.shapes import NumPyArray
 
 
 def simulate_factor(
@@ -45,22 +46,13 @@ def simulate_factor(
             "loadings has a missing value (NaN). Write 0 for a loading that is absent."
         )
     errors |= {} if nu is None else {"nu": nu}
-    laws = {frozenset(parts.law.guesses): name for name, parts in WITHOUT_LEVERAGE.items()}
-    if (model := laws.get(frozenset(errors))) is None:
-        raise InputError(f"No error law has the parameters {', '.join(errors)}.")
-    series, count = table.shape
+    model, (series, count) = model_with(errors), table.shape
     values = {"mu": mu, "phi": phi, "sigma": sigma, "beta": beta} | errors
     values["factor_phi"] = np.median(phi) if factor_phi is None else factor_phi
     values["factor_sigma"] = np.median(sigma) if factor_sigma is None else factor_sigma
     for name, value in values.items():
         size = count if name.startswith("factor_") else series
-        if np.shape(value) not in ((), (size,)):
-            raise InputError(
-                f"{name} must be one number, or {size} of them; got shape {np.shape(value)}."
-            )
-        for one in np.unique(value):
-            FactorPriors(**{name: one})  # refuses a value outside the parameter's range
-        values[name] = np.broadcast_to(np.asarray(value, float), size)
+        values[name] = each_checked(name, value, size, FactorPriors)
     # Under a standard normal prior, the program's standardised loadings are the loadings.
     program = handlers.substitute(factor, values | {"standard_loadings": table.to_numpy().ravel()})
     priors = FactorPriors(loadings=dist.Normal(0.0, 1.0))
@@ -77,3 +69,22 @@ def simulate_factor(
     labels = {"y": table.index, "h": table.index, "f": factors, "factor_h": factors}
     tables = {name: pd.DataFrame(drawn[name].T, columns=x) for name, x in labels.items()}
     return pd.concat(tables, axis=1)
+
+
+def model_with(errors: dict[str, Any]) -> str:
+    """The model whose error law has these parameters."""
+    laws = {frozenset(parts.law.guesses): name for name, parts in WITHOUT_LEVERAGE.items()}
+    if (model := laws.get(frozenset(errors))) is None:
+        raise InputError(f"No error law has the parameters {', '.join(errors)}.")
+    return model
+
+
+def each_checked(name: str, value: Any, size: int, priors: Any) -> NumPyArray:
+    """So many values. `priors` refuses one outside the parameter's range."""
+    if np.shape(value) not in ((), (size,)):
+        raise InputError(
+            f"{name} must be one number, or {size} of them; got shape {np.shape(value)}."
+        )
+    for one in np.unique(value):
+        priors(**{name: one})
+    return np.broadcast_to(np.asarray(value, float), size)

@@ -17,20 +17,19 @@ from sv_jax.families.var.filter import VARFilter
 from sv_jax.families.var.result import VARFit
 from sv_jax.families.var.sampler import VARProblem, VARSampler
 from sv_jax.families.var.start import var_starts
-from sv_jax.kernels.var.priors import Structure, system_priors, with_var_defaults
+from sv_jax.kernels.var.priors import Structure, level_sd, system_priors, with_var_defaults
 from sv_jax.kernels.var.values import kernel_data, units_of
 from sv_jax.numerics.tridiagonal import Solver
-from sv_jax.priors.autoregression import VARPriors
+from sv_jax.priors.autoregression import VARPriors, fixed_names
 from sv_jax.priors.distributions import Minnesota
 from sv_jax.priors.text import prior_lines
-from sv_jax.priors.unstored import parts
 from sv_jax.results.run import Arrays, Run, Settings
 from sv_jax.results.storage.contents import Json
 from sv_jax.sampling.driver import Job, as_arrays
 from sv_jax.sampling.programs import Sampler
 
 RUN, LARGE_RUN = (2500, 1000), (1000, 500)
-LARGE = 5000  # coefficients
+SMALL, LARGE = 500, 5000  # coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +75,9 @@ class VARFamily(Family):
     @property
     def fixed(self) -> set[str]:
         """The names of the draws that cannot move."""
-        names = {
-            name for name, x in parts(self.priors).items() if isinstance(x, float | np.ndarray)
-        }
-        names |= {"sigma"} if "sigma2" in names else set()
+        names = fixed_names(self.priors)
         names |= {"phi", "sigma"} if self.constant_variances else set()
         names |= {"h_last"} if self.constant_variances and "mu" in names else set()
-        names |= {f"factor_{x}" for x in names if getattr(self.priors, f"factor_{x}", 0) is None}
         return names | ({"cross", "links"} if self.data.frame.shape[1] == 1 else set())
 
     def prior_lines(self) -> list[str]:
@@ -91,7 +86,7 @@ class VARFamily(Family):
             free["beta"] = "Normal(0, 100 s[i] / the regressor's sd)"
         if data.factors is None:
             free["links"] = "Normal(0, s[i] / s[j])"
-        free["mu"] = f"Normal(2 log s[i], {100 if data.factors is None else 10})"
+        free["mu"] = f"Normal(2 log s[i], {level_sd(self.structure):g})"
         return prior_lines(self.priors, free)
 
     @property
@@ -103,6 +98,13 @@ class VARFamily(Family):
         data, series = self.data, self.data.frame.shape[1]
         others = series * (6 + (series if data.factors is None else data.factors)) + len(data.cells)
         return self.structure.units.size + others, series + 2 * (data.factors or 0), len(data.index)
+
+    @property
+    def padded_length(self) -> int:
+        """Padding costs a larger model more than compiling does."""
+        if self.structure.units.size <= SMALL:
+            return super().padded_length
+        return -(-len(self.data.index) // 16) * 16
 
     def sampler_for(self, settings: Settings) -> Sampler:
         return VARSampler()

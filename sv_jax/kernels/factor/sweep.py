@@ -21,12 +21,13 @@ def step(
     priors: PanelPriors,
     tunings: paths.Tunings,
     interweaving: Count,
+    rounds: int = ROUNDS,
 ) -> tuple[Position, Info]:
     """The paths, and then a few rounds of everything else.
 
     `interweaving` is a position in `INTERWEAVING`, so that all three share a program.
     """
-    keys = jax.random.split(key, 3 + ROUNDS)
+    keys = jax.random.split(key, 3 + rounds)
     position, info = paths.draw_paths(keys[0], position, panel, priors, tunings)
 
     def one_round(position: Position, key: Key) -> tuple[Position, None]:

@@ -5,7 +5,6 @@ Marcellino 2022). Where errors are closely correlated such steps are short. So a
 all equations together, along the impact of each shock or factor in turn.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -17,29 +16,45 @@ from sv_jax.kernels.factor.state import BySeries
 from sv_jax.kernels.var.equation import gaussian_draw, jump_noise, jump_variances
 from sv_jax.kernels.var.precision import Precision, Triangular
 from sv_jax.kernels.var.shrinkage import Local, Plain, Scales, floored
-from sv_jax.numerics.random import normal_like
-from sv_jax.shapes import Count, Key, Matrix
+from sv_jax.numerics.random import choose, normal_like
+from sv_jax.shapes import Count, Key, Matrix, Vector
 
 MOST_BATCHED = 2_000_000  # numbers in the Gram matrices that are made at once
+WHOLE = 48  # regressors
 
 
 def grams(weights: BySeries, design: Matrix) -> Array:
-    """design diag(w) design' for each row w, by one matrix product."""
-    size = len(design)
-    scaled = (weights[:, None] * design[None]).reshape(-1, design.shape[1])
-    return (scaled @ design.T).reshape(len(weights), size, size)
+    """design diag(w) design' for each row w. A large one is made by halves, as it is symmetric."""
+
+    def products(left: Matrix, right: Matrix) -> Array:
+        scaled = (weights[:, None] * left[None]).reshape(-1, left.shape[1])
+        return (scaled @ right.T).reshape(len(weights), len(left), len(right))
+
+    if len(design) <= WHOLE:
+        return products(design, design)
+    half = len(design) // 2
+    top, lower = grams(weights, design[:half]), products(design[half:], design)
+    return jnp.concatenate([jnp.concatenate([top, lower[..., :half].mT], 2), lower], 1)
 
 
-def _gram_finder(precision: Precision, directions: Matrix, design: Matrix) -> Callable[..., Matrix]:
-    if len(directions) * len(design) ** 2 <= MOST_BATCHED and isinstance(precision, Triangular):
+def _directions(precision: Precision) -> Matrix:
+    impacts = precision.impacts
+    return jnp.concatenate([jnp.eye(impacts.shape[1], dtype=impacts.dtype), impacts])
+
+
+def _weights(precision: Precision, direction: Vector) -> Vector:
+    return jnp.sum(precision.weights * precision.view(direction[:, None]) ** 2, 0)
+
+
+def all_grams(precision: Precision, design: Matrix) -> Array | None:
+    """For each equation and then each impact. None if they are too large to hold."""
+    if len(precision.weights) * len(design) ** 2 > MOST_BATCHED:
+        return None
+    if isinstance(precision, Triangular):
         by_shock = grams(precision.weights, design)
         mixed = precision.matrix.T**2 @ by_shock.reshape(len(by_shock), -1)
-        return jnp.concatenate([mixed.reshape(by_shock.shape), by_shock]).__getitem__
-    views = jax.vmap(precision.view)(directions[..., None])
-    weights = jnp.sum(precision.weights[None] * views**2, 1)
-    if len(directions) * len(design) ** 2 <= MOST_BATCHED:
-        return grams(weights, design).__getitem__
-    return lambda number: (design * weights[number][None]) @ design.T
+        return jnp.concatenate([mixed.reshape(by_shock.shape), by_shock])
+    return grams(jax.vmap(_weights, (None, 0))(precision, _directions(precision)), design)
 
 
 def draw_coefficients(
@@ -49,13 +64,18 @@ def draw_coefficients(
     errors: BySeries,
     design: Matrix,
     precision: Precision,
+    held: Array | None,
     prior: Plain,
 ) -> tuple[Matrix, Scales, Array]:
     """Also gives the view of the new errors. Local variances are drawn along with each equation."""
     series, (normal_key, jump_key) = len(coefficients), jax.random.split(key)
-    directions = jnp.concatenate([jnp.eye(series, dtype=errors.dtype), precision.impacts])
-    gram_of = _gram_finder(precision, directions, design)
+    directions = _directions(precision)
     normals = normal_like(normal_key, jnp.empty((len(directions), len(design)), errors.dtype))
+
+    def gram_of(number: Count) -> Matrix:
+        if held is not None:
+            return held[number]
+        return (design * _weights(precision, directions[number])[None]) @ design.T
 
     def pull(number: Count, seen: Array) -> tuple[Array, Array]:
         """The view of a direction, and the likelihood's gradient along it."""
@@ -74,6 +94,8 @@ def draw_coefficients(
             local = jump_variances(noise, rest, slopes, old, local, shared, shrunk, prior)
             log_variance = jnp.where(shrunk, floored(local), log_variance)
         new = gaussian_draw(gram, log_variance, gradient + gram @ old, normals[number])
+        # Where rounding leaves no Cholesky factor the chain waits, and the diagnostics show it.
+        new, local = choose(jnp.isfinite(new).all(), (new, local), (old, learnt and learnt[1]))
         return seen - along * ((new - old) @ design)[None], (new, local)
 
     learnt = None
@@ -91,6 +113,7 @@ def draw_coefficients(
         along, gradient = pull(number, seen)
         gradient -= direction @ (tightness * coefficients)
         step = gaussian_draw(gram_of(number), log_variances[number], gradient, normals[number])
+        step = jnp.where(jnp.isfinite(step).all(), step, 0)
         return coefficients + jnp.outer(direction, step), seen - along * (step @ design)[None]
 
     # The last shock moves its own equation alone.

@@ -20,6 +20,8 @@ from sv_jax.kernels.var.precision import Factored
 from sv_jax.kernels.var.state import Data
 from sv_jax.shapes import Key
 
+ROUNDS = 1
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -57,4 +59,4 @@ class FactorErrors:
     ) -> tuple[Position, Info]:
         """It starts with the factors integrated out, so stale ones do no harm."""
         panel, deep = self.panel(state, data), jnp.int32(sweep.INTERWEAVING.index("deep"))
-        return sweep.step(key, state._replace(y=errors), panel, self.priors, tuned, deep)
+        return sweep.step(key, state._replace(y=errors), panel, self.priors, tuned, deep, ROUNDS)

@@ -27,6 +27,10 @@ class Triangular(NamedTuple):
         return self._replace(weights=self.weights[:, times])
 
     @property
+    def diagonal(self) -> BySeries:
+        return self.matrix.T**2 @ self.weights
+
+    @property
     def impacts(self) -> Matrix:
         """A row for each shock: how it moves the errors."""
         identity = jnp.eye(len(self.matrix), dtype=self.matrix.dtype)
@@ -52,6 +56,11 @@ class Factored(NamedTuple):
 
     def at(self, times: Array) -> "Factored":
         return Factored(self.weights[:, times], self.loadings, self.gain[..., times])
+
+    @property
+    def diagonal(self) -> BySeries:
+        explained = jnp.sum(self.loadings.T[..., None] * self.gain, 0)
+        return self.weights[: len(self.loadings)] * jnp.maximum(1 - explained, 0)
 
     @property
     def impacts(self) -> Matrix:

@@ -158,11 +158,16 @@ def path_priors(priors: VARPriors, structure: Structure) -> tuple[list[ModelPrio
     common = own._replace(mu=0.0, law=NORMAL).replace(
         {x[7:]: bounded(prior) for x, prior in given(priors).items() if x.startswith("factor_")}
     )
-    default = bounded(dist.Normal(0.0, VAGUE if structure.factors is None else 10.0))
+    default = bounded(dist.Normal(0.0, level_sd(structure)))
     levels = [
         default if priors.mu is None else _shifted(own.mu, -2 * np.log(s)) for s in structure.scales
     ]
     return [own._replace(mu=level) for level in levels], common
+
+
+def level_sd(structure: Structure) -> float:
+    """Of the default prior for mu. Factors can explain a series fully, and then it alone holds h."""
+    return VAGUE if structure.factors is None else 10.0
 
 
 def _shifted(prior: Prior, shift: float) -> Prior:

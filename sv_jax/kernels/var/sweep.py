@@ -5,11 +5,13 @@ from typing import Any
 import jax
 
 from sv_jax.kernels.series.tuning import Info
-from sv_jax.kernels.var.coefficients import draw_coefficients
+from sv_jax.kernels.var import whitened
+from sv_jax.kernels.var.coefficients import all_grams, draw_coefficients
 from sv_jax.kernels.var.gaps import draw_gaps
 from sv_jax.kernels.var.shrinkage import Local, Tightness, draw_shared
 from sv_jax.kernels.var.state import Data, Position, SystemPriors, filled, regression
 from sv_jax.kernels.var.tightness import draw_tightness
+from sv_jax.priors.ranges import Bounded
 from sv_jax.shapes import Key
 
 
@@ -17,19 +19,25 @@ def step(
     key: Key, position: Position, data: Data, priors: SystemPriors, tuned: Any
 ) -> tuple[Position, Info]:
     """The gaps, the coefficients and their prior's scales; and then the errors' own model."""
-    keys, prior = jax.random.split(key, 4), priors.coefficients
+    keys, prior = jax.random.split(key, 5), priors.coefficients
     coefficients, scales, gaps, state = position
     precision = priors.errors.precision(state, data)
     if data.cells is not None:
         gaps = draw_gaps(keys[0], gaps, data, prior.mean + coefficients, precision)
     design, errors = regression(y := filled(data, gaps), data, prior.mean + coefficients)
+    grams = all_grams(precision, design)
     coefficients, scales, seen = draw_coefficients(
-        keys[1], coefficients, scales, errors, design, precision, prior
+        keys[1], coefficients, scales, errors, design, precision, grams, prior
     )
     if isinstance(prior, Tightness):
         coefficients, scales = draw_tightness(
             keys[2], coefficients, scales, seen, design, precision, prior
         )
+        if grams is not None and isinstance(prior.priors[1], Bounded):
+            response = regression(y, data, prior.mean)[1]
+            coefficients, scales = whitened.move(
+                keys[4], coefficients, scales, response, design, precision, grams[: len(y)], prior
+            )
     elif isinstance(prior, Local):
         scales = draw_shared(keys[2], scales, coefficients, prior)
     errors = regression(y, data, prior.mean + coefficients)[1]

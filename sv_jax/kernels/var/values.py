@@ -48,7 +48,8 @@ def kernel_data(y: Any, X: Any, cells: NumPyArray, structure: Structure, size: i
 
 
 def units_of(structure: Structure, data: Data) -> Units:
-    gaps = None if data.cells is None else structure.scales[data.cells[..., 1]]
+    cells, scales = data.cells, library(data.cells).asarray(structure.scales)
+    gaps = None if cells is None else scales[cells[..., 1]]
     return Units(structure.scales, structure.units, gaps)
 
 

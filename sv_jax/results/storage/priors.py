@@ -8,11 +8,12 @@ import numpy as np
 import numpyro.distributions as dist
 from numpyro.distributions import constraints, transforms
 
+from sv_jax.priors.autoregression import parts
 from sv_jax.priors.checks import Prior
 from sv_jax.priors.distributions import Horseshoe, NormalGamma
 from sv_jax.priors.ranges import bounds
 from sv_jax.priors.text import prior_text
-from sv_jax.priors.unstored import UnstoredPrior, parts
+from sv_jax.priors.unstored import UnstoredPrior
 from sv_jax.results.storage.contents import Json
 from sv_jax.results.storage.labels import decode_label, encode_label
 
