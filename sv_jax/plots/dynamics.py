@@ -35,12 +35,12 @@ def responses(quantiles: xr.DataArray, title: str) -> Figure:
     """Five quantiles over (quantile, step, series, shock): a row a series, and a column a shock."""
     steps, (rows, columns) = quantiles["step"].values, quantiles.shape[2:]
     size = max(7, 2.3 * columns + 0.5), max(3, 1.6 * rows + 1)
-    figure, axes = subplots(rows, columns, size, sharex=True, sharey="row")
+    figure, axes = subplots(rows, columns, size)
     for (row, column), ax in np.ndenumerate(axes):
         axes_or_new(ax).axhline(0, color="0.4", linewidth=0.6)
         _fan(ax, steps, quantiles.values[:, :, row, column], joined=len(steps) > 1)
         ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-        ax.tick_params(labelsize="x-small")
+        ax.tick_params(labelsize="x-small", labelbottom=row == rows - 1)
         ax.margins(x=0)
     for ax, name in zip(axes[:, 0], quantiles["series"].values, strict=True):
         ax.set_ylabel(series_label(name))
@@ -60,17 +60,17 @@ def shares(means: xr.DataArray, title: str) -> Figure:
     return figure
 
 
-def history(means: xr.DataArray, index: pd.Index) -> Figure:
-    """Stacked parts over (time, series, shock), under a line for their sum."""
-    title = "Each series less its baseline (line), and the shocks' parts: posterior means"
-    figure, axes = _stacks(means, title, lambda ax: time_axis(ax, index))
-    for ax, total in zip(axes, means.values.sum(-1).T, strict=True):
+def history(medians: xr.DataArray, totals: NumPyArray, index: pd.Index) -> Figure:
+    """Stacked parts over (time, series, shock), under a line for their totals."""
+    title = "Each series less its baseline (line), and the shocks' parts: posterior medians"
+    figure, axes = _stacks(medians, title, lambda ax: time_axis(ax, index))
+    for ax, total in zip(axes, totals.T, strict=True):
         ax.plot(time_axis(ax, index), total, color="black", linewidth=0.7)
     return figure
 
 
 def _stacks(parts: xr.DataArray, title: str, positions: Any) -> tuple[Figure, list[Axes]]:
-    """A panel for each series. Beyond nine shocks, those that matter least are merged."""
+    """A panel for each series. Beyond ten shocks, those that matter least are merged."""
     values, names = parts.values, [series_label(name) for name in parts["shock"].values]
     if len(names) > len(COLOURS) + 1:
         sizes = np.abs(values).sum(0)
@@ -110,7 +110,7 @@ def coefficients(means: NumPyArray, clear: NumPyArray, series: pd.Index) -> Figu
     figure, axes = subplots(rows, columns, (max(7, side * columns + 1.5), side * rows + 1))
     for lag, ax in enumerate(axes.flat[:lags]):
         image = ax.imshow(means[lag], cmap="RdBu_r", vmin=-reach, vmax=reach)
-        ax.plot(*np.nonzero(clear[lag])[::-1], "o", color="black", markersize=2.5)
+        ax.plot(*np.nonzero(clear[lag])[::-1], "ko", markersize=4, markeredgecolor="white")
         ax.set_title(f"lag {lag + 1}", fontsize="medium")
         ax.set_xticks(range(len(labels)), labels, rotation=90, fontsize="small")
         ax.set_yticks(range(len(labels)), labels, fontsize="small")

@@ -118,16 +118,8 @@ class Draws:
         values = np.empty((self.run.settings.chains, len(self.numbers), *shape))
         for chunk in self.chunks(max(quantity.size, prod(shape)), without):
             values[chunk.chain, np.searchsorted(self.numbers, chunk.numbers)] = quantity.of(chunk)
-        return _labelled(values, self.coords, quantity)
-
-    def mean(self, quantity: Quantity) -> xr.DataArray:
-        """Over the draws that have it, which are never held together."""
-        total, count = np.zeros(tuple(map(len, quantity.axes.values()))), 0
-        for chunk in self.chunks(max(quantity.size, total.size)):
-            values = quantity.of(chunk)
-            values = values[~np.isnan(values).all(tuple(range(1, values.ndim)))]
-            total, count = total + values.sum(0), count + len(values)
-        return _labelled(total / (count or np.nan), {}, quantity)
+        axes = {dim: axis.to_flat_index().rename(dim) for dim, axis in quantity.axes.items()}
+        return xr.DataArray(values, self.coords | axes, [*self.coords, *axes], quantity.name)
 
     def _log_variances(self, name: str, chain: int, numbers: NumPyArray) -> NumPyArray:
         if name == "factor_h" and not self.data.factors:
@@ -136,8 +128,3 @@ class Draws:
             return self.run.draws[f"{name}_last"][chain, numbers, None].astype(float)
         places = np.searchsorted(self.run.path_draws, numbers)
         return self.run.paths[name][chain, places, :, self.dates].mT.astype(float)
-
-
-def _labelled(values: NumPyArray, coords: dict[str, Any], quantity: Quantity) -> xr.DataArray:
-    coords = coords | {dim: axis.to_flat_index().rename(dim) for dim, axis in quantity.axes.items()}
-    return xr.DataArray(values, coords, list(coords), quantity.name)

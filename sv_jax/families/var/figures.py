@@ -12,7 +12,7 @@ from sv_jax import plots
 from sv_jax.data.calendar import locate
 from sv_jax.data.tables import describe_row
 from sv_jax.errors import InputError
-from sv_jax.families.var.shocks import BASELINE, Shocks
+from sv_jax.families.var.shocks import Shocks, medians
 from sv_jax.results.export import DRAWS
 
 STEPS = 20
@@ -82,16 +82,20 @@ class VARFigures:
     ) -> plots.Figure:
         """The posterior means of `variance_decomposition`, stacked."""
         found = self._shocks(at, signs, **rotations)
-        shares = _merged(found.mean(found.shares(steps, self._shown(series))), found)
+        shares = _merged(found.enough(found.shares(steps, self._shown(series))).mean(DRAWS), found)
         return plots.dynamics.shares(shares, f"Shares of forecast variance at {self._date(at)}")
 
     def plot_historical_decomposition(
         self: Any, signs: Any = None, *, series: Any = None, **rotations: Any
     ) -> plots.Figure:
-        """The posterior means of `historical_decomposition`, stacked, about the baseline."""
+        """The posterior medians of `historical_decomposition`, stacked, about the baseline.
+
+        Medians need not add up, but a few explosive draws would rule the means.
+        """
         found = self._past_shocks(signs, **rotations)
-        parts = found.mean(found.history(self._shown(series))).drop_sel(shock=BASELINE)
-        return plots.dynamics.history(_merged(parts, found), self._data.index)
+        parts = found.enough(found.history(self._shown(series))).isel(shock=slice(-1))
+        total = medians(parts.sum("shock", skipna=False, keepdims=True)).values[..., 0]
+        return plots.dynamics.history(medians(_merged(parts, found)), total, self._data.index)
 
     def plot_coefficients(self: Any, series: Any = None) -> plots.Figure:
         """A heat map of the posterior means at each lag, with the series in residual sds.
@@ -135,7 +139,8 @@ def _merged(parts: xr.DataArray, shocks: Shocks) -> xr.DataArray:
     """With the unrestricted shocks as one, because only their sum has a meaning."""
     if shocks.signs is None or len(named := shocks.signs.restricted) == len(shocks.labels):
         return parts
-    rest = parts.drop_isel(shock=named).sum("shock").expand_dims(shock=["unrestricted"], axis=-1)
+    rest = parts.drop_isel(shock=named).sum("shock", skipna=False)
+    rest = rest.expand_dims(shock=["unrestricted"], axis=-1)
     kept = parts.isel(shock=named)
     return xr.concat(
         [kept.assign_coords(shock=list(map(str, kept["shock"].values))), rest], "shock"

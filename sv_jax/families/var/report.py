@@ -12,20 +12,22 @@ from sv_jax.families.factor.report import mean_matrices
 from sv_jax.families.protocol import MOST_DRAWN, Outputs
 from sv_jax.families.result import family_of, run_of
 from sv_jax.families.var.chunks import Draws
-from sv_jax.families.var.figures import BANDS, MOST_ACROSS, STEPS
+from sv_jax.families.var.figures import BANDS, STEPS
 from sv_jax.families.var.forecast import VARForecast
 from sv_jax.families.var.result import VARFit
-from sv_jax.families.var.shocks import Shocks
+from sv_jax.families.var.shocks import BASELINE, Shocks, medians
 from sv_jax.results.diagnostics import QUANTILES, quantile_labels
 from sv_jax.results.export import DRAWS
 from sv_jax.shapes import NumPyArray
+
+FEW = 6  # series, in the figures that have a panel for each pair or a colour for each
 
 
 def of_fit(fit: VARFit) -> Outputs:
     """Responses and decompositions are recursive, and of the first `MOST_DRAWN` series."""
     draws = Draws.of(family_of(fit), run_of(fit))
     frame, shocks = draws.data.frame, Shocks(draws)
-    shown, few = frame.columns[:MOST_DRAWN], frame.columns[:MOST_ACROSS]
+    shown, few = frame.columns[:MOST_DRAWN], frame.columns[:FEW]
     gapped = frame.columns[frame.isna().any().to_numpy()]
     time = by_time(frame).index.name
 
@@ -33,9 +35,13 @@ def of_fit(fit: VARFit) -> Outputs:
         found = shocks.enough(shocks.responses(STEPS, shown, shown))
         return _described(found.transpose(*DRAWS, "shock", "series", "step"), np.array(BANDS))
 
+    def shares() -> pd.DataFrame:
+        return _by_shock(shocks.enough(shocks.shares(STEPS, shown)).mean(DRAWS))
+
     def history() -> pd.DataFrame:
         past = Shocks.throughout(draws)
-        return _by_shock(past.mean(past.history(shown))).rename_axis(index={"time": time})
+        parts = medians(past.enough(past.history(shown)))  # explosive draws would rule means
+        return _by_shock(parts).rename_axis(index={"time": time})
 
     tables: dict[str, Any] = {
         "coefficients": partial(_coefficients, fit),
@@ -43,7 +49,7 @@ def of_fit(fit: VARFit) -> Outputs:
         "covariance": lambda: mean_matrices(fit.covariance()),
         "correlation": lambda: mean_matrices(fit.correlation()),
         "impulse-responses": responses,
-        "variance-decomposition": lambda: _by_shock(shocks.mean(shocks.shares(STEPS, shown))),
+        "variance-decomposition": shares,
         "historical-decomposition": history,
     }
     figures: dict[str, Any] = {
@@ -56,7 +62,7 @@ def of_fit(fit: VARFit) -> Outputs:
     has_paths = len(draws.run.path_draws) > 0
     if has_paths and len(few) > 1:
         figures["correlation"] = partial(fit.plot_correlation, few)
-    if has_paths or fit.factors is None:
+    if (has_paths or fit.factors is None) and BASELINE not in frame:
         figures["historical-decomposition"] = partial(fit.plot_historical_decomposition, series=few)
     if len(gapped):
         tables["nowcast"] = lambda: fit.nowcast().rename_axis(index={"time": time})
@@ -95,7 +101,7 @@ def _described(draws: xr.DataArray, levels: NumPyArray) -> pd.DataFrame:
     return pd.DataFrame(columns.T, rows, ["mean", "sd", *quantile_labels(levels)])
 
 
-def _by_shock(means: xr.DataArray) -> pd.DataFrame:
+def _by_shock(parts: xr.DataArray) -> pd.DataFrame:
     """With a column for each shock."""
-    rows = pd.MultiIndex.from_product([means.indexes[dim] for dim in means.dims[:2]])
-    return pd.DataFrame(means.values.reshape(len(rows), -1), rows, means["shock"].values)
+    rows = pd.MultiIndex.from_product([parts.indexes[dim] for dim in parts.dims[:2]])
+    return pd.DataFrame(parts.values.reshape(len(rows), -1), rows, parts["shock"].values)

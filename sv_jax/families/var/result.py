@@ -130,7 +130,7 @@ class VARFit(PanelFit, VARFigures):
             draws: Use at most so many, evenly spaced, to save memory and time.
             sign_steps: The signs hold from step 0 to this one.
             tries: The most rotations to try for one draw. A draw for which all fail is NaN, with a
-                warning. Signs that none of 50 draws can meet are refused.
+                warning. Signs that none of a trial of draws can meet are refused.
             seed: An integer or a JAX key. With the same one, the decompositions have these shocks.
         """
         found = self._shocks(at, signs, sign_steps, tries, seed)
@@ -169,7 +169,8 @@ class VARFit(PanelFit, VARFigures):
         """Each shock's part of each value, over `chain`, `draw`, `time`, `series` and `shock`.
 
         The last `shock` is "baseline": what the first rows, the constant and the regressors give.
-        The parts sum to the data, and in a gap to that draw's value.
+        The parts sum to the data, and in a gap to that draw's value. In an explosive draw they
+        grow without bound, so summarise them by quantiles.
 
         Each date has the shocks of `impulse_responses` at that date, whose arguments these are. So
         the signs hold at every date, and a draw's rotation changes only as its volatilities do.
@@ -215,7 +216,7 @@ class VARFit(PanelFit, VARFigures):
         medians = {
             name: np.median(draws[name], (0, 1))
             for name in self._parameters()
-            if len(self._dims(name)) < 2
+            if len(self._dims(name)) < 2 and draws[name].size
         }
         first = np.median(np.diagonal(draws["coefficients"][:, :, 0], 0, -2, -1), (0, 1))
         own = {name: x for name, x in medians.items() if self._dims(name) == ("series",)}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ from sv_jax.shapes import NumPyArray
 
 BASELINE = "baseline"
 TRIAL = 50  # draws, by which restrictions that cannot be met are found out early
-SUMMARISED = (25_000_000, 200)  # a figure or a table holds so many numbers, but that many draws
-AVERAGED = (50_000_000_000, 100)  # a mean takes so many multiplications, but that many draws
+# What a figure or a table may take: numbers held, multiplications, and draws to rotate.
+NUMBERS, WORK, ROTATED = 25_000_000, 50_000_000_000, 2000
+FEWEST = 100  # draws in one, whatever they take
 
 
 def propagate(coefficients: NumPyArray, path: NumPyArray, first: int = 1) -> NumPyArray:
@@ -122,19 +124,30 @@ class Shocks:
         return self._quantity("historical_decomposition", axes, of, len(data.frame) * (size + 1))
 
     def collect(self, quantity: Quantity, most: Any = None) -> xr.DataArray:
-        """Its draws, or at most so many."""
-        return self._checked(self.draws.thinned(most), Draws.collect, quantity)
+        """Its draws, or at most so many. Those that did not meet the signs are told of."""
+        draws = self.draws.thinned(most)
+        if (signs := self.signs) is None:
+            return draws.collect(quantity)
+        trial = draws.thinned(TRIAL)
+        remedy = "Drop a restriction, lower sign_steps, or raise tries."
+        if all(self._impacts(chunk)[1].all() for chunk in trial.chunks(quantity.size)):
+            raise InputError(
+                f"No rotation met the signs, in {signs.tries:,} tries for each of {len(trial)} "
+                f"draws. They are impossible, or nearly so, for these data. {remedy}"
+            )
+        found = draws.collect(quantity)
+        if failed := np.isnan(found.values[:, :, 0, 0, 0]).sum():
+            warn(
+                f"For {failed:,} of {len(draws):,} draws, none of {signs.tries:,} rotations met "
+                f"the signs. Those draws are NaN, and xarray's summaries skip them. {remedy}"
+            )
+        return found
 
     def enough(self, quantity: Quantity) -> xr.DataArray:
-        """As many of its draws as a figure or a table of quantiles may hold."""
-        numbers = int(np.prod([len(axis) for axis in quantity.axes.values()]))
-        return self.collect(quantity, max(SUMMARISED[0] // numbers, SUMMARISED[1]))
-
-    def mean(self, quantity: Quantity) -> xr.DataArray:
-        """Over as many draws as take some seconds."""
+        """As many of its draws as a figure or a table can afford."""
         work = quantity.size * len(self.series) * self.draws.data.lags
-        draws = self.draws.thinned(max(AVERAGED[0] // work, AVERAGED[1]))
-        return self._checked(draws, Draws.mean, quantity)
+        most = min(NUMBERS // prod(map(len, quantity.axes.values())), WORK // work)
+        return self.collect(quantity, max(min(most, ROTATED) if self.signs else most, FEWEST))
 
     def _quantity(
         self, name: str, axes: dict[str, pd.Index], of: Callable[..., NumPyArray], columns: int
@@ -164,32 +177,12 @@ class Shocks:
                 impacts[i] = impacts[i] @ rotations
         return impacts, failed
 
-    def _checked(
-        self, draws: Draws, gather: Callable[[Draws, Quantity], xr.DataArray], quantity: Quantity
-    ) -> xr.DataArray:
-        """Gather it, and tell of the draws that did not meet the signs."""
-        if (signs := self.signs) is None:
-            return gather(draws, quantity)
-        trial, failures = draws.thinned(TRIAL), []
-        remedy = "Drop a restriction, lower sign_steps, or raise tries."
-        if all(self._impacts(chunk)[1].all() for chunk in trial.chunks(quantity.size)):
-            raise InputError(
-                f"No rotation met the signs, in {signs.tries:,} tries for each of {len(trial)} "
-                f"draws. They are impossible, or nearly so, for these data. {remedy}"
-            )
 
-        def counted(chunk: Chunk) -> NumPyArray:
-            values = quantity.of(chunk)
-            failures.append(np.isnan(values.reshape(len(values), -1)[:, 0]).sum())
-            return values
-
-        found = gather(draws, quantity._replace(of=counted))
-        if failed := sum(failures):
-            warn(
-                f"For {failed:,} of {len(draws):,} draws, none of {signs.tries:,} rotations met "
-                f"the signs. Those draws are NaN, and xarray's summaries skip them. {remedy}"
-            )
-        return found
+def medians(draws: xr.DataArray) -> xr.DataArray:
+    """Of the draws that are not NaN. It takes a series at a time, to copy little."""
+    kept = ~np.isnan(draws.values[:, :, 0, 0, 0])
+    found = [np.median(x[kept], 0) for x in np.moveaxis(draws.values, 3, 0)]
+    return draws.isel(chain=0, draw=0, drop=True).copy(data=np.stack(found, 1))
 
 
 def _chosen(what: str, chosen: Any, labels: pd.Index) -> NumPyArray:

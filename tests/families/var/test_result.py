@@ -99,7 +99,7 @@ def test_roots_match_statsmodels(monkeypatch):
     assert handmade.var_fit(draws=80).largest_root().shape == (2, 50)
 
 
-@pytest.mark.parametrize("factors", [None, 2])
+@ERRORS
 def test_judging_and_printing_do_not_copy_the_coefficients(factors, monkeypatch):
     fit = handmade.var_fit(factors, names=range(60), lags=12, rows=40, draws=50)
     monkeypatch.setattr(chunks, "AT_ONCE", 20_000)
@@ -118,9 +118,9 @@ def test_figures_show_the_right_numbers():
     assert panel.get_ylabel() == "rate"
     responses = fit.impulse_responses(4).sel(series="rate", shock="gdp")
     np.testing.assert_allclose(panel.lines[-1].get_ydata(), responses.median(("chain", "draw")))
-    parts = fit.historical_decomposition().mean(("chain", "draw")).sel(series="rate")
+    parts = fit.historical_decomposition().sel(series="rate")[..., :-1]
     line = fit.plot_historical_decomposition(series="rate").axes[0].lines[0]
-    np.testing.assert_allclose(line.get_ydata(), parts[:, :-1].sum("shock"))
+    np.testing.assert_allclose(line.get_ydata(), parts.sum("shock").median(("chain", "draw")))
     panel = fit.plot_correlation().axes[1]
     assert panel.get_title() == "gdp and rate"
     np.testing.assert_allclose(
@@ -131,6 +131,14 @@ def test_figures_show_the_right_numbers():
     assert image[0, 2] == pytest.approx(mean[1, 0, 2] * scales[2] / scales[0])
     median = fit.plot_nowcast("gdp").axes[0].lines[-1].get_ydata()
     np.testing.assert_allclose(median, fit.nowcast()["50%"][2:])
+
+
+def test_an_explosive_draw_does_not_rule_the_figure_of_the_history():
+    fit = handmade.var_fit()
+    run_of(fit).draws["coefficients"][0, 1, 0] += 2 * np.eye(3)
+    for signs in (None, {"up": {"gdp": 1}}):
+        assert np.abs(fit.historical_decomposition(signs).mean(("chain", "draw"))).max() > 1e4
+        assert np.abs(fit.plot_historical_decomposition(signs).axes[0].get_ylim()).max() < 100
 
 
 def test_many_shocks_are_merged_in_a_figure():
@@ -169,7 +177,7 @@ def test_the_reports_tables_hold_the_fits_numbers(factors):
     assert tables["impulse-responses"].loc[("gdp", "rate", 3), "mean"] == expected
     expected = mean(fit.variance_decomposition(3), step=3, **cell)
     assert tables["variance-decomposition"].loc[(3, "rate"), "gdp"] == expected
-    expected = mean(fit.historical_decomposition(), time=date, **cell)
+    expected = np.median(fit.historical_decomposition().sel(time=date, **cell))
     assert tables["historical-decomposition"].loc[(date, "rate"), "gdp"] == expected
     assert tables["nowcast"].index.names == ["date", "series"]
 
