@@ -81,8 +81,8 @@ class VARForecast:
         if not self.ess >= min(FEWEST_DRAWS, len(start) / 10):
             warn_of(
                 f"The conditions leave an effective sample size (ESS) of {self.ess:.0f} of "
-                f"{len(start)} draws: they are many, or the model finds them unlikely. Check "
-                "their units, fit with more draws, or use weighted=False."
+                f"{len(start)} draws. Few draws fit a long smooth path, or one that the model "
+                "finds unlikely. Check their units; for a scenario, use weighted=False."
             )
 
     @cached_property

@@ -7,12 +7,14 @@ from scipy.special import logsumexp, softmax
 
 from sv_jax.data.seeds import Seed, Stream, generator
 from sv_jax.families.filters import Weights
+from sv_jax.families.var.gaussian import directions, expected_shocks
 from sv_jax.families.var.particles import Particles, convolved, effects
-from sv_jax.families.var.weighing import directions, expected_shocks, weighed
+from sv_jax.families.var.weighing import weighed
 from sv_jax.results.mixture import Mixture, log_mean_exp
 from sv_jax.shapes import NumPyArray
 
 SAMPLES = 20_000  # simulated futures behind a density or a quantile
+AMPLE = 50  # effective futures, below which a density is found again with h steered
 WORK = 2e7  # numbers handled for them, beyond which a large system gets one future for each draw
 
 
@@ -52,7 +54,7 @@ class Futures:
         self._start, self._regressors, self._given, self._seed = start, regressors, given, seed
         self._cells, self._steps = np.argwhere(~np.isnan(given)), len(given)
         self._weighted = weighted and len(self._cells) > 0
-        self._shocks = self._steps * start.h.shape[1]
+        self._shocks, self._effort = self._steps * start.h.shape[1], effort
         repeats, rng = self._count(given.shape[1]), generator(seed, Stream.FUTURES)
         if self._weighted:
             count = max(repeats, effort * self._count(len(self._cells)))
@@ -79,7 +81,7 @@ class Futures:
             values = part.values(self._regressors, shocks)
             if len(self._cells):
                 root = self._effects(part) * sd.reshape(len(sd), 1, -1)
-                shocks += sd * expected_shocks(root, self._misses(values)).reshape(sd.shape)
+                shocks += sd * expected_shocks(root, self._misses(values))[0].reshape(sd.shape)
                 values = part.values(self._regressors, shocks)
             found.append(np.where(np.isnan(self._given), values, self._given))  # but for rounding
         return np.concatenate(found)
@@ -94,18 +96,25 @@ class Futures:
 
         A row's random numbers do not depend on the other rows. One with no value gets NaN.
         """
+        densities, ess = self._log_densities(values, self._weighted)
+        if not self._weighted and (few := ess < AMPLE).any():
+            again = self._log_densities(np.where(few[:, None], values, np.nan), True)
+            densities[few], ess[few] = (x[few] for x in again)
+        return densities, ess
+
+    def _log_densities(self, values: NumPyArray, climb: bool) -> tuple[NumPyArray, NumPyArray]:
         size, known = values.shape[1], len(self._cells)
         free = np.argwhere(~np.isnan(values) & np.isnan(self._given[: len(values)]))
         terms: dict[int, list[NumPyArray]] = {step: [] for step in np.unique(free[:, 0]).tolist()}
         rngs = {step: generator(self._seed, Stream.FUTURE_DENSITIES, step) for step in terms}
-        count = self._count(known + size)
+        count = self._count(known + size) * (self._effort if self._weighted else 1)
         for _, part in self._start.chunks(count * (known + size) * self._shocks):
             responses, means = part.responses(self._steps), part.values(self._regressors)
             for step, rng in rngs.items():
                 cells = np.concatenate([self._cells, new := free[free[:, 0] == step]])
                 misses = np.hstack([self._misses(means), values[*new.T] - means[:, *new.T]])
                 reach = effects(responses, cells, cells[:, 0].max() + 1)
-                tried = weighed(part, reach, misses, count, rng)
+                tried = weighed(part, reach, misses, count, rng, climb)
                 counted = tried.terms if self._weighted else tried.terms[..., known:]
                 terms[step].append(tried.log_ratio + counted.sum(-1))
         densities, ess = np.full((2, len(values)), np.nan)
@@ -149,7 +158,8 @@ class Futures:
         """For each chunk: h, the variances and the log weights, of each particle's repeats."""
         parts = []
         for _, part in self._start.chunks(repeats * self._shocks):
-            h = part.log_variances(repeats, self._steps, rng)
+            eta = rng.standard_normal((len(part), repeats, self._steps, part.h.shape[1]))
+            h = part.log_variances(eta)
             tau = part.law.simulate_tau(rng, (*h.shape[:2], *self._given.shape))
             found = h, part.variances(h, tau), np.zeros(h.shape[:2])
             parts.append([x.reshape(-1, *x.shape[2:]) for x in found])
@@ -162,7 +172,7 @@ class Futures:
         parts = []
         for _, part in self._start.chunks(count * len(self._cells) * self._shocks):
             misses = self._misses(part.values(self._regressors))
-            tried = weighed(part, self._effects(part), misses, count, rng)
+            tried = weighed(part, self._effects(part), misses, count, rng, True)
             log_weights = tried.log_ratio + tried.terms.sum(-1)
             total = logsumexp(log_weights, 1, keepdims=True)
             bounds = np.cumsum(np.exp(log_weights - total), 1)[:, :-1]

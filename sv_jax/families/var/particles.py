@@ -77,11 +77,16 @@ class Particles:
         """Its parameters broadcast over (particle, future, step, series)."""
         return jax.tree.map(lambda x: x[:, None, None], self.system.law)
 
-    def log_variances(self, count: int, steps: int, rng: np.random.Generator) -> NumPyArray:
-        """So many futures of h: (particle, future, step, shock)."""
-        mu, phi, sigma = (_by_shock(self.system, x)[:, None] for x in ("mu", "phi", "sigma"))
-        h, eta = self.h[:, None], rng.standard_normal((steps, len(self), count, self.h.shape[1]))
-        return np.stack([h := Params(mu, phi, sigma).advance(h, step) for step in eta], 2)
+    @cached_property
+    def dynamics(self) -> list[NumPyArray]:
+        """mu, phi and sigma, to broadcast over (particle, future, shock)."""
+        return [_by_shock(self.system, name)[:, None] for name in ("mu", "phi", "sigma")]
+
+    def log_variances(self, eta: NumPyArray) -> NumPyArray:
+        """Futures of h from its standard normal steps: (particle, future, step, shock)."""
+        (mu, phi, sigma), h = self.dynamics, self.h[:, None]
+        advance = Params(mu, phi, sigma).advance
+        return np.stack([h := advance(h, step) for step in np.moveaxis(eta, 2, 0)], 2)
 
     def variances(self, h: NumPyArray, tau: Any = 1.0) -> NumPyArray:
         """Of the shocks. Only the series' own have a tau."""

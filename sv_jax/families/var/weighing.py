@@ -1,16 +1,23 @@
-"""The density of some cells of a VAR's next rows, under simulated futures of the variances."""
+"""Futures of a VAR's variances, drawn with some cells of its next rows in view, and their weights.
+
+The prior alone almost never draws the long calm that a smooth path implies, or several outliers at
+once. So futures are steered toward those, and importance weights undo the steering.
+"""
 
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
+from sv_jax.families.var.gaussian import expected_shocks, log_terms
 from sv_jax.families.var.particles import Particles
 from sv_jax.laws.law import NORMAL
 from sv_jax.shapes import NumPyArray
 
-FAR = 2.5  # standard deviations, beyond which a shock's tau is drawn with the cells in view
-BLIND = 0.3  # the share of those that still come from the prior, which bounds the weights
+FAR = 2.5  # standard deviations, beyond which a shock's tau is steered
+BLIND = 0.3  # the share of draws that still come from the prior, which bounds the weights
+CLIMBS = 6  # Newton steps toward the likeliest future of h
+STRIDE = 2.0  # the most that one of them moves h
 
 
 class Weighed(NamedTuple):
@@ -29,58 +36,82 @@ class Weighed(NamedTuple):
     terms: NumPyArray
 
 
-def _whitened(root: NumPyArray, columns: NumPyArray) -> tuple[NumPyArray, NumPyArray]:
-    """L^-1 columns and the diagonal of L, the Cholesky factor of root root'."""
-    try:
-        lower = np.linalg.cholesky(root @ root.mT)
-    except np.linalg.LinAlgError:  # squaring lost the smallest variances
-        lower = np.linalg.qr(root.mT)[1].mT
-    diagonal = np.diagonal(lower, 0, -2, -1)[..., None]
-    return np.linalg.solve(lower / diagonal, columns / diagonal), np.abs(diagonal[..., 0])
-
-
-def directions(root: NumPyArray, misses: NumPyArray) -> tuple[NumPyArray, NumPyArray]:
-    """root z = misses, for standard normal z, restated as Q z = w where Q has orthonormal rows."""
-    white = _whitened(root, np.concatenate([root, misses[..., None]], -1))[0]
-    return white[..., :-1], white[..., -1]
-
-
-def expected_shocks(root: NumPyArray, misses: NumPyArray) -> NumPyArray:
-    """The mean of that z."""
-    basis, white = directions(root, misses)
-    return (white[:, None] @ basis)[:, 0]
-
-
 def weighed(
     particles: Particles,
     effects: NumPyArray,
     misses: NumPyArray,
     count: int,
     rng: np.random.Generator,
+    climb: bool,
 ) -> Weighed:
-    """So many futures of each particle, for cells that miss their means by these amounts."""
-    steps = effects.shape[2] // particles.h.shape[1]
-    h = particles.log_variances(count, steps, rng)
-    tau = particles.law.simulate_tau(rng, (*h.shape[:3], particles.past.shape[2]))
-    log_ratio = np.zeros(h.shape[:2])
+    """So many futures of each particle, for cells that miss their means by these amounts.
+
+    h is steered only with `climb`, which costs as much as a dozen futures.
+    """
+    size, (shocks, series) = len(particles), (particles.h.shape[1], particles.past.shape[2])
+    effects, misses = effects[:, None], misses[:, None]
+    eta = rng.standard_normal((size, count, effects.shape[3] // shocks, shocks))
+    shift, log_ratio = np.zeros_like(eta[:, :1]), np.zeros((size, count))
+    if climb and particles.dynamics[2].any():
+        shift = _likeliest(particles, effects, misses, shift)
+        eta += shift * (rng.uniform(size=(size, count, 1, 1)) > BLIND)
+        log_ratio += _log_ratio(np.sum(shift * (eta - shift / 2), (2, 3)))
+    h = particles.log_variances(eta)
+    tau = particles.law.simulate_tau(rng, (*h.shape[:3], series))
     if particles.law.mixed:
-        usual = np.tile(particles.variances(particles.h), steps)
-        eps = expected_shocks(effects * np.sqrt(usual)[:, None], misses)
-        eps = eps.reshape(len(h), steps, -1)[..., : tau.shape[3]]
-        log_ratio = _steer(particles, tau, eps, rng)
+        eps = _shocks(particles, effects, misses, shift)[0][:, 0, :, :series]
+        log_ratio += _steer(particles, tau, eps, rng)
     variances = particles.variances(h, tau)
-    root = effects[:, None] * np.sqrt(variances).reshape(len(h), count, 1, -1)
-    white, sd = _whitened(root, misses[:, None, :, None])
-    return Weighed(h, variances, log_ratio, NORMAL.log_density(white[..., 0]) - np.log(sd))
+    return Weighed(h, variances, log_ratio, log_terms(_root(effects, variances), misses))
+
+
+def _root(effects: NumPyArray, variances: NumPyArray) -> NumPyArray:
+    return effects * np.sqrt(variances).reshape(*variances.shape[:2], 1, -1)
+
+
+def _log_ratio(gain: NumPyArray) -> NumPyArray:
+    """From the log of the steered density over the prior's."""
+    return -np.logaddexp(np.log(BLIND), np.log(1 - BLIND) + gain)
+
+
+def _shocks(
+    particles: Particles, effects: NumPyArray, misses: NumPyArray, eta: NumPyArray
+) -> list[NumPyArray]:
+    """`expected_shocks`, if h takes these steps and tau is one."""
+    variances = particles.variances(particles.log_variances(eta))
+    return [x.reshape(eta.shape) for x in expected_shocks(_root(effects, variances), misses)]
+
+
+def _likeliest(
+    particles: Particles, effects: NumPyArray, misses: NumPyArray, eta: NumPyArray
+) -> NumPyArray:
+    """The steps of h near their mode given the cells. Any answer leaves the weights right."""
+    _, phi, sigma = particles.dynamics
+    steps = range(eta.shape[2])
+    for _ in range(CLIMBS):
+        eps, explained = _shocks(particles, effects, misses, eta)
+        square = np.minimum(eps**2, FAR**2) if particles.law.mixed else eps**2  # tau does the rest
+        slope = sigma[:, None] * (square - explained) / 2
+        curvature = sigma[:, None] ** 2 * (square + explained * (1 - explained)) / 2
+        # A quadratic in u = (the change in h) / sigma, minimised backward through the steps.
+        for step in reversed(steps[:-1]):
+            ahead, pull = curvature[:, :, step + 1], slope[:, :, step + 1]
+            curvature[:, :, step] += phi**2 * ahead / (1 + ahead)
+            slope[:, :, step] += phi * (pull + ahead * eta[:, :, step + 1]) / (1 + ahead)
+        move, u, largest = np.empty_like(eta), np.zeros_like(phi), np.zeros_like(phi)
+        for step in steps:
+            bend = curvature[:, :, step]
+            move[:, :, step] = (slope[:, :, step] - eta[:, :, step] - bend * phi * u) / (1 + bend)
+            u = phi * u + move[:, :, step]
+            largest = np.maximum(largest, np.abs(sigma * u))
+        eta = eta + move / np.maximum(largest / STRIDE, 1)[:, None]
+    return eta
 
 
 def _steer(
     particles: Particles, tau: NumPyArray, eps: NumPyArray, rng: np.random.Generator
 ) -> NumPyArray:
-    """Redraw tau in place where the cells call for a large shock eps, and give `log_ratio`.
-
-    The prior alone would almost never draw several outliers at once.
-    """
+    """Redraw tau in place where the cells call for a large shock eps, and give `log_ratio`."""
     particle, step, series = np.nonzero(np.abs(eps) > FAR)
     law = jax.tree.map(lambda x: x[particle, series, None].astype(float), particles.system.law)
     far, blind = eps[particle, step, series, None], tau[particle, :, step, series]
@@ -89,5 +120,5 @@ def _steer(
     tau[particle, :, step, series] = chosen
     gain = NORMAL.log_density(far / np.sqrt(chosen)) - np.log(chosen) / 2 - law.log_density(far)
     log_ratio = np.zeros(tau.shape[:2])
-    np.subtract.at(log_ratio, particle, np.logaddexp(np.log(BLIND), np.log(1 - BLIND) + gain))
+    np.add.at(log_ratio, particle, _log_ratio(gain))
     return log_ratio

@@ -23,7 +23,7 @@ def with_row(step):
 def test_fixed_parameters_give_dense_gaussian_conditioning(factors, few_futures):
     data, X = dense.data_of(factors, 1, [(-1, 1)]), [[0.5], [-1], [2]]
     one = dense.parameters(data)
-    found = dense.forecast([one], data, 3, GIVEN, X, count=10_000)
+    found = dense.forecast([one], data, 3, GIVEN, X, count=2000)
     mean, covariance = dense.conditioned(*dense.gaussians(one, data, 3, X)[:2], GIVEN)
     y, held = found.draws["y"].values.reshape(-1, 9), ~np.isnan(GIVEN.ravel())
     assert np.all(y[:, held] == GIVEN.ravel()[held])
@@ -38,7 +38,8 @@ def test_fixed_parameters_give_dense_gaussian_conditioning(factors, few_futures)
 
 
 @pytest.mark.parametrize(
-    ("factors", "model", "weighted"), [*((*x, True) for x in dense.CASES), (None, "svo", False)]
+    ("factors", "model", "weighted"),
+    [(None, "sv", True), (None, "svo", True), (2, "svt", True), (2, "svo", False)],
 )
 def test_conditions_tell_of_the_parameters_and_the_variances(factors, model, weighted, monkeypatch):
     monkeypatch.setattr("sv_jax.families.var.forecast.EFFORT", 2)
@@ -63,6 +64,22 @@ def test_conditions_tell_of_the_parameters_and_the_variances(factors, model, wei
     dense.assert_near(0.2, *average(special.ndtr((bound - mean[:, free]) / sd)))
     below = found.draws["y"].values.reshape(-1, 9)[:, free] < bound
     dense.assert_near(below.mean(0), 0.2, stats.sem(below))
+
+
+def test_a_smooth_path_implies_the_calm_that_a_grid_finds(few_futures):
+    """The prior never draws it. With no lags or links, the rate's h can be filtered alone."""
+    data, steps = dense.data_of(None), 10
+    one = dense.parameters(data, moving=True) | {"phi": np.ones(3), "sigma": np.full(3, 0.5)}
+    one |= {name: 0 * one[name] for name in ("coefficients", "links", "const", "h_last")}
+    grid = np.linspace(-20, 5, 501)
+    move, law = stats.norm.pdf(grid[:, None], grid, 0.5), np.isclose(grid, 0) * 1.0
+    for _ in range(steps):
+        law = move @ law * stats.norm.pdf(0.01, 0, np.exp(grid / 2))
+        law /= law.sum()
+    found = dense.forecast([one], data, steps, {"rate": [0.01] * steps}, count=2000)
+    h, mean = found.draws["h"].values[0, :, -1, 2], law @ grid
+    assert found.ess > 500
+    dense.assert_near(h.mean(), mean, np.sqrt(law @ (grid - mean) ** 2 / found.ess))
 
 
 def test_the_ess_counts_draws_and_a_low_one_warns(recwarn, few_futures):

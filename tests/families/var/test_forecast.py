@@ -88,12 +88,24 @@ def test_a_row_of_outliers_has_its_exact_density(model):
     dense.assert_near(found[1], expected, np.sqrt((0.7**-3 - 1) / dense.FUTURES))
 
 
-def test_a_density_that_rests_on_a_few_futures_warns():
+def test_a_row_far_in_the_tails_has_its_density_by_quadrature():
+    """It calls for steps of h that the prior would not draw in a million futures."""
+    one = dense.parameters(data := dense.data_of(None), moving=True)
+    eta, shocks = np.linspace(-12, 12, 2001)[:, None], np.array([30, -20, 25])
+    h = one["mu"] + one["phi"] * (one["h_last"] - one["mu"]) + one["sigma"] * eta
+    prior = special.softmax(-(eta**2) / 2)
+    expected = np.log(np.sum(prior * stats.norm.pdf(shocks, 0, np.exp(h / 2)), 0)).sum()
+    row = dense.gaussians(one, data, 1)[0] + np.linalg.solve(np.eye(3) - one["links"], shocks)
+    found = dense.forecast([one], data, 1).log_density(row)
+    dense.assert_near(found[1], expected, np.sqrt(20 / dense.FUTURES))  # if a twentieth count
+
+
+def test_a_density_that_rests_on_a_few_futures_warns(few_futures):
     data = dense.data_of(None)
-    found = dense.forecast([dense.parameters(data, moving=True)], data, 2)
+    found = dense.forecast([dense.parameters(data, number=i) for i in range(40)], data, 2, count=1)
     for density in (found.log_density, found.marginal_log_density):
         with pytest.warns(sv.ConvergenceWarning, match="At step 2, a log density"):
-            density([[0, 0, 0], [300, -300, 300]])
+            density([[0, 0, 0], [30, -30, 30]])
 
 
 def test_outcomes_go_to_their_dates_and_a_score_ignores_the_other_rows(few_futures):
