@@ -70,8 +70,11 @@ def run_r(script: str, data: pd.Series | pd.DataFrame, *arguments: Any) -> tuple
         return pd.read_csv(target).to_numpy(), float(seconds.split()[-1])
 
 
-def print_rows(rows: list[dict[str, Any]]) -> None:
-    print(pd.DataFrame(rows).to_string(index=False, float_format="{:.1f}".format), flush=True)
+def print_rows(rows: list[dict[str, Any]], digits: int = 1) -> None:
+    print(
+        pd.DataFrame(rows).to_string(index=False, float_format=f"{{:.{digits}f}}".format),
+        flush=True,
+    )
 
 
 def peak_gigabytes() -> float:

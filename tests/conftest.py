@@ -97,6 +97,17 @@ def panel() -> pd.DataFrame:
 
 
 @pytest.fixture(scope="session")
+def macro() -> pd.DataFrame:
+    """121 quarters of US growth, inflation and interest, and of a regressor."""
+    levels = sv.datasets.us_macro()
+    growth = 400 * np.log(levels[["realgdp", "cpi", "realgovt"]]).diff()
+    frame = growth.set_axis(["gdp", "inflation", "spending"], axis=1).assign(
+        rate=levels["tbilrate"]
+    )
+    return frame[["gdp", "inflation", "rate", "spending"]].iloc[-121:]
+
+
+@pytest.fixture(scope="session")
 def factor_fit(panel):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sv.ConvergenceWarning)

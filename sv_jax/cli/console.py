@@ -18,7 +18,6 @@ _WORDING = {
     r"(?<= of )Y\b(?!\.\w)": "the data",
     r"^Y(?= has )": "The table",
     r"rows of NaN, as Y\.asfreq does,": "rows with a date and no values",
-    r", fit with more draws, or use weighted=False": ", or fit with more draws",
     r"\btransform=True\b": "--transform",
     r"\b(date_\w+|separator|decimal|encoding|header|lines|missing|sheet)=(?=[ .,]|$)": r"--\1",
     r"\b(date_\w+|decimal|draws|ess|warmup|window|keep_paths|sampler)=(?=\S)": r"--\1 ",

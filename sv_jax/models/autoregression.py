@@ -22,6 +22,7 @@ from sv_jax.kernels.var.priors import (
     with_var_defaults,
 )
 from sv_jax.kernels.var.shrinkage import Plain
+from sv_jax.kernels.var.values import EARLY_SDS
 from sv_jax.models.blocks import block
 from sv_jax.models.many_series import loading_sites
 from sv_jax.models.volatility import parameter
@@ -86,7 +87,7 @@ def _filled(y: Any, cells: NumPyArray, lags: int) -> Array:
     if not len(cells):
         return jnp.asarray(y)
     rows, columns = cells.T
-    law = dist.Normal(np.nanmean(y, 0)[columns], np.nanstd(y, 0)[columns])
+    law = dist.Normal(np.nanmean(y, 0)[columns], EARLY_SDS * np.nanstd(y, 0)[columns])
     gaps = numpyro.sample("gaps", law.mask(rows < lags).to_event(1))
     return jnp.asarray(y).at[rows, columns].set(gaps)
 

@@ -37,7 +37,7 @@ def resume(
         progress: Show a bar in a terminal or a notebook.
     """
     if not isinstance(fit, BaseFit):
-        raise InputError(f"resume needs a fit; got {type(fit).__name__}.")
+        raise InputError(f"resume needs a Fit, a FactorFit or a VARFit; got {type(fit).__name__}.")
     family, earlier = family_of(fit), run_of(fit)
     if family.approximate:
         raise InputError(

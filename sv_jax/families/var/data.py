@@ -17,6 +17,7 @@ from sv_jax.numerics.scales import residual_sd
 from sv_jax.shapes import NumPyArray
 
 EXACT = 1e-7  # a residual of this share of a series' spread is only rounding
+STILL = 8  # equal values in a row
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +114,7 @@ def prepare_var(Y: Any, lags: Any, X: Any, factors: Any) -> VARData:
     data = VARData(frame, regressors, lags, factors).cut(slice(present[0], present[-1] + 1))
     data.check("Y")
     _warn_of_skipped_dates(data.labels)
+    _warn_of_standstills(data.frame)
     if factors and factors > (bound := ledermann_bound(frame.shape[1])):
         warn(
             f"{factors} factors are more than the Ledermann bound of {bound} for {frame.shape[1]} "
@@ -179,3 +181,16 @@ def _warn_of_skipped_dates(index: pd.Index) -> None:
             f"Y has no row between {first} and {second}, and {len(skips)} such skips in all. A lag "
             "counts rows. Put in rows of NaN, as Y.asfreq does, to have those values drawn."
         )
+
+
+def _warn_of_standstills(frame: pd.DataFrame) -> None:
+    for name, column in frame.items():
+        run = column.groupby(column.ne(column.shift()).cumsum().to_numpy()).cumcount().to_numpy()
+        if (length := run.max() + 1) >= STILL:
+            last = int(run.argmax())
+            ends = (tables.describe_row(frame.index[row]) for row in (last - length + 1, last))
+            warn(
+                f"Column {name!r} of Y stands at {column.iloc[last]:g} from {' to '.join(ends)}. "
+                "Its volatility collapses there, and those dates then decide its equation. Mark "
+                "them as missing, or use a series that moves, such as a shadow rate."
+            )

@@ -67,7 +67,7 @@ class VARFit(PanelFit, VARFigures):
         X: Any = None,
         given: Any = None,
         *,
-        weighted: bool = True,
+        weighted: bool = False,
         dates: Any = None,
         seed: Any = 0,
     ) -> VARForecast:

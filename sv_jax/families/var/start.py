@@ -52,8 +52,8 @@ def var_starts(
         values, rng = usual | given, generator(settings.seed, Stream.START, chain)
         matrix = structure.joined(values["const"], values.get("beta", 0), values["coefficients"])
         errors = response - matrix / structure.units @ design
-        inner = (rescaled(x, 1 / structure.scales) for x in (values, given))
-        found = _error_values(errors, *inner, priors, structure, rng)
+        inner, chosen = (rescaled(x, 1 / structure.scales) for x in (values, given))
+        found = _error_values(errors, inner, chosen, priors, structure, rng)
         values |= rescaled(found, structure.scales)
         starts.append(position_at(values, problem.data, problem.priors, structure))
     return starts
@@ -81,7 +81,7 @@ def _ridge(design: NumPyArray, y: NumPyArray, problem: VARProblem, structure: St
     tight = structure.joined(np.inf, np.inf, np.where(np.eye(len(y)), OWN, CROSS) / lags**2)
     sds, gram = np.sqrt(np.minimum(np.exp(prior.log_variance), tight)), design @ design.T
     rights = (y - prior.mean @ design) @ design.T
-    return prior.mean + [
+    return np.asarray(prior.mean) + [
         sd * np.linalg.solve(np.eye(len(gram)) + gram * np.outer(sd, sd), sd * right)
         for sd, right in zip(sds, rights, strict=True)
     ]

@@ -13,7 +13,8 @@ from jax import lax
 from jaxtyping import Array
 
 from sv_jax.kernels.factor.state import BySeries
-from sv_jax.kernels.var.equation import gaussian_draw, jump_noise, jump_variances
+from sv_jax.kernels.var import jumps
+from sv_jax.kernels.var.equation import gaussian_draw
 from sv_jax.kernels.var.precision import Precision, Triangular
 from sv_jax.kernels.var.shrinkage import Local, Plain, Scales, floored
 from sv_jax.numerics.random import choose, normal_like
@@ -83,25 +84,18 @@ def draw_coefficients(
         return along, design @ jnp.sum(precision.weights * along * seen, 0)
 
     def equation(seen: Array, inputs: tuple[Any, ...]) -> tuple[Array, Any]:
-        number, old, log_variance, learnt = inputs
+        number, old, log_variance, row = inputs
         gram, (along, gradient), local = gram_of(number), pull(number, seen), None
+        right = gradient + gram @ old
         if isinstance(prior, Local):
-            noise, local, shared, shrunk = learnt
-            # The constant is integrated out too, since a lag in levels is nearly collinear with it.
-            share = gram[0] / (gram[0, 0] + jnp.exp(-log_variance[0]))
-            rest = gram - jnp.outer(share, gram[0])
-            slopes = gradient - share * (gradient[0] - old[0] * jnp.exp(-log_variance[0]))
-            local = jump_variances(noise, rest, slopes, old, local, shared, shrunk, prior)
-            log_variance = jnp.where(shrunk, floored(local), log_variance)
-        new = gaussian_draw(gram, log_variance, gradient + gram @ old, normals[number])
+            local = jumps.draw_variances(gram, right, old, row, prior)
+            log_variance = floored(local)
+        new = gaussian_draw(gram, log_variance, right, normals[number])
         # Where rounding leaves no Cholesky factor the chain waits, and the diagnostics show it.
-        new, local = choose(jnp.isfinite(new).all(), (new, local), (old, learnt and learnt[1]))
+        new, local = choose(jnp.isfinite(new).all(), (new, local), (old, row and row.log_variance))
         return seen - along * ((new - old) @ design)[None], (new, local)
 
-    learnt = None
-    if isinstance(prior, Local):
-        shared = jnp.broadcast_to(scales.shared, coefficients.shape)
-        learnt = jump_noise(jump_key, coefficients), scales.local, shared, prior.shrunk
+    learnt = jumps.entries(jump_key, scales, prior) if isinstance(prior, Local) else None
     rows = jnp.arange(series), coefficients, prior.log_variances(scales), learnt
     seen, (coefficients, local) = lax.scan(equation, precision.view(errors), rows)
     scales = scales._replace(local=local)

@@ -10,8 +10,15 @@ from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
 from sv_jax.kernels.factor.state import BySeries
+from sv_jax.numerics.lapack import unbatched
 from sv_jax.numerics.small import contract
 from sv_jax.shapes import Matrix
+
+
+@unbatched
+def _inverse(matrix: Matrix) -> Matrix:
+    identity = jnp.eye(len(matrix), dtype=matrix.dtype)
+    return solve_triangular(matrix, identity, lower=True, unit_diagonal=True)
 
 
 class Triangular(NamedTuple):
@@ -33,8 +40,7 @@ class Triangular(NamedTuple):
     @property
     def impacts(self) -> Matrix:
         """A row for each shock: how it moves the errors."""
-        identity = jnp.eye(len(self.matrix), dtype=self.matrix.dtype)
-        return solve_triangular(self.matrix, identity, lower=True, unit_diagonal=True).T
+        return _inverse(self.matrix).T
 
 
 class Factored(NamedTuple):

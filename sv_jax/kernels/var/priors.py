@@ -101,7 +101,8 @@ def _require_parts(chosen: dict[str, Prior], structure: Structure) -> None:
         fits = all(a in (1, b) for a, b in zip(shape, wanted, strict=False))
         if shape and not (len(shape) == len(wanted) and fits):
             raise InputError(
-                f"The prior for {name} has shape {shape}, but must be scalar or have shape {wanted}."
+                f"The prior for {name} has shape {shape}, but must be scalar or have shape "
+                f"{wanted}."
             )
     if isinstance(chosen.get("first_lag"), dict):
         raise InputError("Here the series have no labels, so give first_lag in their order.")
@@ -166,7 +167,7 @@ def path_priors(priors: VARPriors, structure: Structure) -> tuple[list[ModelPrio
 
 
 def level_sd(structure: Structure) -> float:
-    """Of the default prior for mu. Factors can explain a series fully, and then it alone holds h."""
+    """Of the default prior for mu. Where factors explain a series fully, it alone holds h."""
     return VAGUE if structure.factors is None else 10.0
 
 

@@ -56,6 +56,19 @@ class Tightness(Plain):
         learnt = sum(jnp.log(x) * rows for x, rows in zip(scales.shared, self.groups, strict=True))
         return floored(self.log_variance + learnt)
 
+    # For the whitened move, which changes the second group's number.
+
+    @property
+    def members(self) -> Array:
+        return self.groups[1].sum()
+
+    def shifted(self, scales: Scales, step: Array) -> Scales:
+        (first, second), prior = scales.shared, self.priors[1]
+        return Scales(jnp.stack([first, prior.from_line(prior.to_line(second) + step)]))
+
+    def log_on_line(self, scales: Scales) -> Array:
+        return self.priors[1].log_kernel_on_line(scales.shared[1])
+
 
 @dataclass(frozen=True)
 class Local(Plain):
@@ -92,6 +105,18 @@ class HalfCauchy(Local):
 
     def log_shared(self, shared: Array) -> Array:
         return self.log_local(shared - self.centre)
+
+    # For the whitened move, which holds each z.
+
+    @property
+    def members(self) -> Array:
+        return self.shrunk.sum(dtype=self.mean.dtype)
+
+    def shifted(self, scales: Scales, step: Array) -> Scales:
+        return Scales(scales.shared + step, scales.local + step * self.shrunk)
+
+    def log_on_line(self, scales: Scales) -> Array:
+        return self.log_shared(scales.shared[0, 0])
 
 
 @jax.tree_util.register_dataclass

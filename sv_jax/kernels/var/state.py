@@ -7,7 +7,7 @@ holds the constant, the regressors, and then the lags, the first lag's series fi
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
 from sv_jax.kernels.factor.state import BySeries
 from sv_jax.kernels.parameters import Params
@@ -33,7 +33,7 @@ class Data(NamedTuple):
     y: Float[Array, "series dates"]
     fixed: Float[Array, "regressor time"]
     length: Count
-    cells: Int[Array, "block cell 2"] | None
+    cells: Any
     early: Float[Array, "2 series"]
     solver: Solver | None = None
     path_type: Any = None

@@ -1,14 +1,14 @@
 """One sweep of a VAR."""
 
-from typing import Any
+from typing import Any, TypeGuard
 
 import jax
 
 from sv_jax.kernels.series.tuning import Info
-from sv_jax.kernels.var import whitened
+from sv_jax.kernels.var import jumps, whitened
 from sv_jax.kernels.var.coefficients import all_grams, draw_coefficients
 from sv_jax.kernels.var.gaps import draw_gaps
-from sv_jax.kernels.var.shrinkage import Local, Tightness, draw_shared
+from sv_jax.kernels.var.shrinkage import HalfCauchy, Local, Plain, Tightness, draw_shared
 from sv_jax.kernels.var.state import Data, Position, SystemPriors, filled, regression
 from sv_jax.kernels.var.tightness import draw_tightness
 from sv_jax.priors.ranges import Bounded
@@ -33,13 +33,19 @@ def step(
         coefficients, scales = draw_tightness(
             keys[2], coefficients, scales, seen, design, precision, prior
         )
-        if grams is not None and isinstance(prior.priors[1], Bounded):
-            response = regression(y, data, prior.mean)[1]
-            coefficients, scales = whitened.move(
-                keys[4], coefficients, scales, response, design, precision, grams[: len(y)], prior
-            )
     elif isinstance(prior, Local):
         scales = draw_shared(keys[2], scales, coefficients, prior)
+    if grams is not None and _whitens(prior):
+        response = regression(y, data, prior.mean)[1]
+        coefficients, scales = whitened.move(
+            keys[4], coefficients, scales, response, design, precision, grams[: len(y)], prior
+        )
     errors = regression(y, data, prior.mean + coefficients)[1]
     state, info = priors.errors.step(keys[3], state, errors, data, tuned)
     return Position(coefficients, scales, gaps, state), info
+
+
+def _whitens(prior: Plain) -> TypeGuard[Tightness | HalfCauchy]:
+    if isinstance(prior, Tightness):
+        return isinstance(prior.priors[1], Bounded)
+    return isinstance(prior, HalfCauchy) and prior.mean.shape[1] <= jumps.SMALL

@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jaxtyping import Array
 
 from sv_jax.kernels.factor.state import FLOORS, BySeries
 from sv_jax.kernels.parameters import ModelPriors, Params
@@ -17,15 +18,18 @@ from sv_jax.kernels.series import bursts, coordinates, tuning
 from sv_jax.kernels.series.auto_sweep import STEPS, draw_volatility
 from sv_jax.kernels.series.returns import Residuals
 from sv_jax.kernels.series.tuning import Info, Tuning
+from sv_jax.kernels.var import jumps
 from sv_jax.kernels.var.coefficients import grams
-from sv_jax.kernels.var.equation import gaussian_draw, jump_noise, jump_variances
+from sv_jax.kernels.var.equation import gaussian_draw
 from sv_jax.kernels.var.precision import Triangular
 from sv_jax.kernels.var.shrinkage import Local, Plain, draw_shared
 from sv_jax.kernels.var.state import Data, Triangle
 from sv_jax.numerics.compiler import native
 from sv_jax.numerics.precision import cast
 from sv_jax.numerics.random import normal_like
-from sv_jax.shapes import Count, Key, Matrix, Path, Scalar
+from sv_jax.shapes import Count, Key, Matrix, Path, Scalar, Vector
+
+SHORT, FEW_GAPS = 150, 4
 
 
 @jax.tree_util.register_dataclass
@@ -48,8 +52,19 @@ class TriangularErrors:
     def init(self, state: Triangle, data: Data) -> Tuning:
         return jax.vmap(tuning.init)(state.params, state.h, self.paths)
 
+    def _thorough(self, tuned: Tuning, data: Data) -> Array:
+        """Where shocks change much from sweep to sweep, the expansion must follow them."""
+        loose = jnp.full(len(data.y), data.length < SHORT)
+        if data.cells is not None:
+            loose |= (
+                jnp.sum(data.cells[..., 1].reshape(-1, 1) == jnp.arange(len(loose))[None], 0)
+                > FEW_GAPS
+            )
+        return loose & jax.vmap(tuning.is_wide)(tuned, self.paths)
+
     def adapt(self, tuned: Tuning, state: Triangle, info: Info, data: Data) -> Tuning:
-        return jax.vmap(tuning.adapt)(tuned, state.params, state.h, info, self.paths)
+        thorough = self._thorough(tuned, data)
+        return jax.vmap(tuning.adapt)(tuned, state.params, state.h, info, self.paths, thorough)
 
     def step(
         self, key: Key, state: Triangle, errors: BySeries, data: Data, tuned: Tuning
@@ -64,7 +79,8 @@ class TriangularErrors:
         rows = keys[2:], state.params, state.h, jnp.where(data.active[None], shocks, 0)
         draw = _draw_levels if self.constant else _draw_paths
         shared = data.length, data.solver, data.path_type
-        params, h, inverse_tau, info = native(draw, (*rows, self.paths, tuned), *shared)
+        tuned_rows = self.paths, tuned, self._thorough(tuned, data)
+        params, h, inverse_tau, info = native(draw, (*rows, *tuned_rows), *shared)
         return state._replace(params=params, h=h, inverse_tau=inverse_tau), info
 
 
@@ -78,13 +94,14 @@ def _draw_links(
     """The rows are independent regressions."""
     keys, scales = jax.random.split(key, 3), state.scales
     gram, below = grams(precision.weights, errors), jnp.tri(len(errors), k=-1, dtype=bool)
-    gradient = jnp.sum(gram * precision.matrix[:, None], 2)
+    right = jnp.sum(gram * (precision.matrix + state.links)[:, None], 2)
     if isinstance(prior, Local):
-        shared = jnp.broadcast_to(scales.shared, below.shape)
-        rows = jump_noise(keys[0], state.links), gram, gradient, state.links, scales.local, shared
-        local = lax.map(lambda row: jump_variances(*row, prior), (*rows, below))  # type: ignore[call-arg]
-        scales = scales._replace(local=local)
-    right = gradient + jnp.sum(gram * state.links[:, None], 2)
+
+        def variances(row: tuple[Matrix, Vector, Vector, jumps.Entries]) -> Vector:
+            return jumps.draw_variances(*row, prior)
+
+        rows = gram, right, state.links, jumps.entries(keys[0], scales, prior)
+        scales = scales._replace(local=lax.map(variances, rows))
     normals = normal_like(keys[1], right)
     links = below * jax.vmap(gaussian_draw)(gram, prior.log_variances(scales), right, normals)
     if isinstance(prior, Local):
@@ -107,10 +124,11 @@ def _draw_paths(rows: Any, length: Count, solver: Any, path_type: Any) -> Any:
     def one(row: Any) -> Any:
         keys, dtype = jax.random.split(row[0], 3), row[2].dtype
         params, h, shocks, priors, tuned = cast(
-            row[1:], dtype if path_type is None else path_type.dtype
+            row[1:-1], dtype if path_type is None else path_type.dtype
         )
         residuals = _residuals(shocks, length, solver)
-        params, h, info = draw_volatility(keys[0], params, h, None, residuals, priors, tuned, STEPS)
+        inputs = params, h, None, residuals, priors, tuned
+        params, h, info = draw_volatility(keys[0], *inputs, STEPS, row[-1])
         if params.law.mixed and not params.law.scored:
             h = bursts.move(keys[1], params, h, residuals, tuned.centre)
         return cast((params, h, _inverse_tau(keys[2], params, h, residuals), info), dtype)
@@ -122,7 +140,7 @@ def _draw_levels(rows: Any, length: Count, solver: Any, path_type: Any) -> Any:
     """For constant variances."""
 
     def one(row: Any) -> Any:
-        key, params, h, shocks, priors, _ = row
+        key, params, h, shocks, priors, *_ = row
         keys, residuals = jax.random.split(key), _residuals(shocks, length, solver)
 
         def log_density(params: Params) -> Scalar:

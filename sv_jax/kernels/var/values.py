@@ -12,12 +12,14 @@ from sv_jax.kernels.var.priors import Structure, parted, path_priors
 from sv_jax.kernels.var.shrinkage import Gamma, HalfCauchy, Local, Plain, Scales, Tightness
 from sv_jax.kernels.var.state import Data, Position, SystemPriors, Triangle
 from sv_jax.laws import MODELS
+from sv_jax.laws.law import NORMAL
 from sv_jax.numerics.special import library
 from sv_jax.priors.autoregression import VARPriors
 from sv_jax.priors.ranges import allowed
 from sv_jax.shapes import NumPyArray
 
 Values = dict[str, Any]
+EARLY_SDS = 5  # of its series, in the prior of a gap among the first rows; a trend starts far out
 OF_PATH = ("mu", "phi", "sigma", "initial_variance", "h")
 
 
@@ -39,9 +41,11 @@ def kernel_data(y: Any, X: Any, cells: NumPyArray, structure: Structure, size: i
         room = BLOCK * -(-count // BLOCK) if count > BLOCK // 4 else BLOCK // 4
         blocks = np.pad(cells, ((0, room - count), (0, 0)), constant_values=-1).astype(np.int32)
         blocks = blocks.reshape(-1, min(room, BLOCK), 2)
-        y_known = xp.where(xp.isnan(y), 0, y)
-    early = xp.stack([xp.nanmean(y, 1), xp.nanvar(y, 1)])
-    known, length = y_known if count else y, xp.asarray(y.shape[1] - lags, xp.int32)
+    early = xp.stack([xp.nanmean(y, 1), EARLY_SDS**2 * xp.nanvar(y, 1)])
+    known, length = (
+        xp.where(xp.isnan(y), 0, y) if count else y,
+        xp.asarray(y.shape[1] - lags, xp.int32),
+    )
     return Data._make(
         [xp.pad(known, padding), xp.pad(fixed, padding), length, blocks, early, None, None]
     )
@@ -94,7 +98,7 @@ def _moved(deviations: Any, prior: Plain) -> Any:
 def named(position: Position, data: Data, priors: SystemPriors, units: Units) -> Values:
     """All of a position. What only the kernels can read starts with `log_`."""
     state, series = position.errors, len(data.y)
-    paths = Params(*state.params[:3], initial_variance=state.params.initial_variance).named()
+    paths = state.params._replace(law=NORMAL).named()
     values = {name: x[:series] for name, x in (paths | {"h": state.h}).items()}
     values |= {} if state.inverse_tau is None else {"tau": 1 / state.inverse_tau}
     if isinstance(state, Triangle):
@@ -126,7 +130,7 @@ def position_at(
     gaps = None if data.cells is None else values["gaps"].reshape(units.gaps.shape) / units.gaps
 
     params = Params.of(MODELS[structure.model].law, values)._replace(beta=None)
-    inverse_tau, errors = 1 / values["tau"] if "tau" in values else None, Any
+    inverse_tau = 1 / values["tau"] if "tau" in values else None
     if structure.factors is None:
         scales = Scales()
         if "links_scale" in values:
@@ -134,7 +138,7 @@ def position_at(
                 2 * xp.log(values["links_scale"]).reshape(1, 1), values["log_links_local"]
             )
         links = xp.tril(values["links"], -1) - priors.errors.links.mean
-        errors = Triangle(links, scales, params, values["h"], inverse_tau)
+        errors: Any = Triangle(links, scales, params, values["h"], inverse_tau)
     else:
         both = {
             x: xp.concatenate([values[x], values[f"factor_{x}"]]) for x in OF_PATH if x in values

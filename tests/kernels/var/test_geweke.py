@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import sv_jax as sv
-from sv_jax.kernels.var import coefficients, sweep
+from sv_jax.kernels.var import coefficients, jumps, sweep
 from sv_jax.kernels.var.priors import Structure, system_priors, with_var_defaults
 from sv_jax.kernels.var.values import kernel_data, named, position_at, units_of, usual_values
 from sv_jax.numerics.compiler import compile_whole
@@ -59,7 +59,7 @@ def priors_of(case):
 
 
 class Model:
-    """The model by its definition. It turns normal scores into values, and values back into them."""
+    """The model by its definition. It draws values, or turns those given into normal scores."""
 
     def __init__(self, rng, values=None):
         self.rng, self.drawing, self.values, self.scores = rng, values is None, values or {}, {}
@@ -288,3 +288,10 @@ def test_the_sweep(case):
 def test_the_ways_of_large_models(factors, limit, monkeypatch):
     monkeypatch.setattr(coefficients, limit, 3)
     assert not failures(Case(MINNESOTA, factors=factors, gaps=False))
+
+
+@pytest.mark.slow
+@pytest.mark.lengthy
+def test_the_local_variances_of_large_models(monkeypatch):
+    monkeypatch.setattr(jumps, "SMALL", 2)
+    assert not failures(Case(GAMMA["row"], links=sv.Horseshoe(0.1), gaps=False))

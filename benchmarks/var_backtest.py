@@ -1,0 +1,20 @@
+"""Out-of-sample log scores of a small US VAR, less those of the same VAR with constant variances."""
+
+import sv_jax as sv
+from benchmarks.quarterly import quarterly
+
+WINDOW = 100  # so the first target is in 1985
+
+
+def main() -> None:
+    Y = quarterly()[["GDPC1", "PCECTPI", "FEDFUNDS"]]
+    options = {"lags": 2, "window": WINDOW, "expanding": True, "horizons": (1, 4), "ess": 400}
+    constant = sv.rolling(Y, constant_variances=True, progress=False, **options)
+    print(f"Joint log scores with constant variances:\n{constant.log_score().round(1)}")
+    for model in ("sv", "svt", "svo"):
+        gain = sv.rolling(Y, model, progress=False, **options).compare(constant)
+        print(f"\nThe gain of {model!r}:\n{gain.round(1)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
