@@ -1,4 +1,4 @@
-"""Out-of-sample log scores of a small US VAR, less those of the same VAR with constant variances."""
+"""Out-of-sample log scores of a small US VAR, less those of the same one with constant variances."""
 
 import sv_jax as sv
 from benchmarks.quarterly import quarterly

@@ -55,7 +55,11 @@ CHECKS = {
 
 
 def case(page):
-    slow = page.name in ("models.md", "zoo.md")  # each of their examples compiles a new model
+    slow = page.name in (
+        "models.md",
+        "var.md",
+        "zoo.md",
+    )  # each of their examples compiles a new model
     return pytest.param(page, id=page.name, marks=[pytest.mark.slow] * slow)
 
 

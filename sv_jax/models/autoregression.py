@@ -93,7 +93,10 @@ def _filled(y: Any, cells: NumPyArray, lags: int) -> Array:
 
 
 def _regression(prefix: str, chosen: Prior, prior: Any) -> Matrix:
-    """In the kernels' units. The sites hold the free entries alone, over their prior sds."""
+    """In the kernels' units. The sites hold the free entries alone, over their prior sds.
+
+    One whose prior is vague keeps its own size, or NUTS would start a hundred sds away.
+    """
     sd: Any = jnp.exp(prior.log_variance / 2)
     if isinstance(chosen, Minnesota):
         for (name, law), group in zip(vars(chosen).items(), prior.groups, strict=True):
@@ -104,9 +107,10 @@ def _regression(prefix: str, chosen: Prior, prior: Any) -> Matrix:
     free = np.nonzero(prior.log_variance > -np.inf)
     if not len(free[0]):
         return jnp.asarray(prior.mean)
-    normal = dist.Normal().expand(free[0].shape).to_event(1)
+    vague = np.maximum(np.exp(prior.log_variance[free] / 2), 1)
+    normal = dist.Normal(0, vague).to_event(1)
     standard = numpyro.sample(f"standard_{prefix[:-1] or 'coefficients'}", normal)
-    return jnp.asarray(prior.mean).at[free].add(sd[free] * standard)
+    return jnp.asarray(prior.mean).at[free].add(sd[free] / vague * standard)
 
 
 def _local_sds(

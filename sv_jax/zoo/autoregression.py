@@ -18,6 +18,8 @@ from sv_jax.zoo.parts import checked_array, errors, for_each, tables
 def var(Y: Any, lags: int = 1, *, model: str = "sv", priors: Priors | None = None) -> None:
     """A VAR in which each error is a regression on those before it, plus its own shock.
 
+    This is a program to copy. `sv.fit_var` is far faster, and forecasts.
+
     Its sites are `const`, `coefficients` (lag, series, lagged series), `links` (the entries below
     the diagonal, row by row), and the block `y` in a plate. It is conditional on the first rows.
 

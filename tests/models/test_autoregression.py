@@ -41,11 +41,12 @@ def test_the_density_is_that_of_the_documented_defaults(macro, rng):
     links[below] = normals["standard_links"] * ratio[below]
     np.testing.assert_allclose(found["coefficients"], lags)
     full = np.nan_to_num(y, nan=2.0)
-    fixed = 100 * s * (z[:, 0] + z[:, 1] * x[2:] / x[2:].std(ddof=1))
+    fixed = s * (z[:, 0] + z[:, 1] * x[2:] / x[2:].std(ddof=1))
     e = full[2:] - fixed - full[1:-1] @ lags[0].T - full[:-2] @ lags[1].T
     terms = [
         stats.norm(0, np.exp(found["h"].T / 2)).logpdf(e - e @ links.T),
-        *map(stats.norm.logpdf, normals.values()),
+        stats.norm(0, [100, 100, *[1] * 6]).logpdf(z),
+        *(stats.norm.logpdf(normals[name]) for name in ("standard_links", "innovations")),
         stats.expon.logpdf([0.3, 0.02]),
         stats.beta(20, 1.5, -1, 2).logpdf(sites["phi"]),
         stats.halfnorm.logpdf(sites["sigma"]),

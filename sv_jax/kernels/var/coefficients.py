@@ -14,7 +14,7 @@ from jaxtyping import Array
 
 from sv_jax.kernels.factor.state import BySeries
 from sv_jax.kernels.var import jumps
-from sv_jax.kernels.var.equation import gaussian_draw
+from sv_jax.kernels.var.equation import dual_draw, gaussian_draw
 from sv_jax.kernels.var.precision import Precision, Triangular
 from sv_jax.kernels.var.shrinkage import Local, Plain, Scales, floored
 from sv_jax.numerics.random import choose, normal_like
@@ -69,46 +69,45 @@ def draw_coefficients(
     prior: Plain,
 ) -> tuple[Matrix, Scales, Array]:
     """Also gives the view of the new errors. Local variances are drawn along with each equation."""
-    series, (normal_key, jump_key) = len(coefficients), jax.random.split(key)
-    directions = _directions(precision)
-    normals = normal_like(normal_key, jnp.empty((len(directions), len(design)), errors.dtype))
+    series, keys, directions = len(coefficients), jax.random.split(key, 3), _directions(precision)
+    normals = normal_like(keys[0], jnp.empty((len(directions), len(design)), errors.dtype))
+    by_dates = held is None and len(design) > design.shape[1]
+    noises = normal_like(keys[1], jnp.empty((len(directions), design.shape[1]), errors.dtype))
 
-    def gram_of(number: Count) -> Matrix:
-        if held is not None:
-            return held[number]
-        return (design * _weights(precision, directions[number])[None]) @ design.T
-
-    def pull(number: Count, seen: Array) -> tuple[Array, Array]:
-        """The view of a direction, and the likelihood's gradient along it."""
-        along = precision.view(directions[number][:, None])
-        return along, design @ jnp.sum(precision.weights * along * seen, 0)
-
-    def equation(seen: Array, inputs: tuple[Any, ...]) -> tuple[Array, Any]:
+    def redraw(seen: Array, inputs: tuple[Any, ...]) -> tuple[Array, Any]:
+        """A regression on the design, whose coefficients move the errors in one direction."""
         number, old, log_variance, row = inputs
-        gram, (along, gradient), local = gram_of(number), pull(number, seen), None
-        right = gradient + gram @ old
-        if isinstance(prior, Local):
-            local = jumps.draw_variances(gram, right, old, row, prior)
-            log_variance = floored(local)
-        new = gaussian_draw(gram, log_variance, right, normals[number])
+        along, local = precision.view(directions[number][:, None]), None
+        weights, pull = (jnp.sum(precision.weights * along * x, 0) for x in (along, seen))
+        if by_dates and row is None:
+            weighted = pull + weights * (old @ design)
+            new = dual_draw(
+                design, weights, weighted, log_variance, normals[number], noises[number]
+            )
+        else:
+            gram = (design * weights[None]) @ design.T if held is None else held[number]
+            right = design @ pull + gram @ old
+            if row is not None and isinstance(prior, Local):
+                local = jumps.draw_variances(gram, right, old, row, prior)
+                log_variance = floored(local)
+            new = gaussian_draw(gram, log_variance, right, normals[number])
         # Where rounding leaves no Cholesky factor the chain waits, and the diagnostics show it.
         new, local = choose(jnp.isfinite(new).all(), (new, local), (old, row and row.log_variance))
         return seen - along * ((new - old) @ design)[None], (new, local)
 
-    learnt = jumps.entries(jump_key, scales, prior) if isinstance(prior, Local) else None
+    learnt = jumps.entries(keys[2], scales, prior) if isinstance(prior, Local) else None
     rows = jnp.arange(series), coefficients, prior.log_variances(scales), learnt
-    seen, (coefficients, local) = lax.scan(equation, precision.view(errors), rows)
+    seen, (coefficients, local) = lax.scan(redraw, precision.view(errors), rows)
     scales = scales._replace(local=local)
     tightness = jnp.exp(-prior.log_variances(scales))
-    log_variances = -jnp.log(directions**2 @ tightness)
+    totals = directions**2 @ tightness
 
     def together(number: Count, current: tuple[Matrix, Array]) -> tuple[Matrix, Array]:
         (coefficients, seen), direction = current, directions[number]
-        along, gradient = pull(number, seen)
-        gradient -= direction @ (tightness * coefficients)
-        step = gaussian_draw(gram_of(number), log_variances[number], gradient, normals[number])
-        step = jnp.where(jnp.isfinite(step).all(), step, 0)
-        return coefficients + jnp.outer(direction, step), seen - along * (step @ design)[None]
+        # How far the coefficients are along the direction from where the prior is highest.
+        old = direction @ (tightness * coefficients) / totals[number]
+        seen, (new, _) = redraw(seen, (number, old, -jnp.log(totals[number]), None))
+        return coefficients + jnp.outer(direction, new - old), seen
 
     # The last shock moves its own equation alone.
     end = len(directions) - isinstance(precision, Triangular)

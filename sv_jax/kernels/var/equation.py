@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.linalg import solve_triangular
+from jax.scipy.linalg import cho_solve, solve_triangular
 
 from sv_jax.numerics.lapack import unbatched
 from sv_jax.shapes import Matrix, Vector
@@ -18,6 +18,26 @@ def gaussian_draw(gram: Matrix, log_variance: Vector, right: Vector, normal: Vec
     root = precision_root(gram, log_variance)
     white = solve_triangular(root, right, lower=True) + normal
     return solve_triangular(root, white, lower=True, trans=1)
+
+
+@unbatched
+def dual_draw(
+    design: Matrix,
+    weights: Vector,
+    weighted: Vector,
+    log_variance: Vector,
+    normal: Vector,
+    noise: Vector,
+) -> Vector:
+    """The same law by a system of dates (Bhattacharya, Chakraborty and Mallick 2016).
+
+    `weighted` is the response times its weights, and `noise` has a normal for each date.
+    """
+    sd, root_weights = jnp.exp(log_variance / 2), jnp.sqrt(weights)
+    white = sd[:, None] * design * root_weights[None]
+    miss = jnp.where(weights > 0, weighted / root_weights, 0) - normal @ white - noise
+    root = precision_root(white.T @ white, jnp.zeros_like(weights))
+    return sd * (normal + white @ cho_solve((root, True), miss))
 
 
 @unbatched

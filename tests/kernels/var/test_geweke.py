@@ -19,7 +19,7 @@ from tests import geweke, mixing
 
 pytestmark = pytest.mark.usefixtures("x64")
 
-M, LAGS, N, SIZE, REPLICATES, STEPS = 3, 2, 6, 8, 1000, 12
+M, LAGS, N, SIZE, REPLICATES, STEPS = 3, 2, 6, 7, 1000, 12
 S = np.array([0.5, 2.0, 30.0])
 RATIO, BELOW = S[:, None] / S, np.tri(M, k=-1, dtype=bool)
 X = np.array([[0, 0, 3, -2, 1, 5, 0, -4.0]]).T
@@ -104,7 +104,7 @@ class Model:
         self.site("beta", stats.norm(0, 0.2 * S[:, None]), M, 1)
 
     def paths(self, case, prefix, count):
-        like = np.zeros((REPLICATES, 1, count))
+        like = np.zeros((len(self.values["const"]), 1, count))
         mu = like if prefix else self.site("mu", stats.norm(1, 1.5), count)
         phi, sigma = like + case.walk, like + 1
         if not case.constant:
@@ -225,7 +225,13 @@ def failures(case):
     truth = Model(rng)
     truth.coefficients(case.coefficients)
     truth.errors(case)
-    values = {name: np.array(x) for name, x in chains(case, truth.values, rng).items()}
+    values = chains(case, truth.values, rng)
+    # A Cauchy's tail can make a replicate's data too wild for floating point.
+    kept = np.all(np.abs(values["y"] / S) < 1e12, (1, 2, 3))
+    assert kept.mean() >= (
+        0.995 if isinstance(case.coefficients, sv.Horseshoe) or case.links else 1
+    )
+    values = {name: x[kept] for name, x in values.items()}
     model, y = Model(rng, values), values["y"]
     model.coefficients(case.coefficients)
     model.errors(case)
@@ -245,11 +251,7 @@ def failures(case):
         model.scores["early gap"] = (y[..., 1, 2] / S[2] - 0.3) / 2**0.5
         assert np.mean(np.diff(y[..., 1, 2]) != 0) > 0.9
     model.scores["shocks"] = shocks[..., ~in_gaps]
-    # A Cauchy's tail can make a replicate's data too wild for floating point.
-    kept = np.all([np.isfinite(x).reshape(REPLICATES, -1).all(1) for x in model.scores.values()], 0)
-    wild = isinstance(case.coefficients, sv.Horseshoe) or case.links
-    assert kept.mean() >= (0.995 if wild else 1)
-    return geweke.failures({name: x[kept] for name, x in model.scores.items()})
+    return geweke.failures(model.scores)
 
 
 SLOW, LENGTHY = [pytest.mark.slow], [pytest.mark.slow, pytest.mark.lengthy]
@@ -286,6 +288,7 @@ def test_the_sweep(case):
     ("factors", "limit"), [(None, "MOST_BATCHED"), (1, "MOST_BATCHED"), (None, "WHOLE")]
 )
 def test_the_ways_of_large_models(factors, limit, monkeypatch):
+    """Without held Gram matrices, eight regressors on seven dates take the draw by dates."""
     monkeypatch.setattr(coefficients, limit, 3)
     assert not failures(Case(MINNESOTA, factors=factors, gaps=False))
 
@@ -294,4 +297,5 @@ def test_the_ways_of_large_models(factors, limit, monkeypatch):
 @pytest.mark.lengthy
 def test_the_local_variances_of_large_models(monkeypatch):
     monkeypatch.setattr(jumps, "SMALL", 2)
+    monkeypatch.setattr(coefficients, "MOST_BATCHED", 3)
     assert not failures(Case(GAMMA["row"], links=sv.Horseshoe(0.1), gaps=False))
