@@ -11,13 +11,13 @@ from sv_jax.kernels.var.equation import gaussian_draw
 from sv_jax.kernels.var.shrinkage import Gamma, Scales
 from tests import geweke
 
-REPLICATES, SIZE, DATES, A = 40_000, 4, 6, 0.3
+REPLICATES, SIZE, DATES, A = 200_000, 4, 6, 0.3
 
 
 @pytest.mark.parametrize("small", [SIZE, 0], ids=["all out", "one out"])
 def test_one_pass_keeps_the_joint_law(small, x64, rng, monkeypatch):
     monkeypatch.setattr(jumps, "SMALL", small)
-    design = 1 + 3 * rng.normal(size=DATES) + 0.5 * rng.normal(size=(SIZE, DATES))
+    design = 1 + 30 * rng.normal(size=DATES) + 0.2 * rng.normal(size=(SIZE, DATES))
     shape, law, shrunk = (REPLICATES, SIZE), stats.gamma(A), np.arange(SIZE) > 0
     local = np.log(law.rvs(shape, random_state=rng)) * shrunk
     old = np.exp(local / 2) * rng.normal(size=shape)
