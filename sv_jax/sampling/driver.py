@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import replace
 from itertools import pairwise
 from threading import Event
@@ -17,6 +18,7 @@ from sv_jax.results.run import Arrays, Run, Settings
 from sv_jax.sampling.engines import Chain, ChainGroup, groups
 from sv_jax.sampling.executors import ABANDONED
 from sv_jax.sampling.programs import MOST_DRAWS, Sampler, plan
+from sv_jax.sampling.threads import one_blas_thread
 
 ROUND_WORK = 4_000_000  # observations times sweeps between progress reports: about half a second
 
@@ -101,7 +103,8 @@ class Sweeper:
         self._allocate(len(chains), *like)
         if jax.default_backend() == "cpu":
             work *= len(chains) // len(self.groups)
-        with ThreadPoolExecutor(min(threads, len(self.groups))) as pool:
+        limit = one_blas_thread if getattr(self.sampler, "lapack", False) else nullcontext
+        with limit(), ThreadPoolExecutor(min(threads, len(self.groups))) as pool:
             for calls in self._rounds(work):
                 if self.stop.is_set():
                     return

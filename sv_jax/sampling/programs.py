@@ -34,7 +34,7 @@ class Sampler(Protocol):
     """What the driver runs. It is a frozen dataclass, and equal ones share compiled programs.
 
     It may list as `optional` the starts of the names that an older fit's state lacks. Those parts
-    begin as `init` leaves them.
+    begin as `init` leaves them. One that factors large matrices sets `lapack`.
     """
 
     def __hash__(self) -> int: ...

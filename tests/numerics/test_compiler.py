@@ -50,3 +50,14 @@ def test_the_sweep_is_compiled_whole_and_draws_the_same(model, returns, monkeypa
     also, usual = run()
     assert (whole, also) == (TRIED, False)
     jax.tree.map(lambda x, y: np.testing.assert_allclose(x, y, 1e-6, 1e-8), ours, usual)
+
+
+@pytest.mark.parametrize("size", [3, 20], ids=["small", "large enough for XLA's library"])
+def test_a_native_part_may_multiply_matrices_beside_lapack(size, rng):
+    def function(x):
+        return jnp.linalg.cholesky(compiler.native(lambda x: x @ x.T, x))
+
+    x = rng.normal(size=(size, 2 * size))
+    program = compiler.compile_whole(function, x)
+    assert is_whole(program) == TRIED
+    np.testing.assert_allclose(program(x), np.linalg.cholesky(x @ x.T), atol=1e-10)

@@ -17,6 +17,7 @@ from sv_jax.numerics.scales import residual_sd
 from sv_jax.shapes import NumPyArray
 
 EXACT = 1e-7  # a residual of this share of a series' spread is only rounding
+FARTHEST = 1e6  # scales from zero; by 1e8, rounding in the normal equations biases the draws
 STILL = 8  # equal values in a row
 
 
@@ -87,6 +88,11 @@ class VARData:
             raise InputError(
                 f"Column {self.frame.columns[exact.argmax()]!r} of {what} follows exactly from its "
                 "own past, as a trend or a dummy does. Give it as a regressor, in X."
+            )
+        if (far := self.frame.abs().max().to_numpy() > FARTHEST * self.scales).any():
+            raise InputError(
+                f"Column {self.frame.columns[far.argmax()]!r} of {what} is over a million times as "
+                "large as its surprises. Subtract its mean, or take differences."
             )
         _require_distinct(self.frame, what)
         _require_regressors(self.regressors.iloc[self.lags :], self.frame.iloc[self.lags :], what)

@@ -40,6 +40,8 @@ def _of_factors(state: VARState, problem: VARProblem) -> tuple[AlignedState, Fac
 
 @dataclass(frozen=True)
 class VARSampler:
+    lapack = True
+
     def init(self, start: Position, problem: VARProblem) -> VARState:
         tunings = problem.priors.errors.init(start.errors, problem.data)
         return VARState(start, tunings, getattr(start.errors, "loadings", None))

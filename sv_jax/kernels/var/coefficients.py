@@ -5,6 +5,8 @@ Marcellino 2022). Where errors are closely correlated such steps are short. So a
 all equations together, along the impact of each shock or factor in turn.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -16,7 +18,7 @@ from sv_jax.kernels.factor.state import BySeries
 from sv_jax.kernels.var import jumps
 from sv_jax.kernels.var.equation import dual_draw, gaussian_draw
 from sv_jax.kernels.var.precision import Precision, Triangular
-from sv_jax.kernels.var.shrinkage import Local, Plain, Scales, floored
+from sv_jax.kernels.var.shrinkage import Local, Plain, Scales, Tightness, floored
 from sv_jax.numerics.random import choose, normal_like
 from sv_jax.shapes import Count, Key, Matrix, Vector
 
@@ -58,6 +60,23 @@ def all_grams(precision: Precision, design: Matrix) -> Array | None:
     return grams(jax.vmap(_weights, (None, 0))(precision, _directions(precision)), design)
 
 
+def _kernel(design: Matrix, variances: Vector) -> Matrix:
+    return (design.T * variances[None]) @ design
+
+
+def _kernels(design: Matrix, lags: int, prior: Any, scales: Scales) -> Callable[..., Matrix]:
+    """Under the Minnesota prior, equations differ only in their own lags and in what is no lag."""
+    series = len(prior.mean)
+    usual = jnp.max(jnp.exp(prior.log_variances(scales)) * prior.groups[1], 0)
+    shared, first = _kernel(design, usual), len(design) - lags * series
+
+    def of_equation(number: Count, log_variance: Vector) -> Matrix:
+        rows = jnp.append(jnp.arange(first), first + number + series * jnp.arange(lags))
+        return shared + _kernel(design[rows], (jnp.exp(log_variance) - usual)[rows])
+
+    return of_equation
+
+
 def draw_coefficients(
     key: Key,
     coefficients: Matrix,
@@ -66,6 +85,7 @@ def draw_coefficients(
     design: Matrix,
     precision: Precision,
     held: Array | None,
+    lags: int,
     prior: Plain,
 ) -> tuple[Matrix, Scales, Array]:
     """Also gives the view of the new errors. Local variances are drawn along with each equation."""
@@ -74,16 +94,22 @@ def draw_coefficients(
     by_dates = held is None and len(design) > design.shape[1]
     noises = normal_like(keys[1], jnp.empty((len(directions), design.shape[1]), errors.dtype))
 
-    def redraw(seen: Array, inputs: tuple[Any, ...]) -> tuple[Array, Any]:
+    def whole(number: Count, log_variance: Vector) -> Matrix:
+        return _kernel(design, jnp.exp(log_variance))
+
+    def redraw(seen: Array, inputs: tuple[Any, ...], kernel_of: Any = whole) -> tuple[Array, Any]:
         """A regression on the design, whose coefficients move the errors in one direction."""
         number, old, log_variance, row = inputs
         along, local = precision.view(directions[number][:, None]), None
         weights, pull = (jnp.sum(precision.weights * along * x, 0) for x in (along, seen))
         if by_dates and row is None:
-            weighted = pull + weights * (old @ design)
-            new = dual_draw(
-                design, weights, weighted, log_variance, normals[number], noises[number]
+            terms = (
+                design,
+                kernel_of(number, log_variance),
+                weights,
+                pull + weights * (old @ design),
             )
+            new = dual_draw(*terms, log_variance, normals[number], noises[number])
         else:
             gram = (design * weights[None]) @ design.T if held is None else held[number]
             right = design @ pull + gram @ old
@@ -97,7 +123,9 @@ def draw_coefficients(
 
     learnt = jumps.entries(keys[2], scales, prior) if isinstance(prior, Local) else None
     rows = jnp.arange(series), coefficients, prior.log_variances(scales), learnt
-    seen, (coefficients, local) = lax.scan(redraw, precision.view(errors), rows)
+    alike = by_dates and isinstance(prior, Tightness)
+    equation = partial(redraw, kernel_of=_kernels(design, lags, prior, scales) if alike else whole)
+    seen, (coefficients, local) = lax.scan(equation, precision.view(errors), rows)
     scales = scales._replace(local=local)
     tightness = jnp.exp(-prior.log_variances(scales))
     totals = directions**2 @ tightness

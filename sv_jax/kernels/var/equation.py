@@ -23,6 +23,7 @@ def gaussian_draw(gram: Matrix, log_variance: Vector, right: Vector, normal: Vec
 @unbatched
 def dual_draw(
     design: Matrix,
+    kernel: Matrix,
     weights: Vector,
     weighted: Vector,
     log_variance: Vector,
@@ -31,13 +32,13 @@ def dual_draw(
 ) -> Vector:
     """The same law by a system of dates (Bhattacharya, Chakraborty and Mallick 2016).
 
-    `weighted` is the response times its weights, and `noise` has a normal for each date.
+    `kernel` is design' diag(variance) design, `weighted` is the response times its weights, and
+    `noise` has a normal for each date.
     """
-    sd, root_weights = jnp.exp(log_variance / 2), jnp.sqrt(weights)
-    white = sd[:, None] * design * root_weights[None]
-    miss = jnp.where(weights > 0, weighted / root_weights, 0) - normal @ white - noise
-    root = precision_root(white.T @ white, jnp.zeros_like(weights))
-    return sd * (normal + white @ cho_solve((root, True), miss))
+    drawn, sizes = jnp.exp(log_variance / 2) * normal, jnp.sqrt(weights)
+    miss = jnp.where(weights > 0, weighted / sizes, 0) - sizes * (drawn @ design) - noise
+    root = precision_root(kernel * jnp.outer(sizes, sizes), jnp.zeros_like(weights))
+    return drawn + jnp.exp(log_variance) * (design @ (sizes * cho_solve((root, True), miss)))
 
 
 @unbatched

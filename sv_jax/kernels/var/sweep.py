@@ -27,7 +27,7 @@ def step(
     design, errors = regression(y := filled(data, gaps), data, prior.mean + coefficients)
     grams = all_grams(precision, design)
     coefficients, scales, seen = draw_coefficients(
-        keys[1], coefficients, scales, errors, design, precision, grams, prior
+        keys[1], coefficients, scales, errors, design, precision, grams, data.lags, prior
     )
     if isinstance(prior, Tightness):
         coefficients, scales = draw_tightness(

@@ -12,6 +12,7 @@ import xarray as xr
 import sv_jax as sv
 from sv_jax.families.var.family import VARFamily
 from sv_jax.numerics.scales import residual_sd
+from tests.compare import assert_same_posterior
 from tests.workflows.test_resuming import assert_same_run, ctrl_c, reloaded  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
@@ -72,7 +73,7 @@ def test_it_is_saved_and_resumed_also_after_ctrl_c(fitter, ctrl_c, tmp_path):  #
     assert_same_run(sv.resume(loaded, 50), fitter(draws=cut.posterior.sizes["draw"] + 50))
 
 
-def test_a_saved_fit_of_the_first_release_opens():
+def test_a_saved_fit_of_format_one_opens():
     folder = Path(__file__).parents[2] / "results" / "storage" / "version1"
     fit, stored = sv.load(folder / "var_fit.nc"), xr.load_dataset(folder / "var_fit.nc")
     np.testing.assert_array_equal(fit.posterior["coefficients"], stored["coefficients"])
@@ -113,7 +114,7 @@ def test_hard_data_give_finite_chains_that_move(fitter, Y):
 
 
 @pytest.mark.slow
-def test_a_backtest_does_not_look_ahead(Y, macro):
+def test_a_backtest_does_not_look_ahead(macro):
     Y = macro.drop(columns="spending")
     Y.iloc[20, 0] = np.nan
     options = {"lags": 2, "window": 115, "refit_every": 3, "X": macro[["spending"]]} | SHORT
@@ -145,8 +146,6 @@ def test_more_coefficients_than_dates_with_factors_on_two_threads(tmp_path):
 @pytest.mark.lengthy
 @pytest.mark.parametrize("factors", [None, 1])
 def test_the_accelerator_engine_agrees(fitter, factors):
-    from tests.compare import assert_same_posterior
-
     options = {"factors": factors, "draws": 2000, "warmup": 500}
     other = fitter(engine="accelerator", precision="float32", **options)
     names = [x for x in other.summary().index if x.startswith(("coef", "const", "own", "cross"))]
@@ -176,6 +175,7 @@ def priors(**chosen):
         (with_column(lambda Y: 2 * Y["rate"] + 1), "'new' of Y repeats column 'rate'"),
         (with_column(lambda Y: Y["rate"] - Y["inflation"]), "'new' of Y is a linear combination"),
         (with_column(lambda Y: np.arange(len(Y))), "follows exactly from its own past"),
+        (with_column(lambda Y: 1e9 + Y["gdp"] ** 2), "Subtract its mean"),
         (with_column(lambda Y: np.nan), "'new' of Y is too short"),
         (lambda Y: {"Y": Y.iloc[3:9], "lags": 4}, "too few for 4 lags"),
         (lambda Y: {"lags": 0}, "lags must be"),
