@@ -12,9 +12,8 @@ def main() -> None:
     options |= {"refit_every": 2, "ess": 400}
     constant = sv.rolling(Y, constant_variances=True, progress=False, **options)
     print(f"Joint log scores with constant variances:\n{constant.log_score().round(1)}")
-    for model in ("sv", "svt", "svo"):
-        gain = sv.rolling(Y, model, progress=False, **options).compare(constant)
-        print(f"\nThe gain of {model!r}:\n{gain.round(1)}", flush=True)
+    gain = sv.rolling(Y, progress=False, **options).compare(constant)
+    print(f"\nThe gain of stochastic volatility:\n{gain.round(1)}")
 
 
 if __name__ == "__main__":
