@@ -42,7 +42,11 @@ def checked(
     if isinstance(prior, dist.Distribution):
         prior = jax.tree.map(lambda x: x.copy() if isinstance(x, np.ndarray) else x, prior)
         kind, shape = type(prior).__name__, prior.shape()
-        if prior.support is None or prior.support.is_discrete or isinstance(prior, dist.Delta):
+        # A transform's support would compile a program, and would hide a discrete base.
+        support = (
+            prior.base_dist if type(prior) is dist.TransformedDistribution else prior
+        ).support
+        if support is None or support.is_discrete or isinstance(prior, dist.Delta):
             raise InputError(
                 f"The prior for {name} must be continuous, and {kind} is not. To fix {name}, give "
                 "a number."

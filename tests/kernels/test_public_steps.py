@@ -179,22 +179,25 @@ def test_the_factor_kernels(name, moved):
 @pytest.mark.interface
 @pytest.mark.parametrize("name", sv.kernels.__all__)
 def test_each_traces_in_float32_under_vmap_over_data_and_scan(name):
-    factor = "factor" in name
+    factor, var = "factor" in name, name == "var_sweep"
 
     def chain(key, y):
+        start = {"loadings": 1.0} if factor else GUESS | {"h": jnp.zeros(len(y))}
         if name == "volatility":
             kernel, data = sv.kernels.volatility("svtl"), [y]
+        elif var:
+            kernel, data, start = sv.kernels.var_sweep(y, model="svt", scales=1.0), [], {}
         else:
             model = "svt" if factor else "svl"
             kernel, data = getattr(sv.kernels, name)(y, model=model), []
         assert isinstance(kernel, SamplingAlgorithm)
-        state = kernel.init({"loadings": 1.0} if factor else GUESS | {"h": jnp.zeros(len(y))})
+        state = kernel.init(start)
         steps = jax.random.split(key, 2)
         return jax.lax.scan(lambda state, key: kernel.step(key, state, *data), state, steps)[0]
 
-    ys = jnp.ones((4, 20, 3) if factor else (4, 20))
+    ys = jnp.ones((4, 20 + var, 3) if factor or var else (4, 20))
     h = jax.eval_shape(jax.vmap(chain), jax.random.split(jax.random.key(0), 4), ys).position["h"]
-    assert (h.shape, h.dtype) == ((4, 3, 20) if factor else (4, 20), np.float32)
+    assert (h.shape, h.dtype) == ((4, 3, 20) if factor or var else (4, 20), np.float32)
 
 
 @pytest.mark.slow

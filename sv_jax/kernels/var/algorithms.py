@@ -51,10 +51,11 @@ def var_sweep(
     are those of `sv.models.var`.
     """
     y, X, cells, structure = problem(Y, lags, X, factors, model, constant_variances, scales)
-    chosen = with_var_defaults(priors, structure)
     data = kernel_data(y, X, cells, structure, len(y) - structure.lags)
-    arrays, units = system_priors(chosen, structure), units_of(structure, data)
-    usual = usual_values(data, chosen, arrays, structure)
+    with jax.ensure_compile_time_eval():  # the priors are read in NumPy, also under `jit`
+        chosen = with_var_defaults(priors, structure)
+        arrays, units = system_priors(chosen, structure), units_of(structure, data)
+        usual = usual_values(data, chosen, arrays, structure)
     data, arrays, units = jax.tree.map(jnp.asarray, (data, arrays, units))
 
     def init(position: Mapping[str, Any], rng_key: Key | None = None) -> VARState:

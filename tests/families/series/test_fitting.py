@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import sv_jax as sv
-from sv_jax.families import running
+from sv_jax.families import protocol, running
 from sv_jax.sampling import driver
 from tests.compare import assert_same_law, assert_same_mean, assert_same_posterior
 
@@ -113,7 +113,7 @@ def test_draws_do_not_depend_on_the_cores(plain_fit, returns, monkeypatch):
 
 def test_padding_leaves_the_posterior_unchanged(returns, monkeypatch):
     snug = sv.fit(returns[:30])
-    monkeypatch.setattr(running, "padded_size", lambda _: 128)
+    monkeypatch.setattr(protocol, "padded_size", lambda _: 128)
     assert_same_posterior(sv.fit(returns[:30], seed=1), snug)
 
 
