@@ -29,6 +29,7 @@ from .priors.distributions import Minnesota as Minnesota
 from .priors.distributions import NormalGamma as NormalGamma
 from .priors.distributions import scaled_beta as scaled_beta
 from .priors.distributions import shifted_exponential as shifted_exponential
+from .priors.drifting import TVPPriors as TVPPriors
 from .workflows.backtests.result import Backtest as Backtest
 from .workflows.backtests.rolling import rolling as rolling
 from .workflows.batches.fitting import fit_many as fit_many

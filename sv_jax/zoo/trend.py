@@ -11,9 +11,8 @@ import pandas as pd
 from sv_jax.errors import InputError
 from sv_jax.models import observe
 from sv_jax.priors.choices import Priors
+from sv_jax.priors.drifting import RANDOM_WALK
 from sv_jax.zoo.parts import checked_array, errors
-
-RANDOM_WALK = {"mu": 0.0, "phi": 1.0, "sigma": 0.2, "initial_variance": 4.0}
 
 
 def ucsv(y: Any, *, step_priors: Priors | None = None, priors: Priors | None = None) -> None:

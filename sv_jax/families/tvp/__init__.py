@@ -1,0 +1,1 @@
+"""Regressions whose coefficients drift, and trends."""
