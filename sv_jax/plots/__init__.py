@@ -8,5 +8,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
     from matplotlib.figure import Figure as Figure
 
-MODULES = ["dynamics", "forecasts", "layout", "loadings", "matrices", "panels", "through_time"]
+MODULES = ["drift", "dynamics", "forecasts", "layout", "loadings", "matrices", "panels"]
+MODULES += ["through_time"]
 __getattr__, __dir__, __all__ = lazy_loader.attach(__name__, MODULES)

@@ -60,6 +60,19 @@ def overview(columns: int) -> tuple[Figure, Axes, list[list[Axes]]]:
     return figure, top, below
 
 
+def overview_of_paths(paths: int, columns: int) -> tuple[Figure, list[Axes], list[list[Axes]]]:
+    """Panels through time, above so many columns of two. Beyond four, they stand side by side."""
+    across = 1 if paths <= 4 else 2 if paths <= 12 else 4
+    rows = -(-paths // across)
+    heights = [rows * (2.4 if across == 1 else 1.7), *[3.6] * bool(columns)]
+    size = max(10, 2.6 * columns, 4 * across), sum(heights)
+    figure = plt.figure(figsize=size, layout="constrained")
+    parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    above = [parts[0].add_subplot(rows, across, i + 1) for i in range(paths)]
+    below = parts[1].subplots(2, columns, squeeze=False).T.tolist() if columns else []
+    return figure, above, below
+
+
 def stacked(rows: int) -> tuple[Figure, list[Axes]]:
     """Wide panels, one above another."""
     figure, axes = subplots(rows, 1, (11, 4 * rows))

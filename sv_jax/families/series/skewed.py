@@ -13,12 +13,14 @@ from sv_jax.shapes import NumPyArray
 MOST_SKEW = 2.0  # an exponential law's
 
 
-def log_variance_quantiles(run: Run, levels: NumPyArray, times: int) -> NumPyArray:
+def log_variance_quantiles(
+    run: Run, levels: NumPyArray, times: int, prefix: str = ""
+) -> NumPyArray:
     """A row for each level, and a column for each time before the padding."""
-    mean, sd = (x[:times] for x in run.moments("h"))
+    mean, sd = (x[:times] for x in run.moments(f"{prefix}h"))
     sd = np.maximum(sd, np.finfo(float).eps)
     half, whole = (
-        _gamma_skewness(np.log(run.mean(name)[:times]) - power * mean, power * sd)
+        _gamma_skewness(np.log(run.mean(prefix + name)[:times]) - power * mean, power * sd)
         for name, power in (("volatility", 0.5), ("volatility_squared", 1))
     )
     # Heavy tails pass for skew in proportion to the power, so extrapolate to a power of zero.

@@ -1,0 +1,143 @@
+"""What the fits of a single series share, whatever its mean does."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from sv_jax import plots
+from sv_jax.data.arguments import one_of, probabilities, probability
+from sv_jax.data.tables import describe_row
+from sv_jax.families.result import BaseFit
+from sv_jax.families.series.forecast import Forecast
+from sv_jax.families.series.skewed import log_variance_quantiles
+from sv_jax.laws import MODELS
+from sv_jax.priors.text import prior_lines
+from sv_jax.results import diagnostics
+from sv_jax.shapes import NumPyArray
+
+FEWEST_PATHS = 200  # below this, their quantiles are noisier than a matched law's are biased
+
+Density: TypeAlias = Callable[[NumPyArray], NumPyArray] | None
+
+
+class SingleFit(BaseFit):
+    def summary(self, quantiles: Sequence[float] = diagnostics.QUANTILES) -> pd.DataFrame:
+        """Mean, sd, quantiles, bulk and tail effective sample size and R-hat, a row a quantity."""
+        draws = self._scalars()
+        with np.errstate(over="ignore"):
+            derived = {"exp(mu/2)": np.exp(draws["mu"] / 2), "sigma^2": draws["sigma"] ** 2}
+        # The diagnostics depend on ranks, which an increasing function leaves as they are.
+        checks = self._diagnostics.loc[[*draws, "mu", "sigma"]].set_axis([*draws, *derived])
+        return diagnostics.describe(draws | derived, quantiles).join(checks)
+
+    def volatility(self, quantiles: Sequence[float] = diagnostics.QUANTILES) -> pd.DataFrame:
+        """The mean, sd and quantiles of exp(h/2) at each time, given all the data.
+
+        The mean and sd use every draw, and the quantiles use the kept paths. If those are a
+        selection of fewer than 200, the quantiles come from the mean, sd and skewness of h.
+        """
+        return self._volatility(quantiles)
+
+    def residuals(self) -> pd.Series:
+        """The posterior mean of y less its mean, times exp(-h/2), at each time. Gaps are NaN."""
+        y = self._data.modelled[0]
+        values = np.where(np.isnan(y), np.nan, self._run.mean("residual")[: len(y)])
+        return pd.Series(values, self._data.index, name=self._data.name)
+
+    @abstractmethod
+    def forecast(
+        self, steps: int = 1, X: Any = None, *, dates: Any = None, seed: Any = 0
+    ) -> Forecast: ...
+
+    def plot_volatility(self, ax: plots.Axes | None = None, *, level: float = 0.9) -> plots.Axes:
+        """The median of exp(h/2) through time, in a band of this posterior probability."""
+        of = "" if self._data.name is None else f" of {self._data.name}"
+        return plot_band(ax, self.volatility, level, f"Volatility{of}", "exp(h/2)")
+
+    def plot_trace(self, parameter: str, ax: plots.Axes | None = None) -> plots.Axes:
+        """One parameter's draws in order, a line a chain."""
+        draws = self._scalars()
+        return plots.panels.trace(ax, draws[one_of("parameter", parameter, draws)], parameter)
+
+    def plot_density(
+        self, parameter: str, ax: plots.Axes | None = None, *, legend: bool = True
+    ) -> plots.Axes:
+        """One parameter's posterior density, against its prior."""
+        draws = self._scalars()
+        one_of("parameter", parameter, draws)
+        prior = self._prior_density(parameter)
+        return plots.panels.density(ax, draws[parameter], parameter, prior, legend=legend)
+
+    @abstractmethod
+    def _prior_density(self, parameter: str) -> Density: ...
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        return diagnostics.diagnostics(self._scalars())
+
+    def _path_quantiles(self, name: str, levels: NumPyArray) -> NumPyArray | None:
+        """Over (level, ..., time), unless too few paths were kept."""
+        paths, settings = self._run.paths[name], self._run.settings
+        if settings.chains * paths.shape[1] < FEWEST_PATHS and paths.shape[1] != settings.draws:
+            return None
+        return np.quantile(np.concatenate(paths[..., : len(self._data.index)]), levels, axis=0)
+
+    def _volatility(self, quantiles: Any, prefix: str = "") -> pd.DataFrame:
+        levels, times = probabilities("quantiles", quantiles), len(self._data.index)
+        if (h := self._path_quantiles(f"{prefix}h", levels)) is None:
+            h = log_variance_quantiles(self._run, levels, times, prefix)
+        moments = (x[:times] for x in self._run.moments(f"{prefix}volatility"))
+        return self._table(np.column_stack([*moments, *np.exp(h / 2)]), levels)
+
+    def _table(self, values: NumPyArray, levels: NumPyArray) -> pd.DataFrame:
+        columns = ["mean", "sd", *diagnostics.quantile_labels(levels)]
+        return pd.DataFrame(values, self._data.index, columns)
+
+    def _chosen(self, parameters: Any) -> list[str]:
+        known = self._scalars()
+        return [one_of("parameter", name, known) for name in np.atleast_1d(parameters).tolist()]
+
+    def _plot_parameters(self, names: list[str], columns: list[list[plots.Axes]]) -> None:
+        for number, (name, (upper, lower)) in enumerate(zip(names, columns, strict=True)):
+            self.plot_trace(name, upper)
+            self.plot_density(name, lower, legend=number == 0)
+
+    def _printed(self, mean: str, run: str, table: pd.DataFrame) -> str:
+        data = self._data
+        y = data.modelled[0]
+        counts = {"missing": np.isnan(y).sum(), "rounded to zero": np.sum(y == 0)}
+        notes = "".join(f", {count} {what}" for what, count in counts.items() if count)
+        span = " to ".join(describe_row(data.index[end]) for end in (0, -1))
+        name = "" if data.name is None else f"{data.name}, "
+        lines = [
+            f"Model:  {MODELS[self.model].title} ({self.model}); {mean}",
+            f"Data:   {name}{len(y)} observations{notes}, {span}",
+            f"Run:    {run}\nPriors:",
+            *prior_lines(self._family.priors),
+        ]
+        return "\n".join([*lines, "", diagnostics.format_table(table)])
+
+
+def band_of(table: Callable[[list[float]], pd.DataFrame], level: Any) -> tuple[pd.DataFrame, str]:
+    """The lower end, the median and the upper end of a table through time, and words for them."""
+    tail = (1 - probability("level", level)) / 2
+    found = table([tail, 0.5, 1 - tail])
+    band = found.loc[:, ~found.columns.get_level_values(0).isin(["mean", "sd"])]
+    return band, f"posterior median and {100 * level:g}% band"
+
+
+def plot_band(
+    ax: plots.Axes | None,
+    table: Callable[[list[float]], pd.DataFrame],
+    level: Any,
+    title: str,
+    label: str = "",
+) -> plots.Axes:
+    band, words = band_of(table, level)
+    return plots.panels.band(ax, band, f"{title}: {words}", label)
