@@ -10,7 +10,6 @@ from sv_jax.families.filters import degeneracy
 from sv_jax.families.protocol import Family
 from sv_jax.families.result import BaseFit, Result, family_of, run_of
 from sv_jax.families.series.forecast import Forecast
-from sv_jax.families.series.result import Fit
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.run import Arrays
 from sv_jax.results.storage.contents import Contents, Json, Variable, group, merged
@@ -25,6 +24,8 @@ class Track(Result):
         model: The model's name.
         history: A row for each new observation: the filtered mean `volatility`, the one-step
             `log_density` and `pit`, and `ess`, the effective number of draws that remain.
+            After `sv.fit_ucsv` it also has the filtered `trend`, `trend_sd` and `step_volatility`;
+            after `sv.fit_tvp`, columns such as `coefficients[const]` and `coefficients_sd[const]`.
         approximate: Whether it began with a fit from `sv.fit_laplace`.
     """
 
@@ -51,9 +52,13 @@ class Track(Result):
         description: Json = {"kind": "track", "family": self._family.kind, "model": self.model}
         description["approximate"] = self.approximate
         description["history_index"] = encode_index(index, losses)
-        columns = {
-            f"history/{name}": Variable(("time",), x.values) for name, x in self.history.items()
-        }
+        # A coefficient's name may be any text, which a variable's may not.
+        states = self.history.filter(regex=r"^coefficients")
+        named = self.history.drop(columns=states.columns)
+        columns = {f"history/{name}": Variable(("time",), x.values) for name, x in named.items()}
+        if states.size:
+            description["history_states"] = list(states.columns)
+            columns["history_states"] = Variable(("time", "state"), states.to_numpy())
         own = Contents(description, columns, coordinates(time=index))
         data = self._family.layout.encode(self._data, losses)
         return merged(self._filter.contents(), data, own)
@@ -61,17 +66,19 @@ class Track(Result):
 
 def read_track(family: type[Family], description: Json, arrays: Arrays) -> Track:
     history = pd.DataFrame(group(arrays, "history"), decode_index(description["history_index"]))
+    if names := description.get("history_states"):
+        history[names] = arrays["history_states"]
     state = family.read_filter(description, arrays)
     return Track(family.read(description, arrays, {}), state, history)
 
 
-def track(fit_or_track: Fit | Track, y_new: Any, X: Any = None, *, seed: Any = 0) -> Track:
+def track(fit_or_track: BaseFit | Track, y_new: Any, X: Any = None, *, seed: Any = 0) -> Track:
     """Carry a posterior through new observations, without refitting.
 
     Tracking in several calls gives what one call gives. The fit or track passed in is unchanged.
 
     Args:
-        fit_or_track: A fit of one series, or an earlier track.
+        fit_or_track: A fit from `sv.fit`, `sv.fit_tvp` or `sv.fit_ucsv`, or an earlier track.
         y_new: One value, or several. NaN is a missing observation, which h passes through.
         X: Regressors for the new values, if the fit had any.
         seed: An integer or a JAX key.
@@ -88,7 +95,7 @@ def track(fit_or_track: Fit | Track, y_new: Any, X: Any = None, *, seed: Any = 0
     state = start._filter if isinstance(start, Track) else before.filter(run_of(start), words)
     for row in range(first, len(family.data.labels)):
         state, step = state.step(family.data, row, words)
-        steps.append(step)
+        steps.append(step._asdict() | state.states(family.data))
     history = pd.DataFrame(steps, family.data.labels[first:], dtype=float)
     warn_of(degeneracy(history["ess"], state.first_ess))
     if isinstance(start, Track):

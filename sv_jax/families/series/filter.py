@@ -59,6 +59,9 @@ class SeriesFilter:
         step = Step(float(weights.share @ law.sd), log_density, pit, ess)
         return SeriesFilter(particles, weights, self.first_ess), step
 
+    def states(self, data: Observations) -> dict[str, float]:
+        return {}
+
     def scores(self, data: Observations, rows: slice, seed: Seed) -> list[Score]:
         rng = generator(seed, Stream.FUTURES)
         particles = self.particles.take(self.weights.resampled(rng)[0])
@@ -87,9 +90,14 @@ class SeriesFilter:
         return cls(Particles(params, **fields), weights, description["first_ess"])
 
 
+def half_tick_of(values: NumPyArray) -> float:
+    """How far from zero a value that was rounded to it may lie."""
+    return np.nanmin(np.abs(values[values != 0])) / 2
+
+
 def _log_mass_at_zero(law: Mixture, past: NumPyArray) -> NumPyArray:
     """A zero is a rounded return, by the smallest other size seen so far."""
-    half_tick = np.nanmin(np.abs(past[past != 0])) / 2
+    half_tick = half_tick_of(past)
     # The interval is symmetric, so mirroring the mean keeps the difference in the accurate tail.
     mirrored = replace(law, mean=np.abs(law.mean))
     mass = mirrored.probabilities(half_tick) - mirrored.probabilities(-half_tick)

@@ -18,10 +18,10 @@ from sv_jax.data.new_rows import as_rows, future_regressors, values_by_step
 from sv_jax.data.seeds import Seed, Stream, generator
 from sv_jax.data.tables import is_dated
 from sv_jax.families.series.data import Observations
-from sv_jax.families.series.particles import Particles
 from sv_jax.results.diagnostics import QUANTILES, quantile_labels
 from sv_jax.results.forecasts import step_coords, step_index, with_dates
 from sv_jax.results.mixture import Mixture
+from sv_jax.shapes import NumPyArray
 
 FAN = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
@@ -37,32 +37,28 @@ class Forecast:
 
     def __init__(
         self,
-        particles: Particles,
-        shape: tuple[int, int],
+        particles: Any,
+        shape: tuple[int, ...],
         data: Observations,
         steps: Any,
         X: Any,
         dates: Any,
         seed: Seed,
     ) -> None:
-        self._steps, self._shape, self._data = step_index(steps, 40 * len(particles.h)), shape, data
+        self._steps = step_index(steps, self._bytes_each(particles))
+        self._shape, self._data = shape, data
         regressors = future_regressors(X, data.regressor_names, data.labels, len(self._steps))
         if dates is None and is_dated(regressors.index):
             dates = regressors.index
         self.dates = future_dates(data.labels, len(self._steps), dates)
-        rng = generator(seed, Stream.FUTURES)
-        self._laws, self._y = particles.futures(regressors.to_numpy(), data.regressors, rng)
+        self._simulate(particles, regressors.to_numpy(), generator(seed, Stream.FUTURES))
 
     @cached_property
     def draws(self) -> xr.Dataset:
         """One future of `y` and `h` for each posterior draw, over `chain`, `draw` and `step`."""
-        futures = {"y": self._y, "h": 2 * np.log([law.sd for law in self._laws])}
-        chains, draws = self._shape
+        futures = {"y": self._y, "h": 2 * np.log(self._sds)}
         coords = step_coords(self._shape, self._steps)
-        variables = {
-            name: (list(coords), x[:, : chains * draws].T.reshape(chains, draws, -1).copy())
-            for name, x in futures.items()
-        }
+        variables = {name: (list(coords), self._by_draw(x)) for name, x in futures.items()}
         return with_dates(xr.Dataset(variables, coords), self.dates)
 
     def quantiles(
@@ -76,7 +72,7 @@ class Forecast:
     def volatility(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """The mean, sd and quantiles of exp(h/2)."""
         levels = probabilities("quantiles", quantiles)
-        rows = [[law.sd.mean(), law.sd.std(), *np.quantile(law.sd, levels)] for law in self._laws]
+        rows = [[sd.mean(), sd.std(), *np.quantile(sd, levels)] for sd in self._sds]
         return pd.DataFrame(rows, self._steps, ["mean", "sd", *quantile_labels(levels)])
 
     def value_at_risk(self, level: float = 0.99, *, cumulative: bool = False) -> pd.Series:
@@ -121,10 +117,23 @@ class Forecast:
             f"volatility:\n{table.to_string(float_format='{:.4g}'.format, max_rows=30)}"
         )
 
+    def _bytes_each(self, particles: Any) -> int:
+        return 40 * len(particles.h)
+
+    def _simulate(self, particles: Any, regressors: NumPyArray, rng: np.random.Generator) -> None:
+        """Each step's law, its law given the earlier draws, its own draws and their exp(h/2)."""
+        self._laws, self._y = particles.futures(regressors, self._data.regressors, rng)
+        self._given, self._sds = self._laws, [law.sd for law in self._laws]
+
+    def _by_draw(self, by_step: Any) -> NumPyArray:
+        """Over chain, draw and step, without the particles that repeat a draw."""
+        values = np.stack([x[: np.prod(self._shape)] for x in by_step], 1)
+        return values.reshape(*self._shape, *values.shape[1:])
+
     def _chosen(self, cumulative: bool) -> list[Mixture]:
         if not cumulative:
             return self._laws
         before = np.cumsum(self._y, axis=0) - self._y
         return [
-            replace(x, mean=x.mean + total) for x, total in zip(self._laws, before, strict=True)
+            replace(x, mean=x.mean + total) for x, total in zip(self._given, before, strict=True)
         ]

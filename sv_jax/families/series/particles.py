@@ -86,9 +86,13 @@ class Particles(NamedTuple):
 
     def pushed(self, value: NumPyArray | float) -> "Particles":
         """With a new latest value."""
-        lags = np.roll(self.lags, 1, axis=1)
-        lags[:, :1] = np.reshape(value, (-1, 1))
-        return self._replace(lags=lags)
+        return self._replace(lags=pushed(self.lags, value))
+
+
+def pushed(lags: NumPyArray, value: NumPyArray | float) -> NumPyArray:
+    lags = np.roll(lags, 1, axis=1)
+    lags[:, :1] = np.reshape(value, (-1, 1))
+    return lags
 
 
 def completed(
@@ -108,16 +112,21 @@ def repeats(count: int) -> NumPyArray:
     return np.tile(np.arange(count), -(-FEWEST // count))
 
 
+def repeated(draws: Arrays) -> Arrays:
+    """Draws by chain, at those rows."""
+    rows = repeats(draws["mu"].size)
+    return {name: x.reshape(-1, *x.shape[2:])[rows] for name, x in draws.items()}
+
+
 def particles_of(draws: Arrays, model: str, data: Observations, seed: Seed) -> Particles:
     """The state at the end of the data."""
-    rows, rng = repeats(draws["mu"].size), generator(seed, Stream.PARTICLES)
-    flat = {name: x.reshape(-1, *x.shape[2:])[rows] for name, x in draws.items()}
-    constant, lags = parse_mean(data.mean)
+    flat, rng = repeated(draws), generator(seed, Stream.PARTICLES)
+    count, (constant, lags) = len(flat["mu"]), parse_mean(data.mean)
     intercept, lag_weights, slopes = np.split(
-        flat.get("beta", np.empty((len(rows), 0))), [int(constant), constant + lags], axis=1
+        flat.get("beta", np.empty((count, 0))), [int(constant), constant + lags], axis=1
     )
     params = Params.of(MODELS[model].law, flat)._replace(beta=None, initial_variance=None)
-    start = np.full((len(rows), lags), np.nanmean(data.values))
+    start = np.full((count, lags), np.nanmean(data.values))
     particles = Particles._make(
         [params, intercept.sum(1), lag_weights, slopes, flat["h_last"], flat["z_last"], start]
     )
@@ -128,9 +137,9 @@ def particles_of(draws: Arrays, model: str, data: Observations, seed: Seed) -> P
         first -= 1
     for value, regressors in zip(data.values[first:], data.regressors[first:], strict=True):
         if np.isnan(value):
-            law = particles.law(completed(regressors, data.regressors, len(rows), rng))
+            law = particles.law(completed(regressors, data.regressors, count, rng))
             particles = particles.simulated(law, rng)[0]
         else:
             particles = particles.pushed(value)
     seen = not np.isnan(data.modelled[0][-1])
-    return particles._replace(z=flat["z_last"] if seen else rng.standard_normal(len(rows)))
+    return particles._replace(z=flat["z_last"] if seen else rng.standard_normal(count))

@@ -1,0 +1,103 @@
+"""An error plus a normal term, which is what a value is once the drift is integrated out.
+
+Given tau the sum is normal, so its law is a sum over values of tau. Summing, where one could draw,
+keeps the far tails exact. Arrays have those values as their first axis, and particles as their last.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from sv_jax.laws.law import NORMAL, Law, Normal
+from sv_jax.laws.outliers import LARGE, SIZES, Outliers
+from sv_jax.laws.student import StudentT
+from sv_jax.shapes import NumPyArray
+
+# The trapezoid rule over log tau, for t errors. Its relative error is below 1e-3.
+STEP = 1.1  # between nodes, in units of the integrand's width
+BELOW, ABOVE, MOST_ABOVE = 4, 12, 200  # nodes on each side of the typical tau
+FAR = 5.0  # a value beyond so many sds gets more nodes
+
+
+@dataclass(frozen=True, eq=False)
+class Blurred(Law):
+    """The law of sqrt(share) eps + sqrt(1 - share) z, where eps follows `errors`."""
+
+    errors: Law
+    share: NumPyArray
+
+    def parts(self, eps: NumPyArray) -> tuple[NumPyArray, NumPyArray, NumPyArray]:
+        """The log chances, taus and sds of normal laws whose mixture is this one, as far as eps."""
+        log_chance, tau = _taus(self.errors, np.where(abs(eps) > FAR, eps**2, 0) / self.share)
+        return log_chance, tau, np.sqrt(1 - self.share + self.share * tau)
+
+    def log_density(self, eps: NumPyArray) -> NumPyArray:
+        log_chance, _, sd = self.parts(eps)
+        return summed(log_chance + NORMAL.log_density(eps / sd) - np.log(sd))[0]
+
+    def cdf(self, eps: NumPyArray) -> NumPyArray:
+        log_chance, _, sd = self.parts(eps)
+        return np.sum(np.exp(log_chance) * NORMAL.cdf(eps / sd), 0)
+
+    def partial_mean(self, eps: NumPyArray) -> NumPyArray:
+        log_chance, _, sd = self.parts(eps)
+        return -np.sum(sd * np.exp(log_chance + NORMAL.log_density(eps / sd)), 0)
+
+    def explained(
+        self, eps: NumPyArray, half_width: NumPyArray | None, rng: np.random.Generator
+    ) -> tuple[NumPyArray, NumPyArray, NumPyArray]:
+        """The log density of eps; a draw of tau given it; and eps.
+
+        If the value is known only to lie within `half_width` of eps, they are the interval's log
+        probability, tau, and a draw from the interval.
+        """
+        log_chance, tau, sd = self.parts(eps)
+        if half_width is None:
+            terms = NORMAL.log_density(eps / sd) - np.log(sd)
+        else:
+            terms = _log_mass(eps / sd, half_width / sd)
+        total, shares = summed(log_chance + terms)
+        if len(shares) > 1:
+            chosen = np.sum(shares.cumsum(0)[:-1] < rng.uniform(size=len(eps)), 0, keepdims=True)
+            tau, sd, terms = (np.take_along_axis(x, chosen, 0) for x in (tau, sd, terms))
+        if half_width is not None:
+            below = special.log_ndtr((-abs(eps) - half_width) / sd[0])
+            place = np.logaddexp(below, terms[0] - rng.standard_exponential(len(eps)))
+            drawn = -np.copysign(sd[0], eps) * special.ndtri_exp(place.clip(max=0))
+            eps = drawn.clip(eps - half_width, eps + half_width)
+        return total, tau[0], eps
+
+
+def summed(logs: NumPyArray) -> tuple[NumPyArray, NumPyArray]:
+    """The log of the sum over the first axis, and each term's share of it."""
+    terms = np.exp(logs - (largest := logs.max(0)))
+    return largest + np.log(total := terms.sum(0)), terms / total
+
+
+def _taus(law: Law, square: NumPyArray) -> tuple[NumPyArray, NumPyArray]:
+    """Log chances and values of tau, which reach far enough to explain errors with this square."""
+    match law:
+        case Normal():
+            return np.zeros((1, 1)), np.ones((1, 1))
+        case Outliers(outlier_rate=rate):
+            with np.errstate(divide="ignore"):
+                chances = np.log1p(-rate), np.log(rate / LARGE)
+            return np.where(SIZES[:, None] == 1, *chances), SIZES[:, None] ** 2
+        case StudentT(nu=nu):
+            step = STEP / np.sqrt((nu + 1) / 2)
+            above = min(ABOVE + int(np.max(np.log1p(square / (nu - 2)) / step)), MOST_ABOVE)
+            log_size = np.arange(-BELOW, above + 1)[:, None] * step
+            size = np.exp(log_size)
+            log_chance = -nu / 2 * (log_size + 1 / size - 1)
+            return log_chance - np.log(np.exp(log_chance).sum(0)), law.squared_scale * size
+    raise NotImplementedError(f"The values of tau are not known for {type(law).__name__}.")
+
+
+def _log_mass(centre: NumPyArray, half_width: NumPyArray) -> NumPyArray:
+    """Of an interval under the standard normal, mirrored into the accurate tail."""
+    low, high = (special.log_ndtr(end - abs(centre)) for end in (-half_width, half_width))
+    with np.errstate(divide="ignore"):
+        wide = high + np.log(-np.expm1(low - high))
+    narrow = NORMAL.log_density(centre) + np.log(2 * half_width)
+    return np.where(half_width * (1 + abs(centre)) < 1e-4, narrow, wide)
