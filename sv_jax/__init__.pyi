@@ -21,6 +21,8 @@ from .families.tvp.result import TVPFit as TVPFit
 from .families.tvp.result import UCSVFit as UCSVFit
 from .families.tvp.simulation import simulate_tvp as simulate_tvp
 from .families.tvp.simulation import simulate_ucsv as simulate_ucsv
+from .families.tvp.fitting import fit_tvp as fit_tvp
+from .families.tvp.fitting import fit_ucsv as fit_ucsv
 from .families.var.fitting import fit_var as fit_var
 from .families.var.forecast import VARForecast as VARForecast
 from .families.var.result import VARFit as VARFit

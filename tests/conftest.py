@@ -114,3 +114,16 @@ def factor_fit(panel):
         return sv.fit_factor(
             panel, 2, mean="constant", draws=500, warmup=300, chains=2, keep_paths="all"
         )
+
+
+@pytest.fixture(scope="session")
+def tvp_fit(macro):
+    """A Phillips curve with three coefficients, a gap and a zero."""
+    y = macro["inflation"].copy()
+    y.iloc[30], y.iloc[60] = np.nan, 0
+    return sv.fit_tvp(y, macro[["gdp"]], mean="ar1")
+
+
+@pytest.fixture(scope="session")
+def ucsv_fit(macro):
+    return sv.fit_ucsv(macro["inflation"])

@@ -37,7 +37,8 @@ class Family(ABC):
 
     Attributes:
         kind: Its name in saved files.
-        keyword: The option by which `sv.rolling` knows it.
+        name: Its name in `family=`.
+        keyword: An option by which the workflows know it without that.
         outputs: A module whose `of_fit` and `of_forecast` give `Outputs`.
         layout: A module that can `encode` the data for a file, and `decode` them.
         data: They have the `labels` of every row, the `index` of those that are modelled, the
@@ -46,6 +47,7 @@ class Family(ABC):
     """
 
     kind: ClassVar[str]
+    name: ClassVar[str]
     keyword: ClassVar[str | None] = None
     outputs: ClassVar[Any]
     layout: ClassVar[Any]

@@ -150,7 +150,7 @@ class BaseFit(Result):
         family = self._family
         description: Json = {"kind": family.kind, "model": self.model, **family.options}
         description["approximate"] = family.approximate
-        description["priors"] = encode_priors(self.priors, losses)
+        description["priors"] = encode_priors(family.priors, losses)
         run = encode_run(self._run, len(self._data.index), self._parameters(), self._dims)
         return merged(Contents(description, {}, {}), run, family.layout.encode(self._data, losses))
 

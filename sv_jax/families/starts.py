@@ -27,6 +27,14 @@ def given_values(
     return [{name: x[chain % len(x)] for name, x in usable.items()} for chain in range(chains)]
 
 
+def require_same(init: Any, kind: Any, dim: str, labels: Any, what: str) -> None:
+    """Refuse an earlier fit whose values belong to other labels."""
+    if isinstance(init, kind) and not init.posterior.indexes[dim].equals(labels):
+        raise InputError(
+            f"init is a fit of other {what}. They must be those of this fit, in the same order."
+        )
+
+
 def _checked(init: Any, shapes: Shapes, priors: Mapping[str, Prior]) -> Values:
     """A user's dict of start values, as arrays of the right shapes that the priors allow."""
     if not isinstance(init, Mapping | None):

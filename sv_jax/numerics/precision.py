@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from sv_jax.shapes import Scalar
@@ -22,6 +23,11 @@ def total(terms: Array, where: Any = None) -> Scalar:
 
 def wide(tree: Tree) -> Tree:
     return jax.tree.map(lambda x: jnp.asarray(x, float), tree)
+
+
+def floats(tree: Any) -> Any:
+    """NumPy leaves of one type, so that an int in place of a float compiles nothing new."""
+    return jax.tree.map(lambda x: np.asarray(x, float), tree)
 
 
 def cast(tree: Tree, dtype: Any) -> Tree:

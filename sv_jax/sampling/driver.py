@@ -44,11 +44,6 @@ class Interrupted(KeyboardInterrupt):
         self.runs = runs
 
 
-def as_arrays(tree: Any) -> Any:
-    """NumPy leaves of fixed types, so that an int in place of a float compiles nothing new."""
-    return jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), tree)
-
-
 def progress_bar(progress: bool, total: int, unit: str) -> tqdm:
     """A bar where someone is watching: in a terminal or a notebook, and not in a log file."""
     hidden = not progress or not (

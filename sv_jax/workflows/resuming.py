@@ -37,7 +37,9 @@ def resume(
         progress: Show a bar in a terminal or a notebook.
     """
     if not isinstance(fit, BaseFit):
-        raise InputError(f"resume needs a Fit, a FactorFit or a VARFit; got {type(fit).__name__}.")
+        raise InputError(
+            f"resume needs a Fit, or a fit of another family; got {type(fit).__name__}."
+        )
     family, earlier = family_of(fit), run_of(fit)
     if family.approximate:
         raise InputError(
@@ -47,7 +49,7 @@ def resume(
         raise InputError(
             "This fit has no sampler state, so it cannot be resumed. Give it to a new fit as init=."
         )
-    require_stored(fit.priors)
+    require_stored(family.priors)
     if draws is None and ess is None:
         raise InputError("resume needs the further draws, or an ess to reach.")
     if ess is not None:

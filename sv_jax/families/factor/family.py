@@ -18,10 +18,11 @@ from sv_jax.families.filters import Weights
 from sv_jax.families.protocol import Family
 from sv_jax.kernels.factor.priors import with_factor_defaults
 from sv_jax.kernels.factor.sweep import INTERWEAVING
+from sv_jax.numerics.precision import floats
 from sv_jax.priors.choices import FactorPriors
 from sv_jax.results.run import Arrays, Run, Settings
 from sv_jax.results.storage.contents import Json
-from sv_jax.sampling.driver import Job, as_arrays
+from sv_jax.sampling.driver import Job
 from sv_jax.sampling.programs import Sampler
 from sv_jax.sampling.settings import check_precision
 
@@ -30,7 +31,7 @@ DRAWS, WARMUP = 2000, 1000
 
 @dataclass(frozen=True, eq=False)
 class FactorFamily(Family):
-    kind = "factor_fit"
+    kind, name = "factor_fit", "factor"
     keyword = "factors"
     outputs: ClassVar[Any] = report
     layout: ClassVar[Any] = storage
@@ -79,7 +80,7 @@ class FactorFamily(Family):
         check_precision(self.data.observed, settings.precision)
         model = self.data, self.model, self.priors
         problem = factor_problem(*model, self.interweaving, size, settings)
-        starts = as_arrays(factor_starts(init, *model, problem, settings))
+        starts = floats(factor_starts(init, *model, problem, settings))
         return Job(FactorSampler(), problem, starts, settings, size * len(self.data.constant))
 
     def finished(self, run: Run, job: Job) -> Run:

@@ -9,22 +9,21 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from sv_jax.data.seeds import Stream, generator
-from sv_jax.errors import InputError
 from sv_jax.families.factor.data import PanelData
 from sv_jax.families.factor.result import FactorFit
 from sv_jax.families.factor.sampler import FactorProblem, prior_variances, rows
 from sv_jax.families.factor.static import static_loadings
 from sv_jax.families.series.start import start_at
-from sv_jax.families.starts import Values, given_values
+from sv_jax.families.starts import Values, given_values, require_same
 from sv_jax.kernels.factor.priors import path_priors
 from sv_jax.kernels.factor.state import Position
 from sv_jax.kernels.parameters import ModelPriors, Params
 from sv_jax.kernels.series import state
 from sv_jax.kernels.series.state import padded_series
+from sv_jax.numerics.precision import floats
 from sv_jax.priors.choices import FactorPriors
 from sv_jax.priors.distributions import NormalGamma
 from sv_jax.results.run import Settings
-from sv_jax.sampling.driver import as_arrays
 from sv_jax.shapes import NumPyArray
 
 NEIGHBOURS = 21
@@ -40,7 +39,7 @@ def factor_starts(
     settings: Settings,
 ) -> list[Position]:
     """Chains share their first loadings, up to noise, so that they tend to find the same mode."""
-    of_paths = as_arrays(path_priors(priors, model, data.observed_factors is not None))
+    of_paths = floats(path_priors(priors, model, data.observed_factors is not None))
     chosen, guess = _given(init, data, priors, of_paths, settings.chains), _first_loadings(data)
     start = partial(_start, guess, data, priors, of_paths, problem)
     return [start(x, generator(settings.seed, Stream.START, i)) for i, x in enumerate(chosen)]
@@ -55,11 +54,7 @@ def _given(
     allowed |= {"factor_sigma": factor.sigma} | ({} if priors.beta is None else {"beta": None})
     shapes: Any = {name: (count if name.startswith("factor") else series,) for name in allowed}
     shapes["loadings"] = (series, count)
-    columns = data.frame.columns
-    if isinstance(init, FactorFit) and not init.posterior.indexes["series"].equals(columns):
-        raise InputError(
-            "init is a fit of other series. Its columns must be those of Y, in the same order."
-        )
+    require_same(init, FactorFit, "series", data.frame.columns, "series")
     return given_values(init, FactorFit, shapes, allowed, chains)
 
 

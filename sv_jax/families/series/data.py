@@ -99,7 +99,7 @@ class Observations:
         return padded_series(y, X, size, np)
 
 
-def prepare(y: Any, mean: str = "zero", X: Any = None) -> Observations:
+def prepare(y: Any, mean: str = "zero", X: Any = None, *, returns: bool = True) -> Observations:
     """Check a series and its regressors. The result shares no memory with them."""
     parse_mean(mean)
     frame = tables.as_frame(y, "y")
@@ -130,7 +130,7 @@ def prepare(y: Any, mean: str = "zero", X: Any = None) -> Observations:
     values, labels = column.to_numpy(copy=True)[span], column.index[span]
     data = Observations(values, labels, name, mean, regressors[span].copy(), tuple(names))
     data.check(what)
-    warn_if_suspect({what: column}, expect_returns=not data.lags and X is None)
+    warn_if_suspect({what: column}, expect_returns=returns and not data.lags and X is None)
     return data
 
 

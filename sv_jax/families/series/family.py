@@ -21,13 +21,13 @@ from sv_jax.families.series.samplers import Asis, Auto, Problem
 from sv_jax.families.series.start import starts
 from sv_jax.kernels.parameters import ModelPriors, named_model, resolve, with_defaults
 from sv_jax.kernels.series.coordinates import free_names
-from sv_jax.numerics.precision import cast
+from sv_jax.numerics.precision import cast, floats
 from sv_jax.numerics.tridiagonal import Solver
 from sv_jax.priors.choices import Priors
 from sv_jax.priors.unstored import require_stored
 from sv_jax.results.run import Arrays, Run, Settings
 from sv_jax.results.storage.contents import Json
-from sv_jax.sampling.driver import Job, as_arrays
+from sv_jax.sampling.driver import Job
 from sv_jax.sampling.programs import Sampler
 from sv_jax.sampling.settings import check_precision, padded_size, zero_capacity
 from sv_jax.shapes import NumPyArray
@@ -38,7 +38,7 @@ SAMPLERS = {"auto": (2500, 500, 1), "asis": (25_000, 2000, 3), "nuts": (1000, 10
 
 @dataclass(frozen=True, eq=False)
 class SeriesFamily(Family):
-    kind = "fit"
+    kind, name = "fit", "series"
     outputs: ClassVar[Any] = report
     layout: ClassVar[Any] = storage
 
@@ -88,13 +88,13 @@ class SeriesFamily(Family):
 
     def problem(self, size: int, log_depth: bool = False) -> Problem:
         series = self.data.series(size)._replace(solver=Solver(log_depth))
-        return Problem(series, as_arrays(self.resolved))
+        return Problem(series, floats(self.resolved))
 
     def job(self, settings: Settings, init: Any, size: int) -> Job:
         check_precision(self.data.observed, settings.precision)
         size = len(self.data.index) if self.sampler == "nuts" else size
         problem = self.problem(size, settings.engine == "accelerator")
-        arrays = cast((problem, as_arrays(starts(init, *problem, settings))), settings.precision)
+        arrays = cast((problem, floats(starts(init, *problem, settings))), settings.precision)
         return Job(self.sampler_for(settings), *arrays, settings, size * SAMPLERS[self.sampler][2])
 
     def result(self, run: Run) -> Fit:

@@ -25,7 +25,7 @@ from sv_jax.numerics.tridiagonal import Factor
 from sv_jax.priors.choices import Priors
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.run import Arrays, Run, Settings
-from sv_jax.sampling.driver import as_arrays, progress_bar
+from sv_jax.sampling.driver import floats, progress_bar
 from sv_jax.sampling.settings import check_settings, padded_size
 from sv_jax.shapes import NumPyArray
 
@@ -66,7 +66,7 @@ def fit_laplace(
         draws, 0, chains, 1, keep_paths, seed, "cpu", draw_size=3 * numbers, path_size=size
     )
     problem = family.problem(size)
-    (start,) = as_arrays(starts(init, *problem, replace(settings, chains=1, seed=(0, 0))))
+    (start,) = floats(starts(init, *problem, replace(settings, chains=1, seed=(0, 0))))
     with jax.enable_x64(True), jax.default_device(jax.local_devices(backend="cpu")[0]):
         with progress_bar(progress, 0, "steps") as bar:
             law = _approximate(problem, start, bar.update)

@@ -15,9 +15,9 @@ from sv_jax.data.seeds import Stream, generator, seed_words
 from sv_jax.errors import InputError
 from sv_jax.kernels.parameters import ModelPriors, resolve
 from sv_jax.models.one_series import regression
+from sv_jax.numerics.precision import floats
 from sv_jax.priors.choices import Priors
 from sv_jax.priors.ranges import Bounded
-from sv_jax.sampling.driver import as_arrays
 
 
 def simulate(
@@ -46,7 +46,7 @@ def simulate(
         if isinstance(value, Bounded):
             raise InputError(f"Simulating the {model!r} model needs a number for {name}.")
     with jax.enable_x64(True):
-        y, h = _simulate(simulation_key(seed), as_arrays(values), n)
+        y, h = _simulate(simulation_key(seed), floats(values), n)
         return pd.DataFrame({"y": np.array(y), "h": np.array(h)})
 
 

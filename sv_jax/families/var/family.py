@@ -19,13 +19,14 @@ from sv_jax.families.var.sampler import VARProblem, VARSampler
 from sv_jax.families.var.start import var_starts
 from sv_jax.kernels.var.priors import Structure, level_sd, system_priors, with_var_defaults
 from sv_jax.kernels.var.values import kernel_data, units_of
+from sv_jax.numerics.precision import floats
 from sv_jax.numerics.tridiagonal import Solver
 from sv_jax.priors.autoregression import VARPriors, fixed_names
 from sv_jax.priors.distributions import Minnesota
 from sv_jax.priors.text import prior_lines
 from sv_jax.results.run import Arrays, Run, Settings
 from sv_jax.results.storage.contents import Json
-from sv_jax.sampling.driver import Job, as_arrays
+from sv_jax.sampling.driver import Job
 from sv_jax.sampling.programs import Sampler
 
 RUN, LARGE_RUN = (2500, 1000), (1000, 500)
@@ -34,7 +35,7 @@ SMALL, LARGE = 500, 5000  # coefficients
 
 @dataclass(frozen=True, eq=False)
 class VARFamily(Family):
-    kind = "var_fit"
+    kind, name = "var_fit", "var"
     keyword = "lags"
     outputs: ClassVar[Any] = report
     layout: ClassVar[Any] = storage
@@ -124,7 +125,7 @@ class VARFamily(Family):
         kinds = np.unique(sds, axis=1, return_inverse=True)[1] if data.factors else np.empty(0)
         priors, units = system_priors(self.priors, structure), units_of(structure, arrays)
         problem = VARProblem(arrays, priors, units, kinds.ravel().astype(np.int32))
-        starts = as_arrays(var_starts(init, data, self.priors, structure, problem, settings))
+        starts = floats(var_starts(init, data, self.priors, structure, problem, settings))
         series, columns = structure.units.shape
         return Job(
             VARSampler(), problem, starts, settings, size * series * (2 + columns**2 // 1500)

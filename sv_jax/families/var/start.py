@@ -6,27 +6,26 @@ import numpy as np
 import pandas as pd
 
 from sv_jax.data.seeds import Stream, generator
-from sv_jax.errors import InputError
-from sv_jax.families.factor.start import calmed
+from sv_jax.families.factor.start import LEAST_SHARE, calmed
 from sv_jax.families.factor.static import static_loadings
 from sv_jax.families.series.start import start_at
-from sv_jax.families.starts import Values, given_values
+from sv_jax.families.starts import Values, given_values, require_same
 from sv_jax.families.var.data import VARData
 from sv_jax.families.var.result import VARFit
 from sv_jax.families.var.sampler import VARProblem
 from sv_jax.kernels.parameters import ModelPriors
 from sv_jax.kernels.series.state import padded_series
-from sv_jax.kernels.var.priors import Structure, floats, parted, path_priors
+from sv_jax.kernels.var.priors import Structure, parted, path_priors
 from sv_jax.kernels.var.shrinkage import Tightness
 from sv_jax.kernels.var.state import Position
 from sv_jax.kernels.var.values import position_at, rescaled, usual_values
+from sv_jax.numerics.precision import floats
 from sv_jax.priors.autoregression import OF_PATHS, VARPriors
 from sv_jax.priors.ranges import bounded
 from sv_jax.results.run import Settings
 from sv_jax.shapes import NumPyArray
 
 OWN, CROSS = 0.5, 0.003  # the ridge's variances, as in the Minnesota prior
-LEAST_SHARE = 0.25
 
 
 def var_starts(
@@ -64,14 +63,12 @@ def _given(
 ) -> list[Values]:
     ranges = dict.fromkeys(["coefficients", "const", "beta", "links", "loadings"])
     ranges |= {name: bounded(getattr(priors, name)) for name in OF_PATHS}
-    if priors.sigma2 is not None or priors.phi is None:  # these have no range under their own name
-        del ranges["sigma"], ranges["phi"]
+    ranges = {
+        name: x for name, x in ranges.items() if x is not None or name not in ("phi", "sigma")
+    }
     if isinstance(prior := problem.priors.coefficients, Tightness):
         ranges["own"], ranges["cross"] = prior.priors
-    if isinstance(init, VARFit) and not init.posterior.indexes["series"].equals(data.frame.columns):
-        raise InputError(
-            "init is a fit of other series. Its columns must be those of Y, in the same order."
-        )
+    require_same(init, VARFit, "series", data.frame.columns, "series")
     shapes = {name: np.shape(usual[name]) for name in ranges if name in usual}
     return given_values(init, VARFit, shapes, ranges, chains)
 

@@ -47,6 +47,23 @@ def draw_volatility(
     return point.params, point.h, Info(path_chance, parameter_chance)
 
 
+def draw_errors(
+    keys: Key,
+    params: Params,
+    h: Path,
+    residuals: Residuals,
+    priors: ModelPriors,
+    tuning: Tuning,
+    thorough: Any,
+) -> tuple[Params, Path, Any, Info]:
+    """The same with tau integrated out, and then 1 / tau. It takes three keys, and no leverage."""
+    inputs = params, h, None, residuals, priors, tuning
+    params, h, info = draw_volatility(keys[0], *inputs, STEPS, thorough)
+    if params.law.mixed and not params.law.scored:
+        h = bursts.move(keys[1], params, h, residuals, tuning.centre)
+    return params, h, mixing.fresh_inverse_tau(keys[2], params, h, residuals), info
+
+
 def step(
     key: Key, position: Position, series: Series, priors: ModelPriors, tuning: Tuning, thorough: Any
 ) -> tuple[Position, Info]:

@@ -1,5 +1,7 @@
 """Steps for an error law's latent numbers and its parameters. Normal errors need none."""
 
+from typing import Any
+
 import jax.numpy as jnp
 
 from sv_jax.kernels.parameters import ModelPriors, Params
@@ -23,6 +25,13 @@ def inverse_tau(position: Position, residuals: Residuals) -> Path:
     """1 / tau, which is one where there is no observation."""
     value = position.params.law.inverse_tau(position.w, residuals.value, position.h)
     return value if position.w is None else jnp.where(residuals.observed, value, 1)
+
+
+def fresh_inverse_tau(key: Key, params: Params, h: Path, residuals: Residuals) -> Any:
+    """An exact draw, to follow steps that integrate tau out. None for normal errors."""
+    if not params.law.mixed:
+        return None
+    return 1 / params.law.draw_tau(key, residuals.value, h, residuals.observed)
 
 
 def with_inverse_tau(position: Position, residuals: Residuals, value: Path) -> Position:

@@ -48,7 +48,7 @@ def draw_variances(
     """New log variances. The coefficients are stale afterwards, and must be drawn next."""
     if len(gram) <= SMALL:
         spread = covariance(gram, floored(row.log_variance))
-        return native(_all_out, gram, right, spread, row, prior)
+        return native(all_out, gram, right, spread, row, prior)
     # A first coefficient that is not shrunk is a constant, which is nearly collinear with levels.
     share = jnp.where(row.shrunk[0], 0, gram[0] / (gram[0, 0] + jnp.exp(-row.log_variance[0])))
     gram, right = gram - jnp.outer(share, gram[0]), right - share * right[0]
@@ -80,7 +80,7 @@ def _jump(precision: Scalar, shift: Scalar, entry: Entries, prior: Local) -> tup
     return x, 1 / (precision + jnp.exp(-floored(x)))
 
 
-def _all_out(gram: Matrix, right: Vector, spread: Matrix, row: Entries, prior: Local) -> Vector:
+def all_out(gram: Matrix, right: Vector, spread: Matrix, row: Entries, prior: Local) -> Vector:
     """The coefficients' covariance follows each variance by an update of rank one."""
 
     def one(spread: Matrix, inputs: tuple[Any, ...]) -> tuple[Matrix, Scalar]:

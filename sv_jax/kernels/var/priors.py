@@ -17,6 +17,7 @@ from sv_jax.kernels.var.state import SystemPriors
 from sv_jax.kernels.var.triangular import TriangularErrors
 from sv_jax.laws import WITHOUT_LEVERAGE
 from sv_jax.laws.law import NORMAL
+from sv_jax.numerics.precision import floats
 from sv_jax.priors.autoregression import OF_PATHS, VARPriors
 from sv_jax.priors.checks import Prior, given
 from sv_jax.priors.choices import Priors
@@ -183,10 +184,6 @@ def _shifted(prior: Prior, shift: float) -> Prior:
         None if end is None else np.asarray(end, float) + shift for end in (prior.low, prior.high)
     )
     return Bounded(moved, *ends)
-
-
-def floats(tree: Any) -> Any:
-    return jax.tree.map(lambda x: np.asarray(x, float), tree)
 
 
 def stacked(members: list[Any]) -> Any:

@@ -155,17 +155,17 @@ def _draw_shared(key: Key, scales: Scales, coefficients: Matrix, prior: Local) -
         return prior.log_shared(x) + total(prior.log_local(local - x))
 
     count = total(jnp.ones_like(local))
-    shared = _metropolis(keys[0], given_variances, shared, count * prior.slope / 3)
+    shared = metropolis(keys[0], given_variances, shared, count * prior.slope / 3)
 
     def given_coefficients(x: Array) -> Array:
         moved = floored(local + (x - shared))
         return prior.log_shared(x) - total(moved + coefficients**2 * jnp.exp(-moved)) / 2
 
-    new = _metropolis(keys[1], given_coefficients, shared, count / 2)
+    new = metropolis(keys[1], given_coefficients, shared, count / 2)
     return Scales(new, jnp.where(prior.shrunk, local + (new - shared), 0))
 
 
-def _metropolis(
+def metropolis(
     key: Key, log_density: Callable[[Array], Array], start: Array, information: Array
 ) -> Array:
     """Random walks for numbers that are independent of each other."""

@@ -14,8 +14,8 @@ from jaxtyping import Array
 
 from sv_jax.kernels.factor.state import FLOORS, BySeries
 from sv_jax.kernels.parameters import ModelPriors, Params
-from sv_jax.kernels.series import bursts, coordinates, tuning
-from sv_jax.kernels.series.auto_sweep import STEPS, draw_volatility
+from sv_jax.kernels.series import coordinates, mixing, tuning
+from sv_jax.kernels.series.auto_sweep import draw_errors
 from sv_jax.kernels.series.returns import Residuals
 from sv_jax.kernels.series.tuning import Info, Tuning
 from sv_jax.kernels.var import jumps
@@ -113,13 +113,6 @@ def _residuals(shocks: Path, length: Count, solver: Any) -> Residuals:
     return Residuals(shocks, jnp.arange(shocks.size) < length, length, solver)
 
 
-def _inverse_tau(key: Key, params: Params, h: Path, residuals: Residuals) -> Any:
-    """The steps before this integrate tau out, so it is drawn exactly."""
-    if not params.law.mixed:
-        return None
-    return 1 / params.law.draw_tau(key, residuals.value, h, residuals.observed)
-
-
 def _draw_paths(rows: Any, length: Count, solver: Any, path_type: Any) -> Any:
     def one(row: Any) -> Any:
         keys, dtype = jax.random.split(row[0], 3), row[2].dtype
@@ -127,11 +120,7 @@ def _draw_paths(rows: Any, length: Count, solver: Any, path_type: Any) -> Any:
             row[1:-1], dtype if path_type is None else path_type.dtype
         )
         residuals = _residuals(shocks, length, solver)
-        inputs = params, h, None, residuals, priors, tuned
-        params, h, info = draw_volatility(keys[0], *inputs, STEPS, row[-1])
-        if params.law.mixed and not params.law.scored:
-            h = bursts.move(keys[1], params, h, residuals, tuned.centre)
-        return cast((params, h, _inverse_tau(keys[2], params, h, residuals), info), dtype)
+        return cast(draw_errors(keys, params, h, residuals, priors, tuned, row[-1]), dtype)
 
     return lax.map(one, rows)
 
@@ -150,6 +139,7 @@ def _draw_levels(rows: Any, length: Count, solver: Any, path_type: Any) -> Any:
         widths = dict.fromkeys(["mu", *params.law.guesses], 3.0)
         params = coordinates.slice_on_line(keys[0], log_density, params, priors, widths)
         h = jnp.full_like(h, params.mu)
-        return params, h, _inverse_tau(keys[1], params, h, residuals), Info(*jnp.ones(2, h.dtype))
+        inverse_tau = mixing.fresh_inverse_tau(keys[1], params, h, residuals)
+        return params, h, inverse_tau, Info(*jnp.ones(2, h.dtype))
 
     return lax.map(one, rows)

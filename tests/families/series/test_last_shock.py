@@ -14,7 +14,7 @@ from sv_jax.families.series.samplers import Asis, Auto, Problem
 from sv_jax.kernels.parameters import Params, resolve
 from sv_jax.kernels.series.state import Position, padded_series
 from sv_jax.laws.student import StudentT
-from sv_jax.sampling.driver import as_arrays
+from sv_jax.numerics.precision import floats
 from tests import geweke
 from tests.exact import assert_mean
 
@@ -39,7 +39,7 @@ def test_a_sampler_records_that_of_its_state(sampler, padding, rng):
     h, tau = rng.normal(size=len(Y)), rng.uniform(0.3, 3, len(Y))
     eps = (Y - 0.4) * np.exp(-h / 2)
     series = padded_series(Y, np.ones((len(Y), 1)), len(Y) + padding, np)
-    params = as_arrays(Params.of(StudentT, VALUES | {"beta": np.array([0.4])}))
+    params = floats(Params.of(StudentT, VALUES | {"beta": np.array([0.4])}))
     # NUTS has coordinates of its own for tau, and starts them at w.
     w = (
         params.law.site_value(tau)
@@ -52,7 +52,7 @@ def test_a_sampler_records_that_of_its_state(sampler, padding, rng):
     def recorded(position, problem):
         return sampler.record(sampler.init(position, problem), problem)[0]
 
-    draw = recorded(position, Problem(series, as_arrays(resolve(PRIORS, "svtl", 1))))
+    draw = recorded(position, Problem(series, floats(resolve(PRIORS, "svtl", 1))))
     assert float(draw["h_last"]) == pytest.approx(h[-1], rel=1e-9)
     assert float(draw["z_last"]) == pytest.approx(eps[-1] / np.sqrt(tau[-1]), rel=1e-9)
 

@@ -18,9 +18,8 @@ from sv_jax.kernels.series.returns import residuals_at
 from sv_jax.kernels.series.state import Position, padded_series
 from sv_jax.laws import MODELS
 from sv_jax.numerics.compiler import compiler_options
-from sv_jax.numerics.precision import cast
+from sv_jax.numerics.precision import cast, floats
 from sv_jax.numerics.tridiagonal import Solver
-from sv_jax.sampling.driver import as_arrays
 from tests import geweke, mixing
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -113,7 +112,7 @@ def run(
     laws = {name: make() for name, make in mixing.of_model(table, model).items()}
     priors = sv.Priors(**{name: prior for name, (prior, _) in laws.items()})
     step = alternate(
-        sweep, as_arrays(resolve(priors, model, 2 * ("beta" in laws))), half_tick, padding
+        sweep, floats(resolve(priors, model, 2 * ("beta" in laws))), half_tick, padding
     )
     starts = jax.tree.map(
         lambda *x: np.stack(x), *(from_the_model(model, laws, rng) for _ in range(replicates))

@@ -20,7 +20,7 @@ from sv_jax.kernels.series import (
 from sv_jax.kernels.series.returns import Residuals, residuals_at
 from sv_jax.kernels.series.state import Position, padded_series
 from sv_jax.laws.student import StudentT
-from sv_jax.sampling.driver import as_arrays
+from sv_jax.numerics.precision import floats
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -46,7 +46,7 @@ def tau_of(position):
 def test_steps_that_condition_on_tau_leave_it_unchanged(step, rng, monkeypatch):
     monkeypatch.setattr(mixing, "draw_latent", lambda key, position, residuals: position)
     y, h, w = rng.normal(size=(3, 12))
-    priors = as_arrays(resolve(sv.Priors(**VALUES, beta=dist.Normal(0, 1)), "svtl", 1))
+    priors = floats(resolve(sv.Priors(**VALUES, beta=dist.Normal(0, 1)), "svtl", 1))
     before = Position(Params.of(StudentT, VALUES | {"beta": np.ones(1)}), h, w, y)
     series = padded_series(y, np.ones((12, 1)), 12, np)
     # A function of this test's own, so that no other gets the patched program from jit's cache.
@@ -68,7 +68,7 @@ def test_a_sweep_on_new_residuals_takes_its_scores_from_tau(rng, monkeypatch):
         return residual_sweep.step(jax.random.key(0), latent, residual, priors, tuned, 0, 0)[0]
 
     latent = residual_sweep.Latent(Params.of(StudentT, VALUES), h, tau)
-    after = step(*as_arrays((latent, resolve(sv.Priors(**VALUES), "svtl"))))
+    after = step(*floats((latent, resolve(sv.Priors(**VALUES), "svtl"))))
     np.testing.assert_allclose(after.tau, tau, rtol=1e-9)
 
 
@@ -92,11 +92,11 @@ def test_nu_answers_for_scores_that_are_used_again(step, rng):
     values = VALUES | {"rho": None}
     priors = sv.Priors(**values | {"nu": dist.Uniform(3, 12)}, beta=dist.Normal(0, 1))
     series = padded_series(y, np.ones((12, 1)), 12, np)
-    problem = series, as_arrays(resolve(priors, "svt", 1))
+    problem = series, floats(resolve(priors, "svt", 1))
 
     @jax.jit
     def draws(w, problem):
-        start = Position(as_arrays(Params.of(StudentT, values | {"beta": np.ones(1)})), h, w, y)
+        start = Position(floats(Params.of(StudentT, values | {"beta": np.ones(1)})), h, w, y)
         keys = jax.random.split(jax.random.key(0), 200)
         return jax.lax.map(lambda key: step(key, start, *problem).params.law.nu, keys)
 

@@ -1,0 +1,69 @@
+"""A position as arrays by name, in the data's units, and back."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from sv_jax.kernels.parameters import ModelPriors, Params
+from sv_jax.kernels.tvp.drifts import Sizes
+from sv_jax.kernels.tvp.problem import Problem
+from sv_jax.kernels.tvp.state import Position
+from sv_jax.kernels.tvp.trend import Trend, Walk
+from sv_jax.kernels.var.shrinkage import Scales
+from sv_jax.numerics.special import library
+from sv_jax.priors.checks import Prior
+from sv_jax.priors.distributions import NormalGamma
+
+Values = dict[str, Any]
+
+
+def named(position: Position, problem: Problem) -> Values:
+    """Time is the last axis. `step_h` is for the step into each date."""
+    (data, priors), steps = problem, position.steps
+    values = position.params.named() | {"h": position.h}
+    paths = position.coefficients.T * data.units[:, None]
+    if isinstance(steps, Walk):
+        values |= {f"step_{name}": x for name, x in steps.params.named().items()}
+        return values | {"step_h": jnp.append(steps.before, steps.h[:-1]), "trend": paths[0]}
+    beta = (priors.beta.mean + position.beta) * data.units
+    drift = jnp.exp(steps.log_size) * data.units
+    if priors.steps.prior is not None:
+        drift = jnp.maximum(drift, jnp.finfo(drift.dtype).tiny)
+    return values | {"beta": beta, "drift": drift, "coefficients": paths}
+
+
+def position_at(values: Mapping[str, Any], problem: Problem, chosen: Any) -> Position:
+    """The inverse of `named`, in NumPy or in JAX. What it lacks takes a typical value.
+
+    `chosen` are the user's priors.
+    """
+    (data, priors), h = problem, values["h"]
+    xp, series = library(h), data.series
+    if isinstance(priors.steps, Trend):
+        step_h, beta, scales = values["step_h"], values["trend"][:1] / data.units, Scales()
+        params = _params(values, "step_", priors.steps.priors)
+        steps: Any = Walk(params, xp.append(step_h[1:], step_h[-1]), step_h[0])
+    else:
+        beta = values["beta"] / data.units - priors.beta.mean
+        with np.errstate(divide="ignore"):
+            log_size = xp.log(values["drift"] / data.units)
+        steps = Sizes(log_size, _scales(chosen.drift, 2 * log_size))
+        scales = _scales(chosen.beta, xp.log(beta**2 + (data.reach / 100) ** 2))
+    y = xp.where(series.observed & (series.y == 0), series.half_tick / 2, series.y)
+    params = _params(values, "", priors.errors)
+    inverse_tau = xp.ones_like(h) if params.law.mixed else None
+    blank = xp.zeros((len(h), len(beta)), h.dtype)
+    return Position(params, h, inverse_tau, y, beta, scales, steps, blank, xp.zeros_like(beta))
+
+
+def _params(values: Mapping[str, Any], prefix: str, priors: ModelPriors) -> Params:
+    return priors.replace({name: values[prefix + name] for name in priors.named()})
+
+
+def _scales(prior: Prior, local: Any) -> Scales:
+    if not isinstance(prior, NormalGamma):
+        return Scales()
+    shared = np.log(2 * prior.d / (prior.a * prior.c))
+    return Scales(library(local).full(1 if prior.by == "row" else len(local), shared), local)
