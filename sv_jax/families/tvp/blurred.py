@@ -1,7 +1,7 @@
 """An error plus a normal term, which is what a value is once the drift is integrated out.
 
 Given tau the sum is normal, so its law is a sum over values of tau. Summing, where one could draw,
-keeps the far tails exact. Arrays have those values as their first axis, and particles as their last.
+keeps the far tails exact. Those values are the arrays' first axis, and the particles their last.
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from sv_jax.shapes import NumPyArray
 
 # The trapezoid rule over log tau, for t errors. Its relative error is below 1e-3.
 STEP = 1.1  # between nodes, in units of the integrand's width
-BELOW, ABOVE, MOST_ABOVE = 4, 12, 200  # nodes on each side of the typical tau
+BELOW, ABOVE, MOST_ABOVE = 4, 9, 200  # nodes on each side of the typical tau
 FAR = 5.0  # a value beyond so many sds gets more nodes
 
 
@@ -86,7 +86,8 @@ def _taus(law: Law, square: NumPyArray) -> tuple[NumPyArray, NumPyArray]:
             return np.where(SIZES[:, None] == 1, *chances), SIZES[:, None] ** 2
         case StudentT(nu=nu):
             step = STEP / np.sqrt((nu + 1) / 2)
-            above = min(ABOVE + int(np.max(np.log1p(square / (nu - 2)) / step)), MOST_ABOVE)
+            reach = np.log1p(square / (nu - 2)) + 10 / (nu - 1)  # a heavy tail needs more
+            above = min(ABOVE + int(np.max(reach / step)), MOST_ABOVE)
             log_size = np.arange(-BELOW, above + 1)[:, None] * step
             size = np.exp(log_size)
             log_chance = -nu / 2 * (log_size + 1 / size - 1)

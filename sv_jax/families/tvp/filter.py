@@ -50,11 +50,8 @@ class DriftFilter:
 
     def step(self, data: Observations, row: int, seed: Seed) -> tuple["DriftFilter", Step]:
         """A row's random numbers depend only on its place in the series."""
-        particles, weights, value = self.particles, self.weights, data.values[row] - self.centre
-        rng = generator(seed, Stream.FILTER, row)
-        if fresh := resampled(particles, weights.share[None], rng):
-            rows, share = fresh
-            particles, weights = particles.take(rows), Weights(share[0], weights.ancestor[rows])
+        value, rng = data.values[row] - self.centre, generator(seed, Stream.FILTER, row)
+        particles, weights = self._renewed(rng)
         particles = particles.advanced(rng)
         x = particles.design(data.regressors[row], data.regressors[:row], rng)
         log_density = pit = np.nan
@@ -74,6 +71,17 @@ class DriftFilter:
         ess = weights.particle_ess() if self.first_ess is None else weights.draw_ess()
         step = Step(float(weights.share @ np.exp(particles.h / 2)), log_density, pit, ess)
         return replace(self, particles=particles, weights=weights), step
+
+    def _renewed(self, rng: np.random.Generator) -> tuple[DriftParticles, Weights]:
+        """Resampled, if that is due. Favouring rare variances would cost draws of parameters."""
+        particles, weights = self.particles, self.weights
+        if self.first_ess is None:
+            if fresh := resampled(particles, weights.share[None], rng):
+                return particles.take(fresh[0]), Weights(fresh[1][0], weights.ancestor[fresh[0]])
+        elif weights.particle_ess() < len(weights.share) / 2:
+            rows, weights = weights.resampled(rng)
+            particles = particles.take(rows)
+        return particles, weights
 
     def states(self, data: Observations) -> dict[str, float]:
         particles, share = self.particles, self.weights.share

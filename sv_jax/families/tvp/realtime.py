@@ -19,9 +19,9 @@ from sv_jax.results.mixture import Mixture
 from sv_jax.results.run import Arrays
 from sv_jax.shapes import NumPyArray
 
-PARTICLES = 24_000
+PARTICLES = 20_000
 GROUPS = 40  # posterior draws of the parameters, if any is free
-COMPONENTS = 3000  # of the mixture whose quantiles are taken
+COMPONENTS = 1500  # of the mixture whose quantiles are taken
 WIDER = 3.0  # than their prior, the first log variances are drawn
 
 

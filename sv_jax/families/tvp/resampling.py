@@ -11,7 +11,9 @@ from sv_jax.families.tvp.particles import DriftParticles
 from sv_jax.shapes import NumPyArray
 
 POWER = 0.25  # a bin's number of particles follows this power of its weight
-BINS = 16
+WIDTH = 0.1  # of a bin, in the log of the two variances' sum
+RATIOS = np.arange(-5.25, 6, 1.5)  # the bins' edges, in the log of their ratio
+UNEVEN = 1.5  # the old set will do until its effective size falls by this factor
 
 
 def resampled(
@@ -22,15 +24,15 @@ def resampled(
     `share` has a row of weights for each group. Each sums to one, and groups do not mix.
     """
     groups, count = share.shape
-    cell = np.arange(groups)[:, None]
-    for h in (particles.h, particles.step_h):
-        if h is not None:
-            h = h.reshape(share.shape)
-            h = h - h.min(1, keepdims=True)
-            cell = cell * BINS + (h * (BINS / (h.max(1, keepdims=True) + 1e-6))).astype(int)
+    size, ratio = particles.h, 0
+    if particles.step is not None:
+        size = np.log(np.exp(particles.h) + np.exp(particles.step_h))
+        ratio = np.digitize(particles.h - particles.step_h, RATIOS)
+    cell = ((size - size.min()) / WIDTH).astype(int) * (len(RATIOS) + 1) + ratio
+    cell = cell.reshape(share.shape) * groups + np.arange(groups)[:, None]
     weight = (np.bincount(cell.ravel(), share.ravel()).clip(1e-300) ** (1 - POWER))[cell]
     chance = _normalised(share / weight)
-    if np.sum(chance**2) * count < 2 * groups:
+    if np.sum(chance**2) * count < UNEVEN * groups:
         return None
     rows = systematic(chance, count, rng)
     return rows, _normalised(weight.ravel()[rows].reshape(share.shape))

@@ -10,8 +10,7 @@ import pandas as pd
 from sv_jax.data.arguments import probabilities, whole_number
 from sv_jax.data.tables import describe_row
 from sv_jax.errors import InputError
-from sv_jax.families.registry import FAMILIES
-from sv_jax.families.series.family import SeriesFamily
+from sv_jax.families.registry import family_for
 from sv_jax.results.diagnostics import quantile_labels, warn_of
 from sv_jax.sampling import executors
 from sv_jax.shapes import NumPyArray
@@ -24,6 +23,7 @@ def rolling(
     model: str = "sv",
     *,
     window: int,
+    family: str | None = None,
     expanding: bool = False,
     horizons: int | Sequence[int] = (1,),
     refit_every: int = 1,
@@ -53,6 +53,8 @@ def rolling(
         model: The model's name.
         window: The observations in a window. The first origin is the last of the first window.
             The rows that serve only as lags are among them.
+        family: "tvp" for `sv.fit_tvp`'s model, or "ucsv" for `sv.fit_ucsv`'s. By default the
+            options tell the family.
         expanding: Keep every earlier observation, in place of moving the window.
         horizons: The steps ahead to forecast.
         refit_every: Origins per refit. Between refits the posterior is tracked.
@@ -61,8 +63,8 @@ def rolling(
         keep_fits: Keep each window's whole fit, and not just its summary.
         executor: A `concurrent.futures.Executor` or a Dask client. By default, threads.
         options: The model's keywords: `mean`, `X`, `priors` and `sampler` as in `sv.fit`;
-            `factors` and the rest as in `sv.fit_factor`; or `lags` and the rest as in `sv.fit_var`.
-            Future rows of `X` count as known.
+            `factors` and the rest as in `sv.fit_factor`; or `lags` and the rest as in `sv.fit_var`;
+            or those of the `family`. Future rows of `X` count as known.
 
     Returns:
         The scores. A VAR's log densities are joint, and its quantiles are the first series'.
@@ -77,32 +79,32 @@ def rolling(
     )
     levels = probabilities("quantiles", quantiles)
     executors.check_executor(executor)
-    kind: Any = next((x for x in FAMILIES.values() if x.keyword in options), SeriesFamily)
+    kind: Any = family_for(family, options)
     if unknown := set(options) - set(valid := list(inspect.signature(kind.prepare).parameters)[2:]):
         raise InputError(
             f"rolling has no option {min(unknown)!r} for this model. Choose from "
             f"{', '.join(valid)}."
         )
-    family = kind.prepare(y, model, **options)
-    length = len(labels := family.data.labels)
+    prepared = kind.prepare(y, model, **options)
+    length = len(labels := prepared.data.labels)
     if not steps or window + steps[0] > length:
         raise InputError(
             f"window={window} and horizons={steps} leave nothing to forecast in {length} "
             "observations. Use a shorter window."
         )
     run = draws, warmup, chains, thin, keep_paths, seed, engine, precision
-    settings = family.settings(*run, ess=ess)
+    settings = prepared.settings(*run, ess=ess)
     refits = range(window, length - steps[0] + 1, refit_every)
     whole = Refits(
-        family, refits, window, expanding, demean, steps, levels, settings, init, keep_fits
+        prepared, refits, window, expanding, demean, steps, levels, settings, init, keep_fits
     )
     for known in refits:
         what = f"the window that ends at {describe_row(labels[known - 1])}"
-        family.data.cut(whole.rows(known)).check(what)
+        prepared.data.cut(whole.rows(known)).check(what)
     done = run_refits(whole, executor, progress)
     if len(done) < len(refits):
         warn_of(f"Interrupted after {len(done)} of {len(refits)} refits. They are kept.")
-    return _backtest(done, family.data, refits[: len(done)], levels)
+    return _backtest(done, prepared.data, refits[: len(done)], levels)
 
 
 def _backtest(done: list[Refit], data: Any, refits: range, levels: NumPyArray) -> Backtest:
