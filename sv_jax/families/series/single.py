@@ -82,9 +82,10 @@ class SingleFit(BaseFit):
         return diagnostics.diagnostics(self._scalars())
 
     def _path_quantiles(self, name: str, levels: NumPyArray) -> NumPyArray | None:
-        """Over (level, ..., time), unless too few paths were kept."""
+        """Over (level, ..., time), unless too few paths were kept, or no level is wanted."""
         paths, settings = self._run.paths[name], self._run.settings
-        if settings.chains * paths.shape[1] < FEWEST_PATHS and paths.shape[1] != settings.draws:
+        few = settings.chains * paths.shape[1] < FEWEST_PATHS and paths.shape[1] != settings.draws
+        if few or not len(levels):
             return None
         return np.quantile(np.concatenate(paths[..., : len(self._data.index)]), levels, axis=0)
 

@@ -108,14 +108,21 @@ class TVPFit(DriftFit):
     def structure(self) -> pd.DataFrame:
         """Whether each coefficient is zero, constant or drifting, a row a coefficient.
 
-        `zero`, `constant` and `drifting` are posterior probabilities. A draw drifts if its typical
-        distance from its own average exceeds two standard errors of a constant coefficient, and is
-        otherwise zero if its level is within two. `verdict` is the class that has a probability of
-        0.6, or "unclear". `last`, `5%` and `95%` are of the value at the last date. `lowest` and
-        `highest` are the ends of the posterior mean's path. `fixed` names what the priors fix,
+        `zero`, `constant` and `drifting` are posterior probabilities. Sizes are measured in the
+        standard errors of a regression with constant coefficients, weighted by the volatility. A
+        draw drifts if its typical distance from its own average exceeds two, and is otherwise zero
+        if its level is within two.
+
+        `verdict` is the class that has a probability of 0.6, or "unclear". A prior that does not
+        shrink favours large sizes, so under it "drifting" needs 0.95, and "constant" an interval
+        that leaves out zero. `last`, `5%` and `95%` are of the value at the last date. `lowest` and
+        `highest` are the extremes of the posterior mean's path. `fixed` names what the priors fix,
         which is assumed and not found.
         """
-        return structure.table(self._run.draws, self.coefficients([])["mean"], self._fixed())
+        draws, means = self._run.draws, self.coefficients([])["mean"]
+        volatility = self._run.mean("volatility")[: len(means)]
+        errors = structure.standard_errors(*self._data.modelled, volatility, draws["drift"])
+        return structure.table(draws, errors, means, self._fixed(), self._shrunk())
 
     def plot(self, parameters: Sequence[str] | None = None) -> plots.Figure:
         """The coefficients and the volatility, above a trace and a density for each parameter.
@@ -158,7 +165,7 @@ class TVPFit(DriftFit):
     def __repr__(self) -> str:
         mean = f"drifting coefficients: {', '.join(self._data.coefficients)}"
         printed = self._printed(mean, str(self._run.settings), self.summary())
-        return f"{printed}\n\n{structure.text(self.structure())}"
+        return f"{printed}\n\n{structure.text(self.structure(), self._shrunk())}"
 
     def _title(self) -> str:
         return "Coefficients" if self._data.name is None else f"Coefficients of {self._data.name}"
@@ -169,6 +176,9 @@ class TVPFit(DriftFit):
     def _dims(self, name: str) -> tuple[str, ...]:
         own = *OVER_COEFFICIENTS, "resolution", "coefficients", "coefficients_squared"
         return ("coef",) * (name in own)
+
+    def _shrunk(self) -> set[str]:
+        return {name for name in KINDS if isinstance(getattr(self.priors, name), NormalGamma)}
 
     def _fixed(self) -> pd.DataFrame:
         """For each coefficient, whether its `beta` and its `drift` have a prior of no width."""
