@@ -23,12 +23,14 @@ from sv_jax.data.atomic import make_folder, replacing
 from sv_jax.errors import InputError, warn
 from sv_jax.families.result import BaseFit, run_of
 from sv_jax.priors.checks import given
+from sv_jax.priors.distributions import NormalGamma
 from sv_jax.priors.ranges import ordered_leaves
 from sv_jax.priors.text import prior_lines
 from sv_jax.results.run import Run
 from sv_jax.workflows.batches.chunks import Column
 
 KINDS = ("draws", "paths", "sums", "states")
+OF_OLD_FOLDERS = {"ess": "None", "family": "fit"}  # what they imply by silence
 
 
 class Checkpoints:
@@ -92,7 +94,7 @@ class Checkpoints:
             with replacing(path) as temporary:
                 temporary.write_text(json.dumps(wanted, indent=1), encoding="utf-8")
         try:
-            found = {"ess": "None"} | dict(json.loads(path.read_text(encoding="utf-8")))
+            found = OF_OLD_FOLDERS | dict(json.loads(path.read_text(encoding="utf-8")))
         except (OSError, ValueError, TypeError):
             raise InputError(
                 f"The checkpoint folder {self.folder} has no readable {path.name}, so it is not "
@@ -108,11 +110,13 @@ class Checkpoints:
 def _fingerprints(columns: list[Column]) -> dict[str, str]:
     family, tables = columns[0].family, [column.family.data for column in columns]
     plain = {"version": __version__, "model": family.model, "mean": family.data.mean}
-    plain |= family.options | asdict(columns[0].batch)
+    plain |= {"family": family.kind} | family.options | asdict(columns[0].batch)
+    # The text of a shrinkage prior is all that there is to it.
+    priors = {name: x for name, x in given(family.priors).items() if not isinstance(x, NormalGamma)}
     parts: dict[str, Iterable[Any]] = {
         "data": [(str(x.name), hash_pandas_object(x.labels), x.values) for x in tables],
         "X": [(str(x.regressor_names), x.regressors) for x in tables if x.regressor_names],
-        "priors": [prior_lines(family.priors), ordered_leaves(given(family.priors))],
+        "priors": [prior_lines(family.priors), ordered_leaves(priors)],
         "init": [_start_values(column.init) for column in columns],
     }
     digests = {name: _digest(chain(*groups)) for name, groups in parts.items()}

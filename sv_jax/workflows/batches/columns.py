@@ -14,7 +14,7 @@ from sv_jax.models.mean import parse_mean
 
 
 def prepare_columns(
-    data: Any, mean: str, X: Any, check: Callable[[Observations], None]
+    data: Any, mean: str, X: Any, check: Callable[[Observations], None], returns: bool
 ) -> dict[Hashable, Observations | str]:
     """Each column's data, or the reason why it cannot be fitted. `check` may refuse more."""
     parse_mean(mean)
@@ -26,7 +26,8 @@ def prepare_columns(
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", InputWarning)
             try:
-                prepared[name] = observations = replace(prepare(column, mean, X), name=name)
+                observations = prepare(column, mean, X, returns=returns)
+                prepared[name] = observations = replace(observations, name=name)
                 check(observations)
             except InputError as error:
                 prepared[name] = str(error)

@@ -1,7 +1,7 @@
 """`sv.fit_many`: the same model for each of many series."""
 
 import inspect
-from collections.abc import Generator, Hashable, Sequence
+from collections.abc import Callable, Generator, Hashable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from types import SimpleNamespace
@@ -10,12 +10,16 @@ from typing import Any
 from sv_jax.data.arguments import one_of, whole_number
 from sv_jax.data.machine import cores
 from sv_jax.errors import InputError, warn
+from sv_jax.families.protocol import Family
+from sv_jax.families.registry import family_for
 from sv_jax.families.result import BaseFit
 from sv_jax.families.series.data import Observations
 from sv_jax.families.series.family import SAMPLERS, SeriesFamily
 from sv_jax.families.series.fitting import fit
-from sv_jax.families.series.result import Fit
+from sv_jax.families.tvp.family import TVPFamily, UCSVFamily
+from sv_jax.families.tvp.fitting import fit_tvp, fit_ucsv
 from sv_jax.kernels.parameters import named_model, with_defaults
+from sv_jax.kernels.tvp.arguments import with_trend_defaults, with_tvp_defaults
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.sampling import executors
 from sv_jax.sampling.driver import progress_bar
@@ -27,6 +31,7 @@ from sv_jax.workflows.batches.result import Batch
 
 KEPT_PATHS = 10
 INTERRUPTED = "Interrupted before it was fitted."
+FUNCTIONS: dict[type[Family], Any] = {SeriesFamily: fit, TVPFamily: fit_tvp, UCSVFamily: fit_ucsv}
 
 Outcomes = dict[Hashable, Any]  # a fit, or the reason why there is none
 
@@ -35,26 +40,28 @@ def fit_many(
     frame: Any,
     model: str = "sv",
     *,
+    family: str | None = None,
     keep_paths: int | str | None = None,
-    init: dict[str, Any] | Fit | Batch | None = None,
+    init: dict[str, Any] | BaseFit | Batch | None = None,
     checkpoint: Any = None,
     executor: Any = None,
     chunk_size: int | None = None,
     **keywords: Any,
 ) -> Batch:
-    """Fit each column on its own, with the keywords of `sv.fit`.
+    """Fit each column on its own, with the keywords of `sv.fit`, `sv.fit_tvp` or `sv.fit_ucsv`.
 
     A column that cannot be fitted goes into `.failures`, and changes no other column's draws.
     Ctrl-C gives the columns that have finished.
 
     Args:
         frame: A table with a column for each series, or a dict of series with their own dates.
+        family: "tvp" for drifting coefficients, or "ucsv" for a trend. By default, as `sv.fit`.
         keep_paths: Whole paths kept per chain. By default only a few.
         init: Start values or a fit, for every column; or an earlier batch, matched by name.
         checkpoint: A folder for finished chunks. The same call skips those that it finds there.
         executor: A `concurrent.futures.Executor` or a Dask client. By default, this machine.
         chunk_size: The most columns in one task. By default it follows from their length.
-        keywords: The others of `sv.fit`. `X` is the same for every column, and `seed` sets a
+        keywords: The others of that function. `X` is the same for every column, and `seed` sets a
             column's draws together with its name. With `ess`, each column stops by itself.
 
     Raises:
@@ -64,32 +71,60 @@ def fit_many(
         InputWarning: Once, for the columns that cannot be fitted.
         ConvergenceWarning: Once, for those whose chains have not converged.
     """
-    call = inspect.signature(fit).bind(frame, model, **keywords)
+    if (kind := family_for(family, keywords)) not in FUNCTIONS:
+        raise InputError(
+            "fit_many fits each column on its own. To model them together, with lags or factors, "
+            "use sv.fit_var or sv.fit_factor."
+        )
+    call = inspect.signature(FUNCTIONS[kind]).bind(frame, model=model, **keywords)
     call.apply_defaults()
-    given = SimpleNamespace(**call.arguments)
+    given = SimpleNamespace(**{"mean": "constant", "X": None, "sampler": "auto"} | call.arguments)
     named_model(model)
     one_of("sampler", given.sampler, SAMPLERS)
     precision = one_of("precision", given.precision, PRECISIONS)
     executors.check_executor(executor)
     chunk_size = None if chunk_size is None else whole_number("chunk_size", chunk_size, 1)
-    prepared = prepare_columns(
-        frame, given.mean, given.X, lambda data: check_precision(data.observed, precision)
-    )
+    check = _check(kind, given)
+    prepared = prepare_columns(frame, given.mean, given.X, check, returns=kind is SeriesFamily)
     usable = {name: data for name, data in prepared.items() if not isinstance(data, str)}
     longest = max(usable.values(), key=lambda data: len(data.index))
-    priors = with_defaults(given.priors, model, len(longest.coefficients))
-    family = SeriesFamily(longest, model, priors, given.sampler)
+    shared = _family(kind, longest, given)
     keep_paths = KEPT_PATHS if keep_paths is None else keep_paths
     lengths = given.draws, given.warmup, given.chains, given.thin, keep_paths
     # A column's padding is less than its length.
     fits = max(2 * sum(len(x.index) for x in usable.values()) / len(longest.index), len(usable))
     run = *lengths, given.seed, given.engine, precision
-    settings = family.settings(*run, ess=given.ess, fits=fits)
+    settings = shared.settings(*run, ess=given.ess, fits=fits)
     columns = [
-        Column(name, family.on(data), init.get(name) if isinstance(init, Batch) else init, settings)
+        Column(name, shared.on(data), init.get(name) if isinstance(init, Batch) else init, settings)
         for name, data in usable.items()
     ]
     return _batch(prepared, run_batch(columns, checkpoint, executor, chunk_size, given.progress))
+
+
+def _check(kind: type[Family], given: SimpleNamespace) -> Callable[[Observations], None]:
+    """What a lone fit would refuse or doubt in a column, beyond what any series must pass."""
+    if kind is SeriesFamily:
+        return lambda data: check_precision(data.observed, given.precision)
+    if kind is TVPFamily:
+        return lambda _: None
+    priors = with_trend_defaults(given.priors, given.step_priors, given.model)
+
+    def check(data: Observations) -> None:
+        if doubt := UCSVFamily(data, given.model, priors).doubt():
+            warn(doubt)
+
+    return check
+
+
+def _family(kind: type[Family], data: Observations, given: SimpleNamespace) -> Family:
+    """On data that are checked already."""
+    model, priors, count = given.model, given.priors, len(data.coefficients)
+    if kind is TVPFamily:
+        return TVPFamily(data, model, with_tvp_defaults(priors, model, count))
+    if kind is UCSVFamily:
+        return UCSVFamily(data, model, with_trend_defaults(priors, given.step_priors, model))
+    return SeriesFamily(data, model, with_defaults(priors, model, count), given.sampler)
 
 
 def run_batch(

@@ -1,8 +1,8 @@
 """The result of fitting many series apart."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,23 +11,26 @@ from sv_jax.data.arguments import one_of, probabilities, probability
 from sv_jax.errors import InputError
 from sv_jax.families.result import convergence_problem, family_of, run_of, scalars_of
 from sv_jax.families.series.result import Fit
+from sv_jax.families.tvp.result import TVPFit, UCSVFit
 from sv_jax.laws import MODELS
 from sv_jax.results.diagnostics import QUANTILES, quantile_labels
 from sv_jax.results.forecasts import risk_columns
 
+Kind = TypeVar("Kind")
 
-class Batch(Mapping[Hashable, Fit]):
-    """A mapping from each fitted column to its `Fit`, as `sv.fit_many` returns it.
+
+class Batch(Mapping[Hashable, Any]):
+    """A mapping from each fitted column to its `Fit`, `TVPFit` or `UCSVFit`, from `sv.fit_many`.
 
     Attributes:
         failures: For each other column, the reason why it has no fit.
     """
 
-    def __init__(self, outcomes: Mapping[Hashable, Fit | str]) -> None:
+    def __init__(self, outcomes: Mapping[Hashable, Any]) -> None:
         self._fits = {name: fit for name, fit in outcomes.items() if not isinstance(fit, str)}
         self.failures = {name: why for name, why in outcomes.items() if isinstance(why, str)}
 
-    def __getitem__(self, name: Hashable) -> Fit:
+    def __getitem__(self, name: Hashable) -> Any:
         if name in self.failures:
             raise KeyError(f"{name!r} has no fit. {self.failures[name]}")
         return self._fits[name]
@@ -54,15 +57,25 @@ class Batch(Mapping[Hashable, Fit]):
         Args:
             statistic: The posterior "mean" or "sd", or the level of a quantile, such as 0.95.
         """
-        if isinstance(statistic, str):
-            levels, column = [], one_of("statistic", statistic, ("mean", "sd"))
-        else:
-            levels = [probability("statistic", statistic)]
-            (column,) = quantile_labels(np.array(levels))
-        paths = [fit.volatility(levels)[column] for fit in self._some().values()]
-        dated = isinstance(paths[0].index, pd.DatetimeIndex | pd.PeriodIndex)
-        frame = pd.concat(paths, axis=1, sort=dated or paths[0].index.dtype.kind in "iuf")
-        return frame.set_axis(pd.Index(list(self)), axis=1)
+        return self._beside(_chosen(statistic, [fit.volatility for fit in self._some().values()]))
+
+    def trend(
+        self, statistic: str | float = "mean", *, filtered: bool = False, seed: Any = 0
+    ) -> pd.DataFrame:
+        """Of the family "ucsv", the trends, laid out as `volatility`. See `UCSVFit.trend`."""
+        fits = self._of(UCSVFit, "ucsv")
+        tables = [partial(fit.trend, filtered=filtered, seed=seed) for fit in fits]
+        return self._beside(_chosen(statistic, tables))
+
+    def coefficients(self, statistic: str | float = "mean") -> pd.DataFrame:
+        """Of the family "tvp", the coefficients. Each, such as `["const"]`, is as `volatility`."""
+        tables = _chosen(statistic, [fit.coefficients for fit in self._of(TVPFit, "tvp")])
+        parts = {name: self._beside([table[name] for table in tables]) for name in tables[0]}
+        return pd.concat(parts, axis=1)
+
+    def structure(self) -> pd.DataFrame:
+        """Of the family "tvp", every fit's `structure`, on an index of `series` and `coef`."""
+        return self._stacked([fit.structure() for fit in self._of(TVPFit, "tvp")], "coef")
 
     def risk(
         self,
@@ -93,13 +106,21 @@ class Batch(Mapping[Hashable, Fit]):
             first = next(iter(self.values()))
             draws = map(scalars_of, self.values())
             rows = [{name: np.median(x) for name, x in each.items()} for each in draws]
-            medians = pd.DataFrame(rows, self._names())
+            medians, family = pd.DataFrame(rows, self._names()), family_of(first)
+            how = first.sampler if isinstance(first, Fit) else family.name
+            if not isinstance(first, Fit):
+                unshown = (*family.fixed, "beta", "drift")
+                medians = medians[[x for x in medians if x.partition("[")[0] not in unshown]]
             lines += [
                 f"Model:  {MODELS[first.model].title} ({first.model})",
-                f"Run:    {first.sampler}, {run_of(first).settings}",
+                f"Run:    {how}, {run_of(first).settings}",
                 "\nPosterior medians:",
                 medians.to_string(float_format="{:.4g}".format, max_rows=20),
             ]
+            if isinstance(first, TVPFit):
+                verdicts = [fit.structure()["verdict"].to_dict() for fit in self.values()]
+                table = pd.DataFrame(verdicts, self._names()).to_string(max_rows=20)
+                lines += ["\nVerdicts:", table]
         for title, reasons in ("Failures", self.failures), ("Doubts", self.doubts):
             shown = [f"  {name}: {reason}" for name, reason in list(reasons.items())[:10]]
             lines += [f"\n{title} ({len(reasons)}):", *shown] if reasons else []
@@ -108,10 +129,24 @@ class Batch(Mapping[Hashable, Fit]):
     def _names(self) -> pd.Index:
         return pd.Index(list(self), tupleize_cols=False)
 
-    def _some(self) -> dict[Hashable, Fit]:
+    def _some(self) -> dict[Hashable, Any]:
         if not self._fits:
             raise InputError("No series was fitted. The reasons are in .failures.")
         return self._fits
+
+    def _of(self, kind: type[Kind], family: str) -> list[Kind]:
+        fits = list(self._some().values())
+        if not isinstance(fits[0], kind):
+            raise InputError(
+                f"This table is of a batch fitted with family={family!r}, and this one holds "
+                f"{type(fits[0]).__name__}s."
+            )
+        return fits
+
+    def _beside(self, paths: list[pd.Series]) -> pd.DataFrame:
+        dated = isinstance(paths[0].index, pd.DatetimeIndex | pd.PeriodIndex)
+        frame = pd.concat(paths, axis=1, sort=dated or paths[0].index.dtype.kind in "iuf")
+        return frame.set_axis(pd.Index(list(self)), axis=1)
 
     def _stacked(self, tables: list[pd.DataFrame], inner: str) -> pd.DataFrame:
         self._some()
@@ -119,3 +154,13 @@ class Batch(Mapping[Hashable, Fit]):
         return table.set_axis(
             pd.MultiIndex.from_arrays([names, table.index], names=["series", inner])
         )
+
+
+def _chosen(statistic: Any, tables: Sequence[Callable[[list[float]], pd.DataFrame]]) -> list[Any]:
+    """One statistic from each table through time."""
+    if isinstance(statistic, str):
+        levels, column = [], one_of("statistic", statistic, ("mean", "sd"))
+    else:
+        levels = [probability("statistic", statistic)]
+        (column,) = quantile_labels(np.array(levels))
+    return [table(levels)[column] for table in tables]
