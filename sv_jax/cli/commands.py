@@ -81,12 +81,10 @@ def demo(task: Task, _: None) -> reports.Report:
 def fit(task: Task, source: Source) -> reports.Report:
     arguments, frame = task.arguments, source.frame
     if frame.shape[1] > 1:
-        return _fit_many(task, frame)
-    if arguments.checkpoint:
-        raise InputError(
-            "--checkpoint is for several columns. One column's fit is saved when it is "
-            "interrupted, and sv.resume goes on from there."
-        )
+        returns, failures = inputs.returns_apart(frame, arguments, task.console)
+        batch, report = _fit_many(task, frame.columns, returns, failures)
+        return report + reports.of_risk(batch, task.folder, arguments)
+    _refuse_checkpoint(arguments)
     result = task.sample(listed([*frame]), sv.fit, task.returns(frame.iloc[:, 0]))
     task.save({"fit.nc": result})
     report = reports.of_fit(result, task.folder)
@@ -95,17 +93,27 @@ def fit(task: Task, source: Source) -> reports.Report:
     return report
 
 
-def _fit_many(task: Task, frame: pd.DataFrame) -> reports.Report:
-    returns, failures = inputs.returns_apart(frame, task.arguments, task.console)
+def _refuse_checkpoint(arguments: Namespace) -> None:
+    if arguments.checkpoint:
+        raise InputError(
+            "--checkpoint is for several columns. One column's fit is saved when it is "
+            "interrupted, and sv.resume goes on from there."
+        )
+
+
+def _fit_many(
+    task: Task, names: pd.Index, columns: dict[Any, Any], failures: dict[str, str], **options: Any
+) -> tuple[sv.Batch, reports.Report]:
     if failures:
         name, why = next(iter(failures.items()))
         warn(f"No returns can be made of {listed([*failures])}. In {listed([name])}, {why}")
     task.folder.subfolder("series")
-    what = f"{counted(len(returns), 'column')}, each on its own"
-    batch = task.sample(what, sv.fit_many, returns, **passed(task.arguments, "checkpoint"))
-    places = {name: f"series/{safe}" for name, safe in folder_names(frame.columns).items()}
+    what = f"{counted(len(columns), 'column')}, each on its own"
+    options |= passed(task.arguments, "checkpoint", "family")
+    batch = task.sample(what, sv.fit_many, columns, **options)
+    places = {name: f"series/{safe}" for name, safe in folder_names(names).items()}
     task.save({f"{places[name]}/fit.nc": one for name, one in batch.items()})
-    return reports.of_batch(batch, failures, places, task.folder, task.arguments)
+    return batch, reports.of_batch(batch, failures, places, task.folder)
 
 
 def factor(task: Task, source: Source) -> reports.Report:
@@ -131,28 +139,62 @@ def var(task: Task, source: Source) -> reports.Report:
     return report
 
 
+def drifting(task: Task, source: Source) -> reports.Report:
+    """`tvp` and `ucsv`. What their forecasts need is checked before any sampling."""
+    arguments, names = task.arguments, source.frame.columns
+    columns, failures, X = inputs.regression(source, arguments, task.console)
+    options, coming = {} if X is None else {"X": X}, {}
+    if arguments.steps or arguments.levels or arguments.cumulative:
+        for name, y in columns.items():
+            past = y.loc[: y.last_valid_index()].to_frame()
+            future = None if X is None else X[X.index > past.index[-1]]
+            coming[name] = scenario.options(arguments, task.console, past, future, arguments.file)
+    if len(names) > 1:
+        batch, report = _fit_many(task, names, columns, failures, **options)
+        if coming:
+            report += reports.of_forecasts(batch, task.folder, arguments, coming)
+        return report
+    _refuse_checkpoint(arguments)
+    what = listed([*names]) + ("" if X is None else f" on {listed([*X])}")
+    function = sv.fit_tvp if arguments.family == "tvp" else sv.fit_ucsv
+    result = task.sample(what, function, columns[names[0]], **options)
+    task.save({"fit.nc": result})
+    report = reports.of_fit(result, task.folder)
+    if coming:
+        report += reports.of_forecast(result, task.folder, arguments, **coming[names[0]])
+    return report
+
+
 def forecast(task: Task, saved: Any) -> reports.Report:
     arguments, options = task.arguments, {}
     if not arguments.future:
         autoregression.refuse(arguments, ("transform",), "applies only to the file of --future")
-    if isinstance(saved, sv.VARFit):
-        options = scenario.of_saved(arguments, task.console, family_of(saved).data)
+    data, is_var = family_of(saved).data, isinstance(saved, sv.VARFit)
+    if not is_var:
+        autoregression.refuse(arguments, ("given",), "is for a saved VAR")
+    if is_var or getattr(data, "regressor_names", ()):
+        options = scenario.of_saved(arguments, task.console, data)
     else:
-        autoregression.refuse(arguments, ("given", "future"), "is for a saved VAR")
+        autoregression.refuse(arguments, ("future",), "is for a saved VAR or fit with regressors")
     return reports.of_forecast(saved, task.folder, arguments, **options)
 
 
 def rolling(task: Task, source: Source) -> reports.Report:
     arguments, frame = task.arguments, source.frame
     if arguments.lags is None and arguments.factors is None and frame.shape[1] > 1:
+        together = ", or give --factors or --lags to model them together" * (not arguments.family)
         raise InputError(
-            f"The file has the columns {listed([*frame])}. Choose one with --column, or give "
-            "--factors or --lags to model them together."
+            f"The file has the columns {listed([*frame])}. Choose one with --column{together}."
         )
     levels = reports.levels(arguments)
     if arguments.lags:
         values = autoregression.series(source, arguments, task.console)
         options = autoregression.options(source, arguments)
+    elif arguments.family:
+        whole = Namespace(**vars(arguments) | {"demean": False})  # left to the windows
+        columns, _, X = inputs.regression(source, whole, task.console)
+        (values,) = columns.values()
+        options = {"family": arguments.family} | ({} if X is None else {"X": X})
     else:
         values = frame.iloc[:, 0] if arguments.factors is None else frame
         values = inputs.returns(values, arguments, task.console, demean=False)  # left to windows
@@ -167,8 +209,8 @@ def rolling(task: Task, source: Source) -> reports.Report:
     )
     with task.signals.held():
         task.folder.table("rolling", backtest.table)
-    if arguments.lags:
-        return reports.of_var_backtest(backtest, task.folder, frame.columns[0])
+    if arguments.lags or arguments.family:
+        return reports.of_errors(backtest, task.folder, frame.columns)
     return reports.of_backtest(backtest, task.folder, levels)
 
 
@@ -182,4 +224,4 @@ def resume(task: Task, saved: Any) -> reports.Report:
 
 COMMANDS: dict[str, Any] = {
     command.__name__: command for command in (demo, fit, factor, var, forecast, rolling, resume)
-}
+} | dict.fromkeys(("tvp", "ucsv"), drifting)

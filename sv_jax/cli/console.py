@@ -26,7 +26,8 @@ _WORDING = {
     r"\bsv\.resume\b": "`sv-jax resume`",
     r"\bsv\.log_returns\b(\(\w*\))?": "--prices (log_returns)",
     r"\b(mean|gaps)='(ar1|constant|missing)'": r"--\1 \2",
-    r"sv\.load opens what .*": "Give a file that `sv-jax fit`, `factor` or `var` wrote.",
+    r"sv\.load opens what .*": "Give a file that `sv-jax fit`, or another fitting command, wrote.",
+    r"\bGive X, or a mean such as .*": "Give --exogenous, or --mean constant or ar1.",
     r"(?<= in )\.(failures|doubts)\b": "series.csv",
 }
 

@@ -48,7 +48,7 @@ def _paths(text: str) -> int | str:
     return text if text == "all" else whole(0)(text)
 
 
-def data(parser: ArgumentParser, *, demean: bool = True) -> None:
+def data(parser: ArgumentParser, *, demean: bool = True, inflation: bool = False) -> None:
     parser.add_argument("file", metavar="FILE", help="CSV, text, Excel or Parquet; - for stdin")
     add = parser.add_argument_group("data").add_argument
     add(
@@ -60,6 +60,12 @@ def data(parser: ArgumentParser, *, demean: bool = True) -> None:
     )
     add("--prices", action="store_true", help="the file holds prices: use log returns in percent")
     add("--transform", action="store_true", help="apply the codes of a FRED-MD or FRED-QD file")
+    if inflation:
+        add(
+            "--inflation",
+            action="store_true",
+            help="the fitted columns are price indices: use their log changes, in percent a year",
+        )
     if demean:
         add("--demean", action="store_true", help="with --prices, subtract the returns' mean")
     add(
@@ -98,22 +104,31 @@ def model(
 ) -> Callable[..., object]:
     """Add the model's flags, and give the means to add more to their group."""
     add = parser.add_argument_group("model").add_argument
-    models, lags = (WITHOUT_LEVERAGE, "") if factor else (MODELS, ", ar1, ar2, ...")
+    models = WITHOUT_LEVERAGE if factor else MODELS
     titles = "; ".join(f"{name} is {parts.title}" for name, parts in models.items() if name != "sv")
     add("--model", type=str.lower, choices=models, help=f"{titles} (default: sv)")
     if mean:
-        add("--mean", type=str.lower, metavar="M", help=f"zero, constant{lags} (default: zero)")
+        means(add, lags=not factor)
     return add
 
 
-def var(add: Callable[..., object]) -> None:
-    """The flags of `OF_A_VAR`."""
+def means(add: Callable[..., object], *, lags: bool = True) -> None:
+    choices = "zero, constant" + ", ar1, ar2, ..." * lags
+    add("--mean", type=str.lower, metavar="M", help=f"{choices} (default: zero)")
+
+
+def exogenous(add: Callable[..., object]) -> None:
     add(
         "--exogenous",
         action="append",
         metavar="NAME",
         help="a column to use as a regressor; may be repeated",
     )
+
+
+def var(add: Callable[..., object]) -> None:
+    """The flags of `OF_A_VAR`."""
+    exogenous(add)
     add("--prior", type=str.lower, choices=PRIORS, help="of the lags (default: minnesota)")
     add(
         "--first-lag",
@@ -156,7 +171,7 @@ def level(add: Callable[..., object]) -> None:
         dest="levels",
         type=_level,
         metavar="P",
-        help="of the value at risk, or a VAR's quantile; may be repeated (default: 0.95 and 0.99)",
+        help="of the value at risk, or else a quantile; may be repeated (default: 0.95 and 0.99)",
     )
 
 
@@ -170,6 +185,15 @@ def forecasting(parser: ArgumentParser, steps: str) -> Callable[..., object]:
 
 def given(add: Callable[..., object]) -> None:
     add("--given", metavar="FILE", help="condition on these coming values of some series")
+
+
+def checkpoint(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--checkpoint",
+        type=Path,
+        metavar="DIR",
+        help="for many columns: keep finished ones here, and skip them when run again",
+    )
 
 
 def output(parser: ArgumentParser, default: Path | None = OUT) -> None:

@@ -6,6 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 import sv_jax as sv
@@ -13,13 +14,15 @@ from sv_jax.cli.console import Console
 from sv_jax.data.files.content import read_bytes
 from sv_jax.data.files.report import counted, listed
 from sv_jax.data.returns import require_prices
-from sv_jax.data.tables import describe_row
-from sv_jax.errors import InputError
+from sv_jax.data.tables import describe_row, is_dated, local_times
+from sv_jax.errors import InputError, warn
 
 READER = (
     *("columns", "date_column", "date_format", "dayfirst", "separator", "decimal", "encoding"),
     *("header", "lines", "missing", "sheet", "transform"),
 )
+PERIODS = {"M": (28, 33), "Q": (88, 94), "Y": (362, 368)}  # their lengths in days
+IN_A_YEAR = {"M": 12, "Q": 4, "Y": 1}
 
 
 def passed(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -41,6 +44,10 @@ def table(arguments: Namespace, console: Console) -> Source:
         raise InputError("--gaps goes with --prices. A missing return is always left missing.")
     if arguments.transform and arguments.prices:
         raise InputError("--transform and --prices both take differences. Choose one.")
+    inflation = getattr(arguments, "inflation", False)
+    if inflation and (arguments.transform or arguments.prices):
+        other = "--prices" if arguments.prices else "--transform"
+        raise InputError(f"--inflation and {other} both take differences. Choose one.")
     source: Any = sys.stdin.buffer if arguments.file == "-" else arguments.file
     if names := getattr(arguments, "exogenous", None):
         source = _Copy(source)
@@ -57,6 +64,8 @@ def table(arguments: Namespace, console: Console) -> Source:
                 f"{listed([*both])} cannot be both fitted and --exogenous. Choose other columns."
             )
         frame = frame.drop(columns=both)
+    if inflation:
+        frame = _inflation(frame, console)
     if arguments.start or arguments.end:
         frame = _between(frame, arguments.start, arguments.end)
     empty = frame.columns[frame.isna().all()]
@@ -75,6 +84,35 @@ class _Copy(io.BytesIO):
             super().__init__(read_bytes(source))
         except InputError as error:
             raise InputError(f"Cannot read {self.name}. {error}") from error
+
+
+def period_of(index: pd.Index) -> str | None:
+    """Months, quarters or years, which may be dated by any of their days."""
+    if not is_dated(index) or len(index) < 2:
+        return None
+    days = np.median(np.diff(local_times(index)) / np.timedelta64(1, "D"))
+    return next((name for name, (least, most) in PERIODS.items() if least <= days <= most), None)
+
+
+def _inflation(indices: pd.DataFrame, console: Console) -> pd.DataFrame:
+    """A change needs the value of the period just before."""
+    if (period := period_of(indices.index)) is None:
+        raise InputError(
+            "--inflation needs monthly, quarterly or yearly dates, to know how many changes make a "
+            "year. For other data, --prices gives the change from row to row in percent."
+        )
+    require_prices(indices)
+    steps = np.diff(local_times(indices.index).to_period(period).asi8)
+    console.note(f"Inflation is {100 * IN_A_YEAR[period]} times the change of the logarithm.")
+    changes = 100 * IN_A_YEAR[period] * np.log(indices).diff().iloc[1:]
+    if (steps != 1).any():
+        warn(
+            f"The row for {describe_row(changes.index[steps != 1][0])} is not one period after "
+            f"the last ({counted(int((steps != 1).sum()), 'such row')}), so its inflation is "
+            "missing. Give one row for each period."
+        )
+        changes.loc[steps != 1] = np.nan
+    return changes
 
 
 def _between(frame: pd.DataFrame, start: str | None, end: str | None) -> pd.DataFrame:
@@ -123,6 +161,27 @@ def returns_apart(
     if found.isna().any(axis=None):
         console.note("Each column is fitted on the rows on which it has a price.")
     return {name: x.dropna() if x.notna().any() else x for name, x in found.items()}, failures
+
+
+def regression(
+    source: Source, arguments: Namespace, console: Console
+) -> tuple[dict[Any, pd.Series], dict[str, str], pd.DataFrame | None]:
+    """As `returns_apart`, and the regressors. With --prices, all returns span the same rows."""
+    frame, X = source
+    if X is None or not arguments.prices:
+        return *returns_apart(frame, arguments, console), X
+    if arguments.gaps != "missing":
+        closed = frame.index[frame.isna().all(axis=1) & frame.bfill().notna().any(axis=1)]
+        X = X.dropna().drop(closed, errors="ignore")
+        if dropped := frame.index.difference(X.index).tolist():
+            rows = listed([*map(describe_row, dropped)], 3)
+            console.note(f"Left out {counted(len(dropped), 'row')} with a price missing: {rows}.")
+        frame = frame.drop(dropped)
+    X = sv.log_returns(X, percent=True, gaps="missing")
+    unspanned = Namespace(**vars(arguments) | {"gaps": "missing"})
+    found, failures = returns_apart(frame, unspanned, console)
+    known = X.dropna().index
+    return {name: y.where(y.index.isin(known)) for name, y in found.items()}, failures, X
 
 
 def saved_path(path: Path) -> Path:

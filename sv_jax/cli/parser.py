@@ -29,8 +29,22 @@ COMMANDS = {
             "var fred-qd.csv --transform --column GDPC1 --column FEDFUNDS --lags 4 --model svo",
         ],
     ),
+    "tvp": (
+        "fit a regression whose coefficients drift, to one column or to each of many",
+        [
+            "tvp macro.csv --column CPI --inflation --mean ar1 --exogenous UNRATE --out phillips",
+            "tvp shares.csv --prices --mean constant --exogenous market --out betas",
+        ],
+    ),
+    "ucsv": (
+        "fit a trend in noise, such as trend inflation, to one column or to each of many",
+        [
+            "ucsv macro.csv --column CPI --inflation --steps 8 --out trend",
+            "ucsv countries.csv --inflation --model svo --checkpoint progress --out trends",
+        ],
+    ),
     "forecast": (
-        "forecast from a saved fit: returns and their risk, or the series of a VAR",
+        "forecast from a saved fit: returns and their risk, or the series of any other model",
         [
             "forecast usd/fit.nc --steps 10 --level 0.99 --json",
             "forecast macro --steps 8 --given rate-path.csv --out scenario",
@@ -41,6 +55,7 @@ COMMANDS = {
         [
             "rolling prices.csv --column USD --prices --window 1000 --refit-every 50",
             "rolling macro.csv --lags 4 --window 120 --expanding --refit-every 8",
+            "rolling macro.csv --family ucsv --column CPI --inflation --window 120 --expanding",
         ],
     ),
     "resume": ("add draws to a saved or interrupted fit", ["resume usd/fit.nc --draws 2000"]),
@@ -85,6 +100,8 @@ def make_parser() -> ArgumentParser:
     _fit(command("fit", "FILE "))
     _factor(command("factor", "FILE --factors K "))
     _var(command("var", "FILE --lags P "))
+    _drifting(command("tvp", "FILE "), regression=True)
+    _drifting(command("ucsv", "FILE "), regression=False)
     _forecast(command("forecast", "SAVED "))
     _rolling(command("rolling", "FILE --window N "))
     _resume(command("resume", "SAVED (--draws N | --ess N) "))
@@ -97,12 +114,7 @@ def _fit(parser: ArgumentParser) -> None:
     flags.model(parser)
     flags.forecasting(parser, "none for one column, 1 for many")
     flags.sampling(parser)
-    parser.add_argument(
-        "--checkpoint",
-        type=Path,
-        metavar="DIR",
-        help="for many columns: keep finished ones here, and skip them when run again",
-    )
+    flags.checkpoint(parser)
     flags.output(parser)
     flags.reading(parser)
 
@@ -134,8 +146,22 @@ def _var(parser: ArgumentParser) -> None:
     flags.reading(parser)
 
 
+def _drifting(parser: ArgumentParser, *, regression: bool) -> None:
+    flags.data(parser, demean=False, inflation=True)
+    add = flags.model(parser, factor=True, mean=False)
+    if regression:
+        flags.means(add)
+        flags.exogenous(add)
+    flags.forecasting(parser, "none")
+    flags.sampling(parser, sampler=False)
+    flags.checkpoint(parser)
+    flags.output(parser)
+    flags.reading(parser)
+    parser.set_defaults(family="tvp" if regression else "ucsv", demean=False, given=None)
+
+
 def _rolling(parser: ArgumentParser) -> None:
-    flags.data(parser)
+    flags.data(parser, inflation=True)
     count = {"type": flags.whole(1), "metavar": "N"}
     add: Any = parser.add_argument_group("backtest").add_argument
     add("--window", required=True, help="observations in a window", **count)
@@ -145,6 +171,7 @@ def _rolling(parser: ArgumentParser) -> None:
     flags.level(add)
     add = flags.model(parser)
     add("--factors", type=flags.whole(0), metavar="K", help="use the factor model, on many columns")
+    add("--family", type=str.lower, choices=("tvp", "ucsv"), help="use the model of that command")
     add = parser.add_argument_group("a VAR, in whose errors --factors puts factors").add_argument
     add("--lags", type=flags.whole(1), metavar="P", help="use a VAR with so many lags")
     flags.var(add)
@@ -160,7 +187,7 @@ def _saved(parser: ArgumentParser) -> None:
 def _forecast(parser: ArgumentParser) -> None:
     _saved(parser)
     flags.forecasting(parser, "1, or as far as --given")
-    add = parser.add_argument_group("of a VAR").add_argument
+    add = parser.add_argument_group("of a VAR, or of a fit with regressors").add_argument
     flags.given(add)
     add("--future", metavar="FILE", help="the coming values of its regressors, if it has any")
     add("--transform", action="store_true", help="apply the codes of the --future file")

@@ -23,6 +23,10 @@ from sv_jax.data.tables import by_time
 from sv_jax.errors import InputError, warn
 from sv_jax.families.protocol import MOST_DRAWN, Outputs
 from sv_jax.families.result import family_of
+from sv_jax.families.tvp import structure
+from sv_jax.families.tvp.report import by_coefficient
+
+PRINTED = {"structure"}  # of a family's own tables, those that its printed fit shows
 
 
 @dataclass
@@ -89,16 +93,12 @@ def of_fit(fit: Any, folder: Folder, figure: str = "fit") -> Report:
     _outliers([fit], folder)
     outputs = family_of(fit).outputs.of_fit(fit)
     figures = {figure if name == "fit" else name: draw for name, draw in outputs.figures.items()}
-    _write(folder, outputs._replace(figures=figures))
-    return Report(str(fit), tables)
+    written = _write(folder, outputs._replace(figures=figures))
+    return Report(str(fit), tables | {name: written[name] for name in written.keys() & PRINTED})
 
 
 def of_batch(
-    batch: sv.Batch,
-    failures: dict[str, str],
-    places: dict[str, str],
-    folder: Folder,
-    arguments: Namespace,
+    batch: sv.Batch, failures: dict[str, str], places: dict[str, str], folder: Folder
 ) -> Report:
     """`places` has each column's folder, and `failures` those that never reached the batch."""
     failures = failures | {str(name): why for name, why in batch.failures.items()}
@@ -115,25 +115,54 @@ def of_batch(
     tables = _written(folder, series=series)
     if not batch:
         raise InputError(f"No column could be fitted. {next(iter(failures.values()))}")
-    options = passed(arguments, "steps", "cumulative", "seed")
-    risk = batch.risk(levels=levels(arguments), **options)
-    tables |= _written(folder, summary=batch.summary(), risk=risk)
+    tables |= _written(folder, summary=batch.summary())
     folder.table("volatility", by_time(batch.volatility()))
     _outliers(batch.values(), folder)
     if len(batch) <= MOST_DRAWN:
         for name, fit in batch.items():
             folder.figure(f"{places[str(name)]}/fit", fit.plot)
     outcomes: dict[Any, Any] = {**batch, **failures}
-    return Report(f"{sv.Batch(outcomes)}\n\nRisk:\n{_shown(risk)}", tables)
+    report, first = Report(str(sv.Batch(outcomes)), tables), next(iter(batch.values()))
+    if isinstance(first, sv.UCSVFit):
+        folder.table("trend", by_time(batch.trend()))
+        folder.table("filtered-trend", by_time(batch.trend(filtered=True)))
+    if isinstance(first, sv.TVPFit):
+        folder.table("coefficients", by_coefficient(batch.coefficients()))
+        tables = _written(folder, structure=batch.structure())
+        report += Report(structure.text(tables["structure"]), tables)
+    return report
+
+
+def of_risk(batch: sv.Batch, folder: Folder, arguments: Namespace) -> Report:
+    options = passed(arguments, "steps", "cumulative", "seed")
+    risk = batch.risk(levels=levels(arguments), **options)
+    return Report(f"Risk:\n{_shown(risk)}", _written(folder, risk=risk))
+
+
+def of_forecasts(
+    batch: sv.Batch, folder: Folder, arguments: Namespace, options: dict[Any, dict[str, Any]]
+) -> Report:
+    """One table for all of a batch's fits, each with its own `options`."""
+    parts = {
+        name: _forecast(fit, arguments, options[name]).tables["forecast"]()
+        for name, fit in batch.items()
+    }
+    tables = _written(folder, forecast=pd.concat(parts, names=["series"]))
+    title = "Forecasts" + " of the summed values" * arguments.cumulative
+    return Report(f"{title}:\n{_shown(tables['forecast'])}", tables)
+
+
+def _forecast(result: Any, arguments: Namespace, options: dict[str, Any]) -> Outputs:
+    forecast = result.forecast(**passed(arguments, "steps", "seed") | options)
+    chosen = np.array(levels(arguments))
+    return family_of(result).outputs.of_forecast(forecast, chosen, arguments.cumulative)
 
 
 def of_forecast(result: Any, folder: Folder, arguments: Namespace, **options: Any) -> Report:
-    forecast = result.forecast(**passed(arguments, "steps", "seed") | options)
-    summed = arguments.cumulative
-    outputs = family_of(result).outputs.of_forecast(forecast, np.array(levels(arguments)), summed)
-    table = _write(folder, outputs)["forecast"]
+    table = _write(folder, _forecast(result, arguments, options))["forecast"]
     title = "Conditional forecast" if "given" in options else "Forecast"
-    title += f" of the summed {'values' if isinstance(result, sv.VARFit) else 'returns'}" * summed
+    values = "returns" if family_of(result).kind in ("fit", "factor_fit") else "values"
+    title += f" of the summed {values}" * arguments.cumulative
     return Report(f"{title}:\n{_shown(table)}", {"forecast": table})
 
 
@@ -148,8 +177,8 @@ def of_backtest(backtest: sv.Backtest, folder: Folder, chosen: list[float]) -> R
     return Report(f"Value at risk and log score over {origins} origins:\n{_shown(scores)}", tables)
 
 
-def of_var_backtest(backtest: sv.Backtest, folder: Folder, first: str) -> Report:
-    """The density is joint. The errors and the intervals are the `first` series'."""
+def of_errors(backtest: sv.Backtest, folder: Folder, series: pd.Index) -> Report:
+    """For values that are no returns. The errors and the intervals are the first series'."""
     table = backtest.table
     observed, horizons = table["observed"], table["horizon"]
     inside = observed.between(table["5%"], table["95%"]).astype(float).where(observed.notna())
@@ -163,7 +192,7 @@ def of_var_backtest(backtest: sv.Backtest, folder: Folder, first: str) -> Report
     folder.table("parameters", backtest.parameters)
     folder.figure("pit", backtest.plot_pit)
     return Report(
-        f"Over {table['origin'].nunique()} origins, the joint log score, and the errors and "
-        f"intervals of {listed([first])}:\n{_shown(tables['scores'])}",
+        f"Over {table['origin'].nunique()} origins, the {'joint ' * (len(series) > 1)}log score, "
+        f"and the errors and intervals of {listed([series[0]])}:\n{_shown(tables['scores'])}",
         tables,
     )

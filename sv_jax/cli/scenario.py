@@ -1,4 +1,4 @@
-"""What a VAR's forecast is told of the coming steps: conditions, and its regressors' values."""
+"""What a forecast is told of the coming steps: conditions, and its regressors' values."""
 
 from argparse import Namespace
 from typing import Any
@@ -8,14 +8,14 @@ import pandas as pd
 
 import sv_jax as sv
 from sv_jax.cli.console import Console
-from sv_jax.cli.inputs import passed
+from sv_jax.cli.inputs import passed, period_of
 from sv_jax.data.calendar import future_dates, require_after
 from sv_jax.data.files.report import counted, listed, quoted
 from sv_jax.data.files.spellings import folded
 from sv_jax.data.tables import describe_row, is_dated, local_times
 from sv_jax.errors import InputError
+from sv_jax.families.series.data import Observations
 
-PERIODS = {"M": (28, 33), "Q": (88, 94), "Y": (362, 368)}  # their lengths in days
 FURTHEST = 10_000  # steps of a daily or weekly calendar in which a date is looked for
 
 
@@ -28,7 +28,7 @@ def options(
 ) -> dict[str, Any]:
     """The keywords of `forecast`. `future` has the regressors' later rows, from `source`."""
     found, steps, past = {}, arguments.steps, series.index
-    daily = future is not None and len(future) > 0 and is_dated(past) and not _period(past)
+    daily = future is not None and len(future) > 0 and is_dated(past) and not period_of(past)
     calendar = future.index if future is not None and daily and is_dated(future.index) else None
     if arguments.given:
         given = _conditions(arguments, console, series.columns)
@@ -55,7 +55,12 @@ def options(
 
 def of_saved(arguments: Namespace, console: Console, data: Any) -> dict[str, Any]:
     """The same, for a saved fit's data."""
-    names, path = data.regressors.columns, arguments.future
+    if isinstance(data, Observations):
+        frame = pd.DataFrame(index=data.labels)
+        known = pd.DataFrame(data.regressors, data.labels, data.regressor_names)
+    else:
+        frame, known = data.frame, data.regressors
+    names, path = known.columns, arguments.future
     if len(names) and not path:
         raise InputError(
             f"The fit has the regressors {listed([*names])}. Give their coming values in "
@@ -68,8 +73,8 @@ def of_saved(arguments: Namespace, console: Console, data: Any) -> dict[str, Any
         table = _read(path, arguments, console, columns=[*names], transform=arguments.transform)
         if table.shape[1] != len(names):
             raise InputError(f"{path} must have one column for each of {listed([*names])}.")
-        future = _later(table.set_axis(names, axis=1), data.regressors, path)
-    return options(arguments, console, data.frame, future, path)
+        future = _later(table.set_axis(names, axis=1), known, path)
+    return options(arguments, console, frame, future, path)
 
 
 def _read(path: str, arguments: Namespace, console: Console, **options: Any) -> pd.DataFrame:
@@ -114,7 +119,7 @@ def _later(table: pd.DataFrame, known: pd.DataFrame, path: str) -> pd.DataFrame:
         if len(table) >= len(known):
             raise InputError(f"Without dates, {path} must hold only the rows after the data.")
         return table
-    period = _period(known.index)
+    period = period_of(known.index)
     mine, theirs = (_labels(x.index, period) for x in (table, known))
     shared = table[mine.isin(theirs)]
     fitted = known.iloc[theirs.get_indexer(mine[mine.isin(theirs)])].to_numpy()
@@ -128,14 +133,6 @@ def _later(table: pd.DataFrame, known: pd.DataFrame, path: str) -> pd.DataFrame:
     return table[mine > theirs[-1]]
 
 
-def _period(index: pd.Index) -> str | None:
-    """Months, quarters or years, which may be dated by any of their days."""
-    if not is_dated(index):
-        return None
-    days = np.median(np.diff(local_times(index)) / np.timedelta64(1, "D"))
-    return next((name for name, (least, most) in PERIODS.items() if least <= days <= most), None)
-
-
 def _labels(index: pd.Index, period: str | None) -> pd.Index:
     return local_times(index).to_period(period) if period else local_times(index)
 
@@ -146,7 +143,7 @@ def _steps(rows: pd.Index, past: pd.Index, path: str, calendar: pd.Index | None)
         return pd.RangeIndex(1, len(rows) + 1)
     if not is_dated(past):
         raise InputError(f"{path} has dates, and the data have none. Give a row for each step.")
-    period = _period(past)
+    period = period_of(past)
     dates, end = _labels(rows, period), _labels(past[-1:], period)
     require_after(end, dates, path)
     if period:

@@ -22,8 +22,12 @@ def refuse(arguments: Namespace, names: tuple[str, ...], why: str) -> None:
 
 
 def check(arguments: Namespace) -> None:
-    """Flags that a VAR needs, or has no use for."""
-    if arguments.lags is None:
+    """Flags that a VAR, or a backtest's other family, needs or has no use for."""
+    if family := getattr(arguments, "family", None):
+        foreign = {"lags", "factors", "sampler", *OF_A_VAR}
+        foreign = foreign - {"exogenous"} if family == "tvp" else foreign | {"mean"}
+        refuse(arguments, tuple(sorted(foreign)), f"is not for --family {family}")
+    elif arguments.lags is None:
         refuse(arguments, OF_A_VAR, "is for a VAR. Give --lags too")
     else:
         refuse(arguments, ("mean", "sampler"), "is not for a VAR, so leave it or --lags out")
