@@ -23,6 +23,7 @@ from sv_jax.models.blocks import as_floats, block
 from sv_jax.models.mean import design, parse_mean
 from sv_jax.models.record import Recorder
 from sv_jax.models.volatility import parameter, parameters, path_from
+from sv_jax.models.walk import Walk
 from sv_jax.priors.checks import Prior, is_traced, require_positive
 from sv_jax.priors.choices import Priors
 from sv_jax.priors.distributions import NormalGamma
@@ -115,26 +116,10 @@ def ucsv(
         )
     step_h = numpyro.deterministic("step_h", path_from(params, innovations))
     numpyro.deterministic("step_h_last", step_h[-1])
-    # The site holds the trend's values, which NUTS finds far easier than its steps.
-    steps = dist.Normal(0, jnp.exp(step_h / 2).at[0].set(START_SD)).to_event(1)
-    trend = jnp.asarray(numpyro.sample("trend", dist.TransformedDistribution(steps, _Summed())))
+    walk = Walk(jnp.exp(step_h).at[0].set(START_SD**2), jnp.full(n, jnp.nan) if y is None else y)
+    trend = jnp.asarray(numpyro.sample("trend", walk))
     numpyro.deterministic("trend_last", trend[-1])
     return _errors("y", trend, y, path_priors(both), model)
-
-
-class _Summed(dist.transforms.ParameterFreeTransform):
-    """From steps to a walk."""
-
-    domain = codomain = dist.constraints.real_vector
-
-    def __call__(self, x: Any) -> Array:
-        return jnp.cumsum(x, -1)
-
-    def _inverse(self, y: Any) -> Array:
-        return jnp.diff(y, prepend=0)
-
-    def log_abs_det_jacobian(self, x: Any, y: Any, intermediates: Any = None) -> Array:
-        return jnp.zeros(jnp.shape(x)[:-1])
 
 
 def _series(y: Any, n: int | None, X: Any = None) -> tuple[Any, int]:

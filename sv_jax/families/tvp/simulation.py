@@ -48,12 +48,15 @@ def simulate_tvp(
     """
     n, own = whole_number("n", n, 1), sum(parse_mean(mean))
     path = {"mu": mu, "phi": phi, "sigma": sigma, "initial_variance": initial_variance}
-    priors = TVPPriors(beta=beta, drift=drift, **given(Priors(**path, **errors)))
+    _check_law(model, errors)
+    priors = TVPPriors(beta=beta, drift=drift, **path, **errors)
     if X is None:
         rng = generator(seed_words(seed), Stream.ZOO_SERIES)
         table = pd.DataFrame(rng.normal(size=(n, max(np.size(beta) - own, 0))))
     elif len(table := tables.as_frame(tables.indicators_as_numbers(X), "X")) != n:
         raise InputError(f"X has {len(table)} rows, but n is {n}.")
+    elif table.isna().any(axis=None):
+        raise InputError("X has a missing value (NaN), so y cannot be simulated there. Fill it.")
     nameless = isinstance(table.columns, pd.RangeIndex)
     table.columns = [f"x{name + 1}" if nameless else str(name) for name in table.columns]
     regressors = table.to_numpy()
@@ -100,7 +103,7 @@ def simulate_ucsv(
     """
     if not (step_sd > 0 and noise_sd > 0):
         raise InputError(f"step_sd and noise_sd must be positive; got {step_sd} and {noise_sd}.")
-    named_model(model, WITHOUT_LEVERAGE)
+    _check_law(model, errors)
     sigmas = each_checked("sigma", sigma, 2, Priors)
     seeds = generator(seed_words(seed), Stream.ZOO_SERIES).integers(2**63, size=2)
     walk: dict[str, Any] = {"phi": 1.0, "initial_variance": 1e-12}
@@ -112,3 +115,12 @@ def simulate_ucsv(
     return pd.DataFrame(
         {"y": trend + noise["y"], "trend": trend, "h": noise["h"], "step_h": steps["h"]}
     )
+
+
+def _check_law(model: str, errors: dict[str, float]) -> None:
+    wanted = named_model(model, WITHOUT_LEVERAGE).law.guesses
+    if foreign := errors.keys() - wanted:
+        raise InputError(
+            f"The {model!r} model has no parameter {min(foreign)}. Drop it, or choose another "
+            f"model from {', '.join(map(repr, WITHOUT_LEVERAGE))}."
+        )
