@@ -17,7 +17,6 @@ from sv_jax.shapes import NumPyArray
 # The trapezoid rule over log tau, for t errors. Its relative error is below 1e-3.
 STEP = 1.1  # between nodes, in units of the integrand's width
 BELOW, ABOVE, MOST_ABOVE = 4, 9, 200  # nodes on each side of the typical tau
-FAR = 5.0  # a value beyond so many sds gets more nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +28,7 @@ class Blurred(Law):
 
     def parts(self, eps: NumPyArray) -> tuple[NumPyArray, NumPyArray, NumPyArray]:
         """The log chances, taus and sds of normal laws whose mixture is this one, as far as eps."""
-        log_chance, tau = _taus(self.errors, np.where(abs(eps) > FAR, eps**2, 0) / self.share)
+        log_chance, tau = _taus(self.errors, eps**2, self.share)
         return log_chance, tau, np.sqrt(1 - self.share + self.share * tau)
 
     def log_density(self, eps: NumPyArray) -> NumPyArray:
@@ -75,8 +74,8 @@ def summed(logs: NumPyArray) -> tuple[NumPyArray, NumPyArray]:
     return largest + np.log(total := terms.sum(0)), terms / total
 
 
-def _taus(law: Law, square: NumPyArray) -> tuple[NumPyArray, NumPyArray]:
-    """Log chances and values of tau, which reach far enough to explain errors with this square."""
+def _taus(law: Law, square: NumPyArray, share: NumPyArray) -> tuple[NumPyArray, NumPyArray]:
+    """Log chances and values of tau, which reach far enough to explain a value with this square."""
     match law:
         case Normal():
             return np.zeros((1, 1)), np.ones((1, 1))
@@ -86,8 +85,10 @@ def _taus(law: Law, square: NumPyArray) -> tuple[NumPyArray, NumPyArray]:
             return np.where(SIZES[:, None] == 1, *chances), SIZES[:, None] ** 2
         case StudentT(nu=nu):
             step = STEP / np.sqrt((nu + 1) / 2)
-            reach = np.log1p(square / (nu - 2)) + 10 / (nu - 1)  # a heavy tail needs more
-            above = min(ABOVE + int(np.max(reach / step)), MOST_ABOVE)
+            # Up to the tau at which the error explains it, unless the normal term does so better.
+            reach = np.minimum(np.log1p(square / (nu - 2) / share.clip(1e-100)), square / nu)
+            more = (reach + 10 / (nu - 1)) / step  # a heavy tail falls slowly from there
+            above = int(np.fmin(ABOVE + more, MOST_ABOVE).max())
             log_size = np.arange(-BELOW, above + 1)[:, None] * step
             size = np.exp(log_size)
             log_chance = -nu / 2 * (log_size + 1 / size - 1)

@@ -19,7 +19,7 @@ from sv_jax.results.mixture import Mixture
 from sv_jax.results.run import Arrays
 from sv_jax.shapes import NumPyArray
 
-PARTICLES = 20_000
+PARTICLES = 20_000  # or half as many, if each must sum over its tau
 GROUPS = 40  # posterior draws of the parameters, if any is free
 COMPONENTS = 1500  # of the mixture whose quantiles are taken
 WIDER = 3.0  # than their prior, the first log variances are drawn
@@ -64,9 +64,11 @@ def _start(
     """The prior at the first date, and a row of weights for each draw of the parameters."""
     flat = {name: x.ravel().astype(float) for name, x in draws.items() if "_last" not in name}
     groups = GROUPS if any(np.ptp(x) for x in flat.values()) else 1
-    chosen = np.linspace(0, draws["mu"].size - 1, groups).astype(int).repeat(PARTICLES // groups)
+    law = MODELS[model].law
+    each = PARTICLES // (1 + law.mixed) // groups
+    chosen = np.linspace(0, draws["mu"].size - 1, groups).astype(int).repeat(each)
     flat = {name: x[chosen] for name, x in flat.items()}
-    params, step = Params.of(MODELS[model].law, flat), step_params(flat)
+    params, step = Params.of(law, flat), step_params(flat)
     assert step is not None
     # The steps' log variance starts a date before the first step.
     before = step.first_variance if step.initial_variance is None else step.initial_variance
