@@ -172,7 +172,7 @@ def forecast(task: Task, saved: Any) -> reports.Report:
     data, is_var = family_of(saved).data, isinstance(saved, sv.VARFit)
     if not is_var:
         autoregression.refuse(arguments, ("given",), "is for a saved VAR")
-    if is_var or getattr(data, "regressor_names", ()):
+    if is_var or len(getattr(data, "regressor_names", ())) > 0:
         options = scenario.of_saved(arguments, task.console, data)
     else:
         autoregression.refuse(arguments, ("future",), "is for a saved VAR or fit with regressors")

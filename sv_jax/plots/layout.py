@@ -64,7 +64,7 @@ def overview_of_paths(paths: int, columns: int) -> tuple[Figure, list[Axes], lis
     """Panels through time, above so many columns of two. Beyond four, they stand side by side."""
     across = 1 if paths <= 4 else 2 if paths <= 12 else 4
     rows = -(-paths // across)
-    heights = [rows * (2.4 if across == 1 else 1.7), *[3.6] * bool(columns)]
+    heights = [1.8 * (rows + 1), *[3.6] * bool(columns)]
     size = max(10, 2.6 * columns, 4 * across), sum(heights)
     figure = plt.figure(figsize=size, layout="constrained")
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]

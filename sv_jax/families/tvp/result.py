@@ -121,7 +121,8 @@ class TVPFit(DriftFit):
         """
         draws, means = self._run.draws, self.coefficients([])["mean"]
         volatility = self._run.mean("volatility")[: len(means)]
-        errors = structure.standard_errors(*self._data.modelled, volatility, draws["drift"])
+        y, design = self._data.modelled
+        errors = structure.standard_errors(y, design, volatility, draws["drift"])
         return structure.table(draws, errors, means, self._fixed(), self._shrunk())
 
     def plot(self, parameters: Sequence[str] | None = None) -> plots.Figure:
