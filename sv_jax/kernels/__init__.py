@@ -3,6 +3,7 @@
 from sv_jax.kernels.factor.algorithms import factor_loadings, factor_sweep, latent_factors
 from sv_jax.kernels.series.algorithms import asis, auto, volatility
 from sv_jax.kernels.series.single_steps import awol_path, interweave, mixture_indicators
+from sv_jax.kernels.tvp.algorithms import tvp_sweep, ucsv_sweep
 from sv_jax.kernels.var.algorithms import var_sweep
 
 __all__ = [
@@ -14,6 +15,8 @@ __all__ = [
     "interweave",
     "latent_factors",
     "mixture_indicators",
+    "tvp_sweep",
+    "ucsv_sweep",
     "var_sweep",
     "volatility",
 ]

@@ -19,7 +19,7 @@ ByDate = Float[Array, "time coef"]
 
 
 class System(NamedTuple):
-    """`steps` may have one row for all dates. To `log_likelihood`, it and `start` may give many
+    """`steps` may have one row for all dates. To `log_likelihood`, the variances may give many
     values along a last axis. To `innovations`, `y` may.
     """
 

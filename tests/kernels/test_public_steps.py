@@ -187,6 +187,11 @@ def test_each_traces_in_float32_under_vmap_over_data_and_scan(name):
             kernel, data = sv.kernels.volatility("svtl"), [y]
         elif var:
             kernel, data, start = sv.kernels.var_sweep(y, model="svt", scales=1.0), [], {}
+        elif name == "tvp_sweep":
+            kernel = sv.kernels.tvp_sweep(y, np.tri(20, 2), model="svt", scales=(1.0, 1.0))
+            data, start = [], {}
+        elif name == "ucsv_sweep":
+            kernel, data, start = sv.kernels.ucsv_sweep(y, model="svo"), [], {}
         else:
             model = "svt" if factor else "svl"
             kernel, data = getattr(sv.kernels, name)(y, model=model), []

@@ -9,7 +9,7 @@ import numpyro.distributions as dist
 from sv_jax.errors import InputError
 from sv_jax.kernels.parameters import named_model, require_parameters, with_defaults
 from sv_jax.laws import WITHOUT_LEVERAGE
-from sv_jax.priors.checks import given
+from sv_jax.priors.checks import given, is_traced, require_positive
 from sv_jax.priors.choices import Priors
 from sv_jax.priors.distributions import NormalGamma
 from sv_jax.priors.drifting import KINDS, RANDOM_WALK, TrendPriors, TVPPriors, path_priors
@@ -23,6 +23,18 @@ class Scales(NamedTuple):
 
     y: Any
     X: Any
+
+    @classmethod
+    def given(cls, scales: Any, count: int) -> "Scales":
+        """A user's, for so many coefficients."""
+        shapes = [np.shape(x) for x in scales] if isinstance(scales, tuple | list) else None
+        if shapes not in ([(), ()], [(), (count,)]):
+            raise InputError(
+                f"scales must be a pair: a number for y, and {count} for the regressors."
+            )
+        y, X = (x if is_traced(x) else np.asarray(x, float) for x in scales)
+        require_positive("scales", y=y, X=X)
+        return cls(y, X + np.zeros(count))
 
     @property
     def coefficients(self) -> Any:

@@ -4,6 +4,8 @@ One pass of the filter takes the regressors, y and a simulated y as columns. Tha
 regression for the starts (de Jong 1991), and a draw of the paths (Durbin and Koopman 2002).
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -28,7 +30,7 @@ def draw(key: Key, position: Position, system: System, prior: Plain) -> Position
     fake_y = jnp.sum(fake * X, 1) + jnp.sqrt(noise) * normal[1:, 0]
     found = kalman.innovations(system._replace(y=jnp.column_stack([X, y, y - fake_y])))
     design = found.value[:, :-2]
-    products = jnp.sum((design * found.precision[:, None])[:, :, None] * found.value[:, None], 0)
+    products = (design * found.precision[:, None]).T @ found.value
     gram, right = products[:, :-2], products[:, -2]
     beta, scales = _starts(keys[1], gram, right, position.scales, prior)
     if isinstance(prior, Local):
@@ -40,14 +42,15 @@ def draw(key: Key, position: Position, system: System, prior: Plain) -> Position
 
 
 def _starts(
-    key: Key, gram: Matrix, right: Vector, scales: Scales, prior: Plain
+    key: Key, gram: Matrix, right: Vector, scales: Scales, prior: Any
 ) -> tuple[Vector, Scales]:
     def root_at(scales: Scales) -> Matrix:
         return root_and_inverse(gram + jnp.diag(jnp.exp(-prior.log_variances(scales))))[1]
 
     def jump(last: tuple[Scales, Matrix], key: Key) -> tuple[tuple[Scales, Matrix], None]:
-        (scales, root), entries = last, jumps.entries(key, last[0], prior)  # type: ignore[arg-type]
-        scales = scales._replace(local=jumps.all_out(gram, right, root.T @ root, entries, prior))  # type: ignore[arg-type]
+        scales, root = last
+        local = jumps.all_out(gram, right, root.T @ root, jumps.entries(key, scales, prior), prior)
+        scales = scales._replace(local=local)
         return (scales, root_at(scales)), None
 
     keys, root = jax.random.split(key, ROUNDS + 1), root_at(scales)

@@ -1,11 +1,12 @@
 """The sizes of the coefficients' steps, with their paths and starts integrated out.
 
 Under shrinkage, the posterior of a log size is a bump beside a long shelf, and two regressors may
-each stand in for the other. Warm-up learns a map of each log size onto a circle, on which it is
-close to uniform. A round scatters a few of them there in many lanes, which one pass of the filter
-weighs together, and draws among those lanes and the current one.
+each stand in for the other. So a round scatters a few sizes over their whole ranges, in many lanes
+that one pass of the filter weighs together, and draws among those lanes and the current one. What
+the steps take over, the noise must give up: each lane also shifts the whole of h.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,17 +15,20 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from sv_jax.kernels.parameters import ModelPriors
+from sv_jax.kernels.series.target import log_start
 from sv_jax.kernels.series.tuning import newest_weight
-from sv_jax.kernels.tvp.state import Data
+from sv_jax.kernels.tvp.circle import Circle
+from sv_jax.kernels.tvp.state import Data, Position
 from sv_jax.kernels.var.shrinkage import Gamma, Plain, Scales, metropolis
 from sv_jax.numerics import kalman
 from sv_jax.numerics.kalman import ByDate, System
 from sv_jax.numerics.logarithm import log
 from sv_jax.numerics.random import uniform
+from sv_jax.priors.ranges import Bounded
 from sv_jax.shapes import Key, Matrix, Scalar, Vector
 
 LANES, MOST_ROUNDS = 16, 6
-BINS, EVEN_SHARE = 64, 0.1
 LOCAL_SHARE, NARROWEST = 0.15, 0.01  # of rounds that stay within an arc, and its least length
 
 
@@ -35,38 +39,22 @@ class Sizes(NamedTuple):
     scales: Scales
 
 
-class Circle(NamedTuple):
-    """A logistic law takes a log size to (0, 1), and a histogram there evens it out."""
+class Scatter(NamedTuple):
+    """What warm-up learns. The running moments are of the sizes, and last of the mean of h."""
 
-    middle: Vector
-    width: Scalar
-    masses: Matrix
+    circle: Circle
+    mean: Vector
+    variance: Vector
+    with_level: Vector
     seen: Scalar
 
-    def squeezed(self, x: Vector) -> Vector:
-        return BINS * jax.nn.sigmoid((x - self.middle) / self.width)
-
     @property
-    def bins(self) -> Array:
-        return jnp.arange(BINS, dtype=self.masses.dtype)[:, None]
-
-    @property
-    def chances(self) -> Matrix:
-        return (1 - EVEN_SHARE) * self.masses + EVEN_SHARE / BINS
-
-    def place(self, x: Vector) -> Vector:
-        return jnp.sum(self.chances * jnp.clip(self.squeezed(x)[None] - self.bins, 0, 1), 0)
-
-    def at(self, places: Matrix) -> tuple[Matrix, Matrix]:
-        """The inverse of `place`, for lanes along a last axis, and the log of its slope."""
-        ends = kalman.walks(jnp.zeros_like(self.middle), self.chances)
-        passed = jnp.sum(ends[:-1, :, None] < places[None], 0, jnp.int32).T
-        chance, end = (
-            jnp.take_along_axis(x, passed, 0, mode="clip").T for x in (self.chances, ends)
-        )
-        below = passed.T + 1 - (end - places) / chance
-        low, high = log(below), log(BINS - below)
-        return self.middle[:, None] + self.width * (low - high), -log(chance) - low - high
+    def slopes(self) -> Vector:
+        """Of the mean of h on each size. Where chance could explain one, it is shrunk."""
+        squares = self.variance[:-1] * self.variance[-1]
+        explained = self.with_level**2 / squares
+        slopes = self.with_level / self.variance[:-1] * explained / (explained + 10 / self.seen)
+        return jnp.where(squares > 0, slopes, 0)
 
 
 @jax.tree_util.register_dataclass
@@ -81,59 +69,71 @@ class Drifts:
         squares = jnp.exp(2 * state.log_size)
         return squares[None], squares
 
-    def init(self, state: Sizes, data: Data) -> Circle | None:
+    def init(self, position: Position, data: Data) -> Scatter | None:
         if (prior := self.prior) is None:
             return None
-        middle = jnp.log(data.reach * data.series.length**-0.5).astype(state.log_size.dtype)
-        width = 2 + 0 * middle[0]
+        seen = _moments(position, data)
+        middle = jnp.log(data.reach * data.series.length**-0.5).astype(seen.dtype)
+        width = jnp.full((), 2, seen.dtype)
         if isinstance(prior, Gamma):
             width = jnp.maximum(width, 0.5 / prior.a)
         else:
             middle = jnp.minimum(middle, prior.log_variance / 2)
-        return Circle(
-            middle, width, jnp.full((BINS, len(middle)), 1 / BINS, middle.dtype), 0 * width
-        )
+        return Scatter(Circle.even(middle, width), seen, 0 * seen, 0 * middle, 0 * width)
 
-    def adapt(self, circle: Any, state: Sizes, info: Any, data: Data) -> Circle | None:
-        if circle is None:
+    def adapt(self, tuned: Any, position: Position, info: Any, data: Data) -> Scatter | None:
+        if tuned is None:
             return None
-        place = jnp.clip(circle.squeezed(state.log_size) - 0.5, 0, BINS - 1)
-        near = jnp.maximum(1 - jnp.abs(place[None] - circle.bins), 0)
-        masses = circle.masses + newest_weight(circle.seen + 30) * (near - circle.masses)
-        return circle._replace(masses=masses, seen=circle.seen + 1)
+        weight, off = newest_weight(tuned.seen + 30), _moments(position, data) - tuned.mean
+        seen = tuned.mean + off, off**2, off[:-1] * off[-1]
+        moments = (x + weight * (y - x) for x, y in zip(tuned[1:4], seen, strict=True))
+        circle = tuned.circle.toward(position.steps.log_size, weight)
+        return Scatter._make([circle, *moments, tuned.seen + 1])
 
     def step(
-        self, key: Key, state: Sizes, system: System, data: Data, circle: Any
-    ) -> tuple[Sizes, Any]:
+        self, key: Key, position: Position, system: System, data: Data, errors: Any, tuned: Any
+    ) -> tuple[Position, Any]:
         """`system` lacks what `variances` adds. Also gives the share of rounds that moved."""
         if self.prior is None:
-            return state, None
-        keys, (x, scales), size = jax.random.split(key, 3), state, len(state.log_size)
-        rounds, first = min(size, MOST_ROUNDS), jnp.arange(LANES) == 0
+            return position, None
+        keys, (old, scales), observed = (
+            jax.random.split(key, 3),
+            position.steps,
+            data.series.observed,
+        )
+        size, first, circle = len(old), jnp.arange(LANES) == 0, tuned.circle
+        rounds, log_level_prior = min(size, MOST_ROUNDS), _level_prior(position, data, errors)
+        moving = jnp.where(observed, jnp.exp(position.h) * position.weights(data), 0)[:, None]
+        resting = jnp.where(observed, data.floor, 1)[:, None]
+
+        def shifts(lanes: Matrix) -> Vector:
+            return jnp.sum(tuned.slopes[:, None] * (jnp.exp(lanes) - jnp.exp(old)[:, None]), 0)
 
         def one(x: Vector, row: tuple[Array, Matrix]) -> tuple[Vector, Array]:
             number, unit = row
-            chosen = (jnp.arange(size) % rounds == number) | (unit[1:, -1] < 1 / size)
+            chosen = ((jnp.arange(size) % rounds == number) | (unit[1:, -1] < 1 / size))[:, None]
             arc = NARROWEST ** jnp.maximum(1 - unit[0, 0] / LOCAL_SHARE, 0)
             offsets = arc * (unit[1:, :-1] - unit[1:, :1])
-            lanes, slopes = circle.at((circle.place(x)[:, None] + offsets) % 1)
-            lanes = jnp.where(chosen[:, None] & ~first[None], lanes, x[:, None])
-            squares = jnp.exp(2 * lanes)
-            many = system._replace(steps=squares[None], start=system.start[:, None] + squares)
-            weights = jnp.sum(
-                jnp.where(chosen[:, None], slopes + self._log_prior(lanes, state), 0), 0
-            )
-            weights += kalman.log_likelihood(many)
+            lanes, stretches = circle.at((circle.place(x)[:, None] + offsets) % 1)
+            lanes = jnp.where(chosen & ~first[None], lanes, x[:, None])
+            squares, shift = jnp.exp(2 * lanes), shifts(lanes)
+            noise, start = moving * jnp.exp(shift)[None] + resting, system.start[:, None] + squares
+            weights = kalman.log_likelihood(System(*system[:2], noise, squares[None], start))
+            priors = stretches + self._log_prior(lanes, position.steps)
+            weights += jnp.sum(jnp.where(chosen, priors, 0), 0) + log_level_prior(shift)
             gumbel = -log(-log(unit[0, 1:]))
             taken = jnp.argmax(jnp.where(jnp.isnan(weights), -jnp.inf, weights + gumbel))
             return lanes[:, taken], taken > 0
 
-        units = uniform(keys[0], (rounds, 1 + size, LANES + 1), x.dtype)
-        x, moved = lax.scan(one, x, (jnp.arange(rounds), units))
+        units = uniform(keys[0], (rounds, 1 + size, LANES + 1), old.dtype)
+        x, moved = lax.scan(one, old, (jnp.arange(rounds), units))
         if isinstance(prior := self.prior, Gamma):
-            held = scales._replace(local=scales.local + 2 * (x - state.log_size))
+            held = scales._replace(local=scales.local + 2 * (x - old))
             scales = _draw_scales(keys[1:], held, x, prior)
-        return Sizes(x, scales), moved.mean(dtype=x.dtype)
+        shift, params = shifts(x[:, None])[0], position.params
+        params = params._replace(mu=params.mu + shift * isinstance(errors.mu, Bounded))
+        position = position._replace(params=params, h=position.h + shift, steps=Sizes(x, scales))
+        return position, moved.mean(dtype=x.dtype)
 
     def _log_prior(self, lanes: Matrix, old: Sizes) -> Matrix:
         """Under shrinkage, each size's ratio to its own prior sd is held."""
@@ -144,13 +144,27 @@ class Drifts:
         return lanes - jnp.exp(2 * lanes - prior.log_variance[:, None]) / 2
 
 
+def _moments(position: Position, data: Data) -> Vector:
+    level = jnp.mean(position.h, where=data.series.observed)
+    return jnp.append(jnp.exp(position.steps.log_size), level)
+
+
+def _level_prior(position: Position, data: Data, errors: ModelPriors) -> Callable[[Vector], Vector]:
+    """Of shifts of the whole path, which take mu along unless it is fixed."""
+    params, h = position[:2]
+    if isinstance(errors.mu, Bounded):
+        return lambda shift: errors.mu.log_prob(params.mu + shift)
+    steps, rate = data.series.length - 1, (1 - params.phi) / params.sigma
+    total = jnp.sum(params.innovations(h), where=jnp.arange(h.size) < steps)
+    return lambda x: log_start(params, h[0] + x) - rate * x * (total + steps * rate * x / 2)
+
+
 def _draw_scales(keys: Key, scales: Scales, log_size: Vector, prior: Gamma) -> Scales:
     def of_local(x: Vector) -> Vector:
         return prior.log_local(x - scales.shared) - (x + jnp.exp(2 * log_size - x)) / 2
 
     def of_shared(x: Vector) -> Vector:
-        terms = prior.log_local(local - x).reshape(len(x), -1)
-        return prior.log_shared(x) + terms.sum(1)
+        return prior.log_shared(x) + prior.log_local(local - x).reshape(len(x), -1).sum(1)
 
     local = metropolis(keys[0], of_local, scales.local, prior.a + 0 * log_size)
     information = prior.c + prior.a * (local.size / scales.shared.size) + 0 * scales.shared

@@ -36,14 +36,14 @@ def init(position: Position, data: Data, priors: DriftPriors) -> Parts:
     params, h = position[:2]
     noise = tuning.init(params._replace(law=NORMAL), h, priors.errors._replace(law=NORMAL))
     law = tuning.init(params, h, priors.errors) if params.law.mixed else None
-    return Parts(noise, priors.steps.init(position.steps, data), law)
+    return Parts(noise, priors.steps.init(position, data), law)
 
 
 def adapt(tuned: Parts, position: Position, info: Parts, data: Data, priors: DriftPriors) -> Parts:
     params, h = position[:2]
     normal = params._replace(law=NORMAL), h, info.noise, priors.errors._replace(law=NORMAL)
     law = tuned.law and collapsed.adapt(tuned.law, params, h, info.law, priors.errors)
-    steps = priors.steps.adapt(tuned.steps, position.steps, info.steps, data)
+    steps = priors.steps.adapt(tuned.steps, position, info.steps, data)
     return Parts(collapsed.adapt(tuned.noise, *normal), steps, law)
 
 
@@ -75,14 +75,12 @@ def step(
         keys[1], params, position.h, role, data, errors, tuned.noise
     )
     position = position._replace(params=params._replace(law=position.params.law), h=h)
-    steps, of_steps = priors.steps.step(
-        keys[2], position.steps, system(*split, None), data, tuned.steps
+    position, of_steps = priors.steps.step(
+        keys[2], position, system(*split, None), data, errors, tuned.steps
     )
     zero = jnp.zeros_like(position.beta)
-    position = coefficients.draw(
-        keys[3], position._replace(steps=steps), system(zero, zero, steps), priors.beta
-    )
-    position = _draw_zeros(keys[4], position, data.scale * jnp.sqrt(noise_at(h)), data)
+    position = coefficients.draw(keys[3], position, system(zero, zero, position.steps), priors.beta)
+    position = _draw_zeros(keys[4], position, data.scale * jnp.sqrt(noise_at(position.h)), data)
     if tuned.law is None:
         return position, Parts(of_noise, of_steps, None)
     position, of_law = _draw_law(keys[5], position, data, priors, tuned.law)

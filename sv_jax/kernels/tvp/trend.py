@@ -1,7 +1,7 @@
 """The steps of a trend, whose log variance is a path of its own."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,7 @@ from sv_jax.kernels.parameters import ModelPriors, Params
 from sv_jax.kernels.series import tuning
 from sv_jax.kernels.series.tuning import Info, Tuning
 from sv_jax.kernels.tvp import collapsed
-from sv_jax.kernels.tvp.state import Data
+from sv_jax.kernels.tvp.state import Data, Position
 from sv_jax.numerics.kalman import ByDate, Scores, System
 from sv_jax.numerics.random import normal_like
 from sv_jax.numerics.tridiagonal import following, previous
@@ -37,16 +37,17 @@ class Trend:
         steps = jnp.where(jnp.arange(state.h.size) < data.series.length - 1, jnp.exp(state.h), 0)
         return previous(steps / data.scale**2)[:, None], jnp.zeros(1, steps.dtype)
 
-    def init(self, state: Walk, data: Data) -> Tuning:
-        return tuning.init(state.params, state.h, self.priors)
+    def init(self, position: Position, data: Data) -> Tuning:
+        return tuning.init(position.steps.params, position.steps.h, self.priors)
 
-    def adapt(self, tuned: Tuning, state: Walk, info: Info, data: Data) -> Tuning:
-        return collapsed.adapt(tuned, state.params, state.h, info, self.priors)
+    def adapt(self, tuned: Tuning, position: Position, info: Info, data: Data) -> Tuning:
+        return collapsed.adapt(tuned, position.steps.params, position.steps.h, info, self.priors)
 
     def step(
-        self, key: Key, state: Walk, system: System, data: Data, tuned: Tuning
-    ) -> tuple[Walk, Info]:
+        self, key: Key, position: Position, system: System, data: Data, errors: Any, tuned: Tuning
+    ) -> tuple[Position, Info]:
         """`system` lacks what `variances` adds."""
+        state = position.steps
 
         def system_at(h: Path) -> System:
             return system._replace(steps=self.variances(state._replace(h=h), data)[0])
@@ -61,4 +62,4 @@ class Trend:
         share = (1 if variance is None else variance / params.first_variance) + 0 * h[0]
         before = params.mu + params.phi * share * (h[0] - params.mu)
         before += params.sigma * jnp.sqrt(share) * normal_like(keys[1], share)
-        return Walk(params, h, before), info
+        return position._replace(steps=Walk(params, h, before)), info
