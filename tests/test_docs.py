@@ -55,11 +55,8 @@ CHECKS = {
 
 
 def case(page):
-    slow = page.name in (
-        "models.md",
-        "var.md",
-        "zoo.md",
-    )  # each of their examples compiles a new model
+    # Each of their examples compiles a new model.
+    slow = page.name in ("models.md", "tvp.md", "var.md", "zoo.md")
     return pytest.param(page, id=page.name, marks=[pytest.mark.slow] * slow)
 
 

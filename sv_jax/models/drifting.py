@@ -52,7 +52,7 @@ def tvp(
         n: The length to simulate, if neither `y` nor `X` gives it.
         scales: What standardises the data for a `NormalGamma`, in place of their sds: a number for
             y, and one for each coefficient's regressor. The data may then be traced. In a
-            simulation the default is 1.
+            simulation the default is 1, so give the data's to simulate from their posterior.
     """
     constant, lags = parse_mean(mean)
     y, length = _series(y, n, X)
@@ -110,10 +110,8 @@ def ucsv(
     params = parameters("step_", resolve(path_priors(both, "step_"), "sv"))
     innovations = numpyro.sample("step_innovations", dist.Normal().expand((n,)).to_event(1))
     if params.initial_variance is not None:  # this path starts at h_0, and not a step after it
-        innovations = jnp.asarray(innovations)
-        innovations = innovations.at[0].mul(
-            jnp.sqrt(params.initial_variance / params.first_variance)
-        )
+        ratio = jnp.sqrt(params.initial_variance / params.first_variance)
+        innovations = jnp.asarray(innovations).at[0].mul(ratio)
     step_h = numpyro.deterministic("step_h", path_from(params, innovations))
     numpyro.deterministic("step_h_last", step_h[-1])
     walk = Walk(jnp.exp(step_h).at[0].set(START_SD**2), jnp.full(n, jnp.nan) if y is None else y)

@@ -58,9 +58,11 @@ def simulate_tvp(
     elif table.isna().any(axis=None):
         raise InputError("X has a missing value (NaN), so y cannot be simulated there. Fill it.")
     nameless = isinstance(table.columns, pd.RangeIndex)
-    table.columns = [f"x{name + 1}" if nameless else str(name) for name in table.columns]
+    labels = tuple(f"x{name + 1}" if nameless else str(name) for name in table.columns)
     regressors = table.to_numpy()
-    names = Observations(np.empty(n), table.index, None, mean, regressors, (*table,)).coefficients
+    names = Observations(np.empty(n), table.index, None, mean, regressors, labels).coefficients
+    if len(set(names)) < len(names):
+        raise InputError(f"The coefficients {', '.join(names)} repeat a name. Rename X's column.")
     values = given(with_tvp_defaults(priors, model, len(names)))
     if free := [name for name, x in values.items() if not isinstance(x, float | np.ndarray)]:
         raise InputError(f"Simulating the {model!r} model needs a number for {free[0]}.")
@@ -69,7 +71,7 @@ def simulate_tvp(
     if not np.isfinite(drawn["y"]).all():
         raise InputError("The simulated series overflows: the lags' coefficients grew explosive.")
     columns = {("y", ""): drawn["y"], ("h", ""): drawn["h"]}
-    columns |= {("X", name): x for name, x in zip(table, regressors.T, strict=True)}
+    columns |= {("X", name): x for name, x in zip(labels, regressors.T, strict=True)}
     columns |= {("coefficients", j): x for j, x in zip(names, drawn["coefficients"], strict=True)}
     return pd.DataFrame(columns, table.index)
 

@@ -58,6 +58,7 @@ def test_only_the_trends_noise_takes_the_law():
         ({"rho": 0.5}, "rho"),
         ({"X": np.ones((4, 2))}, "4 rows"),
         ({"X": np.full((900, 2), np.nan)}, "missing"),
+        ({"X": pd.Series(np.ones(900), name="const"), "mean": "constant"}, "repeat"),
         ({"mean": "ar1", "beta": [0, 3]}, "explosive"),
     ],
 )
