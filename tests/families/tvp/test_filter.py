@@ -66,7 +66,7 @@ def test_at_fixed_variances_it_is_exact(mean, centre, rng):
 
 
 def test_a_missing_lag_and_the_forecast_after_it(rng):
-    """The value after a gap is not scored, and the coefficients stay uncertain in the forecast."""
+    """Each particle draws the missing value, and goes on from it."""
     values = variance(0.3) | {"beta_last": [0.5, 0.6], "drift": [0.3, 0.2]}
     data = observations([*PAST, 2.5, np.nan], "ar1")
     state = [*run(values, "sv", data)][-1][0]
@@ -80,6 +80,21 @@ def test_a_missing_lag_and_the_forecast_after_it(rng):
             cuts = forecast.quantiles(level, cumulative=cumulative).to_numpy()
             for below in futures < cuts:
                 assert_near(level, below, weights, 10_000)
+
+
+def test_futures_start_from_the_filters_whole_covariance():
+    """Only the coefficients' sum has been seen, so each is uncertain and the sum is not."""
+    values = variance(0.1) | {"beta_last": [0.5, 1e-6], "drift": [0.3, 3e-7]}
+    y, X = np.array([1.0, 2.0, 1.5, 1.2, 0.9, 1.4, np.nan]), np.full((10, 1), 1e6)
+    data = observations([*PAST, *y[:-1]], X=X[:-1])
+    draws = [*run(values, "sv", data)][-1][0].forecast(data, 1, X[:1], None, (0, 0)).draws
+    x, steps = np.tile([1, 1e6], (7, 1)), np.square(values["drift"])
+    exact = conditioned(x, y, np.array(values["beta_last"]), 0, steps, 0.01)
+    for found, law in (
+        (draws["y"], exact.value),
+        (draws["coefficients"].sel(coef="x0"), (exact.mean[1], exact.sd[1])),
+    ):
+        assert stats.kstest(found.values.ravel(), "norm", law).pvalue > 1e-5
 
 
 @pytest.mark.parametrize(("model", "free"), [("sv", False), ("svt", True), ("svo", False)])
