@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import sv_jax as sv
 from sv_jax.priors.text import prior_text
@@ -71,12 +72,33 @@ def test_a_factor_fit():
     assert fit.forecast(1).covariance().shape == (2, 8, 1, 3, 3)
 
 
+@pytest.mark.parametrize(
+    ("name", "path", "last"),
+    [("tvp_fit.nc", "coefficients", "beta_last"), ("ucsv_fit.nc", "trend", "trend_last")],
+)
+def test_a_fit_that_drifts(name, path, last):
+    fit, stored = sv.load(FOLDER / name), xr.load_dataset(FOLDER / name)[last].values
+    table = getattr(fit, path)()
+    assert (table.index[-1], fit.residuals().index[-1]) == (pd.Period("2009Q3"),) * 2
+    np.testing.assert_array_equal(fit.posterior[last], stored)
+    np.testing.assert_array_equal(fit.paths[path][:, -1, ..., -1], stored[:, -1])
+    np.testing.assert_allclose(table["mean"].iloc[-1], stored.mean((0, 1)))
+    if path == "trend":
+        assert (fit.priors.sigma, fit.step_priors.sigma) == (0.2, 0.3)
+    else:
+        assert fit.priors.drift == sv.NormalGamma(0.2)
+        assert fit.structure().index.tolist() == ["const", "lag1", "realgdp"]
+    forecast = fit.forecast(2, None if path == "trend" else [0.0, 1.0])
+    assert np.isfinite(forecast.draws["y"]).all()
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
-@pytest.mark.parametrize("name", ["fit.nc", "factor_fit.nc"])
+@pytest.mark.parametrize("name", ["fit.nc", "factor_fit.nc", "tvp_fit.nc", "ucsv_fit.nc"])
 def test_an_old_fit_resumes(name):
     fit = sv.load(FOLDER / name)
-    sigma = sv.resume(fit, 30).posterior["sigma"].values
-    np.testing.assert_array_equal(sigma[:, :8], fit.posterior["sigma"])
-    assert np.isfinite(sigma).all()
-    assert np.ptp(sigma[:, 8:], axis=1).any()
+    moving = "h_last" if name == "ucsv_fit.nc" else "sigma"
+    draws = sv.resume(fit, 30).posterior[moving].values
+    np.testing.assert_array_equal(draws[:, :8], fit.posterior[moving])
+    assert np.isfinite(draws).all()
+    assert np.ptp(draws[:, 8:], axis=1).any()
