@@ -21,11 +21,12 @@ from sv_jax.kernels.series.state import Position
 from sv_jax.laws.law import Law
 from sv_jax.numerics.compiler import compiler_options
 from sv_jax.numerics.mode import find_mode
+from sv_jax.numerics.precision import floats
 from sv_jax.numerics.tridiagonal import Factor
 from sv_jax.priors.choices import Priors
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.run import Arrays, Run, Settings
-from sv_jax.sampling.driver import floats, progress_bar
+from sv_jax.sampling.driver import progress_bar
 from sv_jax.sampling.settings import check_settings, padded_size
 from sv_jax.shapes import NumPyArray
 

@@ -30,9 +30,9 @@ def fit_tvp(
 ) -> TVPFit:
     """Draw from the exact posterior of a regression whose coefficients drift.
 
-    y[t] = x[t] b[t] + r[t], where r has stochastic volatility, and each coefficient is a random walk
-    from `beta` with steps of sd `drift`. By default each may turn out zero, constant or drifting.
-    The keywords from `draws` on are those of `sv.fit`.
+    y[t] = x[t] b[t] + r[t], where r has stochastic volatility, and each coefficient is a random
+    walk from `beta` with steps of sd `drift`. By default each may turn out zero, constant or
+    drifting. The keywords from `draws` on are those of `sv.fit`.
 
     Args:
         y: The series. NaN marks a gap.
@@ -71,8 +71,8 @@ def fit_ucsv(
 ) -> UCSVFit:
     """Draw from the exact posterior of a trend in noise (Stock and Watson 2007).
 
-    The trend is a random walk. Its steps and the noise each have stochastic volatility. The keywords
-    from `draws` on are those of `sv.fit`.
+    The trend is a random walk. Its steps and the noise each have stochastic volatility. The
+    keywords from `draws` on are those of `sv.fit`.
 
     Args:
         y: The series. NaN marks a gap. The default priors suit annual rates in percent.

@@ -175,7 +175,7 @@ class TVPFit(DriftFit):
         return [*self._of_errors(), "h_last", *OVER_COEFFICIENTS]
 
     def _dims(self, name: str) -> tuple[str, ...]:
-        own = *OVER_COEFFICIENTS, "resolution", "coefficients", "coefficients_squared"
+        own = *OVER_COEFFICIENTS, "coefficients", "coefficients_squared"
         return ("coef",) * (name in own)
 
     def _shrunk(self) -> set[str]:

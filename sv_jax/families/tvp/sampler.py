@@ -35,8 +35,6 @@ class DriftSampler:
         draw = named(position, problem)
         paths = {name: draw.pop(name) for name in LAST if name in draw}
         draw |= {LAST[name]: x[..., data.series.length - 1] for name, x in paths.items()}
-        if "drift" in draw:
-            draw["resolution"] = position.resolution * data.units
         logs = {name.removesuffix("h"): x for name, x in paths.items() if name.endswith("h")}
         summed = with_squares(paths | {f"{x}volatility": jnp.exp(h / 2) for x, h in logs.items()})
         sd = jnp.sqrt(jnp.exp(position.h) + data.floor * data.scale**2)

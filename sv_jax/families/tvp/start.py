@@ -13,7 +13,7 @@ from sv_jax.kernels.series.state import padded_series
 from sv_jax.kernels.tvp.problem import Problem
 from sv_jax.kernels.tvp.state import Position
 from sv_jax.kernels.tvp.trend import Trend
-from sv_jax.kernels.tvp.values import position_at
+from sv_jax.kernels.tvp.values import first_sizes, position_at
 from sv_jax.priors.drifting import KINDS
 from sv_jax.priors.ranges import bounded
 from sv_jax.results.run import Settings
@@ -58,14 +58,12 @@ def _values(given: Values, problem: Problem, chosen: Any, rng: np.random.Generat
         values |= _path(changes * np.sqrt(share), size, priors.steps.priors, given, "step_", rng)
         return values | {"trend": data.scale * y}
     beta = priors.beta.mean + (fitted - priors.beta.mean) * (priors.beta.log_variance > -np.inf)
-    drift = data.reach * length**-0.5 * np.exp(rng.normal(1, 1, len(beta)))
-    if (prior := priors.steps.prior) is not None and not hasattr(prior, "a"):
-        drift = np.minimum(drift, np.exp(prior.log_variance / 2))
-    drift = drift * data.units if prior is not None else chosen.drift + 0 * drift
-    return values | {
-        "beta": given.get("beta", beta * data.units),
-        "drift": given.get("drift", drift),
-    }
+    if (prior := priors.steps.prior) is None:
+        drift = np.broadcast_to(chosen.drift, beta.shape)
+    else:
+        drift = data.units * first_sizes(data, prior, np.exp(rng.normal(0.5, 0.7, len(beta))))
+    found = {"beta": beta * data.units, "drift": drift}
+    return values | {name: given.get(name, x) for name, x in found.items()}
 
 
 def _path(

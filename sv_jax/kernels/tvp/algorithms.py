@@ -110,8 +110,8 @@ def _sweep(
 
     def step(rng_key: Key, state: DriftState) -> tuple[DriftState, sweep.Parts]:
         old = position_at(state.position, problem, chosen, state.latent)
-        warming = state.steps < warmup
-        new, tunings, info = sweep.tuned_step(rng_key, old, state.tunings, *problem, warming)
+        inputs = old, state.tunings, problem.data, problem.priors, state.steps < warmup
+        new, tunings, info = sweep.tuned_step(rng_key, *inputs)
         return DriftState(named(new, problem), new, tunings, state.steps + 1), info
 
     return algorithm(init, step)

@@ -77,7 +77,7 @@ def with_tvp_defaults(priors: TVPPriors | None, model: str, coefficients: int) -
 
 def with_trend_defaults(priors: Any, step_priors: Any, model: str) -> TrendPriors:
     """A log variance is the default random walk, unless one of its own parameters has a prior."""
-    found = {}
+    found: dict[str, Any] = {}
     for prefix, chosen, law in (("", priors, model), ("step_", step_priors, "sv")):
         if not isinstance(chosen, Priors | None):
             raise InputError(f"{prefix}priors must be an sv.Priors; got {type(chosen).__name__}.")

@@ -37,8 +37,7 @@ def draw(key: Key, position: Position, system: System, prior: Plain) -> Position
         scales = draw_shared(keys[2], scales, beta, prior)
     left = found._replace(value=found.value[:, -1] - jnp.sum(design * beta[None], 1))
     paths = (prior.mean + beta)[None] + fake + kalman.smoothed(system, left)
-    resolution = lax.rsqrt(jnp.diag(gram))
-    return position._replace(beta=beta, scales=scales, coefficients=paths, resolution=resolution)
+    return position._replace(beta=beta, scales=scales, coefficients=paths)
 
 
 def _starts(

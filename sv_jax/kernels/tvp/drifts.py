@@ -30,6 +30,8 @@ from sv_jax.shapes import Key, Matrix, Scalar, Vector
 
 LANES, MOST_ROUNDS = 16, 6
 LOCAL_SHARE, NARROWEST = 0.15, 0.01  # of rounds that stay within an arc, and its least length
+RIDGE = 0.1
+PLAIN_SHARE = 0.1  # of sweeps that leave h alone, in case warm-up has misled
 
 
 class Sizes(NamedTuple):
@@ -50,11 +52,16 @@ class Scatter(NamedTuple):
 
     @property
     def slopes(self) -> Vector:
-        """Of the mean of h on each size. Where chance could explain one, it is shrunk."""
-        squares = self.variance[:-1] * self.variance[-1]
-        explained = self.with_level**2 / squares
-        slopes = self.with_level / self.variance[:-1] * explained / (explained + 10 / self.seen)
-        return jnp.where(squares > 0, slopes, 0)
+        """Of the mean of h on each size. One that chance could explain is shrunk.
+
+        So is that of a size that has hardly moved, which a steep slope would then hold still.
+        """
+        variance = (
+            self.variance[:-1] + (RIDGE * (self.mean[:-1] + jnp.exp(self.circle.middle))) ** 2
+        )
+        explained = self.with_level**2 / (variance * self.variance[-1])
+        slopes = self.with_level / variance * explained / (explained + 10 / self.seen)
+        return jnp.where(slopes < 0, slopes, 0)
 
 
 @jax.tree_util.register_dataclass
@@ -97,7 +104,7 @@ class Drifts:
         if self.prior is None:
             return position, None
         keys, (old, scales), observed = (
-            jax.random.split(key, 3),
+            jax.random.split(key, 4),
             position.steps,
             data.series.observed,
         )
@@ -106,8 +113,10 @@ class Drifts:
         moving = jnp.where(observed, jnp.exp(position.h) * position.weights(data), 0)[:, None]
         resting = jnp.where(observed, data.floor, 1)[:, None]
 
+        slopes = jnp.where(uniform(keys[3], (), old.dtype) < PLAIN_SHARE, 0, tuned.slopes)
+
         def shifts(lanes: Matrix) -> Vector:
-            return jnp.sum(tuned.slopes[:, None] * (jnp.exp(lanes) - jnp.exp(old)[:, None]), 0)
+            return jnp.sum(slopes[:, None] * (jnp.exp(lanes) - jnp.exp(old)[:, None]), 0)
 
         def one(x: Vector, row: tuple[Array, Matrix]) -> tuple[Vector, Array]:
             number, unit = row

@@ -17,7 +17,6 @@ from sv_jax.numerics.special import library
 from sv_jax.priors.checks import Prior
 from sv_jax.priors.distributions import NormalGamma
 from sv_jax.priors.drifting import TrendPriors, TVPPriors, path_priors
-from sv_jax.shapes import NumPyArray
 
 LEAST_SPREAD = 1e-4  # over the size of a constant regression's errors
 
@@ -41,10 +40,10 @@ def kernel_data(y: Any, design: Any, scales: Scales, size: int) -> Data:
     return Data(series._replace(X=X.T), scale, units, xp.where(spread > 0, spread, 1))
 
 
-def drift_priors(priors: TVPPriors | TrendPriors, model: str, units: NumPyArray) -> DriftPriors:
+def drift_priors(priors: TVPPriors | TrendPriors, model: str, units: Any) -> DriftPriors:
     errors = floats(resolve(path_priors(priors), model))
     if isinstance(priors, TrendPriors):
-        start = Plain(0 * units, 2 * library(units).log(START_SD / units))
+        start = Plain(0 * units, 2 * np.log(START_SD / units))
         return DriftPriors(
             errors, start, Trend(floats(resolve(path_priors(priors, "step_"), "sv")))
         )
@@ -53,8 +52,8 @@ def drift_priors(priors: TVPPriors | TrendPriors, model: str, units: NumPyArray)
     return DriftPriors(errors, _normal(priors.beta, units), steps)
 
 
-def _normal(prior: Prior, units: NumPyArray) -> Plain:
-    zeros = np.zeros(len(units))
+def _normal(prior: Prior, units: Any) -> Plain:
+    zeros: Any = np.zeros(len(units))
     if isinstance(prior, NormalGamma):
         return Gamma(zeros, zeros, zeros == 0, *np.array([prior.a, prior.c, prior.d], float))
     mean, sd = (prior, 0) if isinstance(prior, float | np.ndarray) else (0, prior.scale)

@@ -57,7 +57,6 @@ class Position(NamedTuple):
         scales: The variances that its prior learns.
         steps: What sets the variances of the coefficients' steps.
         coefficients: Their paths. No step reads the old ones.
-        resolution: The standard error of each `beta`, given the others.
     """
 
     params: Params
@@ -68,7 +67,6 @@ class Position(NamedTuple):
     scales: Scales
     steps: Any
     coefficients: ByDate
-    resolution: Vector
 
     def weights(self, data: Data) -> Path:
         """What multiplies exp(h) in the variance of the standardised noise."""

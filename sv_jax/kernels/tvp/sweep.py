@@ -58,7 +58,7 @@ def step(
 
     def system(start: Vector, variance: Vector, state: Any) -> System:
         """The coefficients start about `start`. Without a `state`, their steps are left out."""
-        steps, before = (None, 0) if state is None else priors.steps.variances(state, data)
+        steps, before = (0 * X[:1], 0) if state is None else priors.steps.variances(state, data)
         y = position.y / data.scale - jnp.sum(X * (priors.beta.mean + start)[None], 1)
         return System(y, X, noise_at(position.h), steps, variance + before)
 

@@ -57,7 +57,8 @@ class Trend:
 
         keys = jax.random.split(key)
         role = collapsed.Role(system_at, chosen, 1 / data.scale**2, data.series.length - 1, SPILL)
-        params, h, info = collapsed.draw_path(keys[0], *state[:2], role, data, self.priors, tuned)
+        inputs = state.params, state.h, role, data, self.priors, tuned
+        params, h, info = collapsed.draw_path(keys[0], *inputs)
         variance = params.initial_variance
         share = (1 if variance is None else variance / params.first_variance) + 0 * h[0]
         before = params.mu + params.phi * share * (h[0] - params.mu)

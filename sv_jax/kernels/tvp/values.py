@@ -11,7 +11,7 @@ from sv_jax.kernels.tvp.drifts import Sizes
 from sv_jax.kernels.tvp.problem import Problem
 from sv_jax.kernels.tvp.state import Data, DriftPriors, Position
 from sv_jax.kernels.tvp.trend import Trend, Walk
-from sv_jax.kernels.var.shrinkage import Scales
+from sv_jax.kernels.var.shrinkage import Local, Plain, Scales
 from sv_jax.numerics.special import library
 from sv_jax.priors.checks import Prior
 from sv_jax.priors.distributions import NormalGamma
@@ -35,6 +35,15 @@ def named(position: Position, problem: Problem) -> Values:
     return values | {"beta": beta, "drift": drift, "coefficients": paths}
 
 
+def first_sizes(data: Data, prior: Plain, factor: Any) -> Any:
+    """Drifts that together leave most of the errors to the noise."""
+    sizes, xp = (
+        factor * data.reach * (data.series.length * len(data.units)) ** -0.5,
+        library(data.units),
+    )
+    return sizes if isinstance(prior, Local) else xp.minimum(sizes, xp.exp(prior.log_variance / 2))
+
+
 def usual_values(data: Data, priors: DriftPriors, chosen: Any) -> Values:
     """A plain start, which needs no NumPy. `chosen` are the user's priors."""
     series, level = data.series, 2 * jnp.log(data.spread * data.scale)
@@ -45,7 +54,7 @@ def usual_values(data: Data, priors: DriftPriors, chosen: Any) -> Values:
     else:
         drift = chosen.drift
         if (prior := priors.steps.prior) is not None:
-            drift = data.units * jnp.minimum(data.reach / 10, jnp.exp(prior.log_variance / 2))
+            drift = data.units * first_sizes(data, prior, 1.0)
         values = {"beta": priors.beta.mean * data.units, "drift": drift + 0 * data.units}
     for prefix, own in paths.items():
         guess = guesses(type(own.law), [0.5] * len(GUESSES)) | {"mu": level}
@@ -80,7 +89,7 @@ def position_at(
     y = xp.where(series.observed & (series.y == 0), series.half_tick / 2, series.y)
     inverse_tau = xp.ones_like(h) if params.law.mixed else None
     blank = xp.zeros((len(h), len(beta)), h.dtype)
-    return Position(params, h, inverse_tau, y, beta, scales, steps, blank, xp.zeros_like(beta))
+    return Position(params, h, inverse_tau, y, beta, scales, steps, blank)
 
 
 def _params(values: Mapping[str, Any], prefix: str, priors: ModelPriors) -> Params:

@@ -173,7 +173,7 @@ def chains(case, starts, rng):
     tuned = sweep.init(position_at(usual, blank, chosen), *blank)
     if case.beta is not None and tuned.steps is not None:
         circle = tuned.steps.circle._replace(masses=rng.dirichlet(np.ones(64), 3).T)
-        moments = {"variance": np.ones(4), "with_level": np.array([-0.9, 0.4, -0.5]), "seen": 1e4}
+        moments = {"variance": np.ones(4), "with_level": np.array([-0.9, -0.4, -0.5]), "seen": 1e4}
         tuned = tuned._replace(steps=tuned.steps._replace(circle=circle, **moments))
 
     def learnt(values, name, scales):
