@@ -24,7 +24,7 @@ from sv_jax.models.mean import design, parse_mean
 from sv_jax.models.record import Recorder
 from sv_jax.models.volatility import parameter, parameters, path_from
 from sv_jax.models.walk import Walk
-from sv_jax.priors.checks import Prior, is_traced, require_positive
+from sv_jax.priors.checks import Prior, is_traced
 from sv_jax.priors.choices import Priors
 from sv_jax.priors.distributions import NormalGamma
 from sv_jax.priors.drifting import KINDS, TVPPriors, path_priors
@@ -72,7 +72,8 @@ def tvp(
         if is_traced((values, matrix)):
             raise InputError("Traced data cannot be standardised. Give scales=(y's, regressors').")
         scales = scales_of(np.asarray(values, float), np.asarray(matrix, float))
-    paths = _coefficients(priors, _units(scales, count), length if y is None else len(values))
+    units = Scales.given((1.0, 1.0) if scales is None else scales, count).coefficients
+    paths = _coefficients(priors, units, length if y is None else len(values))
     if y is not None or not lags:
         obs = None if y is None else values
         return _errors("y", jnp.sum(matrix.T * paths, 0), obs, path_priors(priors), model)
@@ -128,17 +129,6 @@ def _series(y: Any, n: int | None, X: Any = None) -> tuple[Any, int]:
     if len(lengths) != 1 or min(lengths) < 1:
         raise InputError(f"Give the data or n, and of one length; found lengths {sorted(lengths)}.")
     return y, lengths.pop()
-
-
-def _units(scales: Any, count: int) -> Array:
-    """Each coefficient's size in the data's units, when it is 1 on standardised data."""
-    scales = (1.0, 1.0) if scales is None else scales
-    shapes = [np.shape(x) for x in scales] if isinstance(scales, tuple | list) else None
-    if shapes not in ([(), ()], [(), (count,)]):
-        raise InputError(f"scales must be a pair: a number for y, and {count} for the regressors.")
-    scales = Scales(*(x if is_traced(x) else np.asarray(x, float) for x in scales))
-    require_positive("scales", **scales._asdict())
-    return jnp.broadcast_to(scales.coefficients, count)
 
 
 def _coefficients(priors: TVPPriors, units: Array, n: int) -> Matrix:

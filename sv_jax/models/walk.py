@@ -29,7 +29,7 @@ class Walk(dist.Distribution):
         super().__init__((), variances.shape, validate_args=False)
 
     @property
-    def support(self) -> Any:  # type: ignore[override]
+    def support(self) -> Any:
         return _Walks(self.variances, self.near)
 
     def sample(self, key: Key | None, sample_shape: tuple[int, ...] = ()) -> Array:
