@@ -125,7 +125,7 @@ class Family(ABC):
 
     def extended(self, y_new: Any, X: Any) -> Self:
         """With a user's new rows after the data."""
-        raise InputError("track needs a Fit of one series or a Track.")
+        raise InputError("track needs a Fit of one series, a TVPFit, a UCSVFit or a Track.")
 
     # The marginal likelihood
 
