@@ -89,7 +89,10 @@ def track(fit_or_track: BaseFit | Track, y_new: Any, X: Any = None, *, seed: Any
     """
     start, words = fit_or_track, seed_words(seed)
     if not isinstance(start, BaseFit | Track):
-        raise InputError(f"track needs a Fit of one series, a TVPFit, a UCSVFit or a Track; got {type(start).__name__}.")
+        raise InputError(
+            f"track needs a Fit of one series, a TVPFit, a UCSVFit or a Track; got "
+            f"{type(start).__name__}."
+        )
     before = family_of(start)
     family, first, steps = before.extended(y_new, X), len(before.data.labels), []
     state = start._filter if isinstance(start, Track) else before.filter(run_of(start), words)
