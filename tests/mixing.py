@@ -5,7 +5,7 @@ from scipy import stats
 
 from tests import geweke
 
-LETTERS = {"nu": "t", "outlier_rate": "o", "rho": "l"}
+LETTERS = {"nu": "t", "skew": "st", "outlier_rate": "o", "rho": "l"}
 SIZES = np.arange(1, 21)
 
 
@@ -14,11 +14,28 @@ def of_model(table, model):
     return {name: x for name, x in table.items() if LETTERS.get(name, "") in model}
 
 
+def scale(values):
+    """A t or a skew t has tau = scale / chi-square(nu). Time is added as a last axis."""
+    nu, skew = (np.asarray(values.get(name, 0.0))[..., None] for name in ("nu", "skew"))
+    mixing = stats.invgamma(nu / 2, scale=nu / 2)
+    return nu / (skew**2 * mixing.var() + mixing.mean()) if "skew" in values else nu - 2
+
+
+def shift(values, tau):
+    """The error's mean given tau, in JAX or NumPy. Time is the last axis, which the values lack."""
+    if "skew" not in values:
+        return 0 * tau
+    nu, skew = (x[..., None] if np.ndim(x) else x for x in (values["nu"], values["skew"]))
+    mean, variance = nu / (nu - 2), 2 * nu**2 / ((nu - 2) ** 2 * (nu - 4))
+    square = skew**2 * variance + mean
+    return skew * (tau * square - mean) / square**0.5
+
+
 def draw(values, shape, rng):
     """From the prior. Time is the last axis, which the values lack."""
     if "nu" in values:
         nu = np.asarray(values["nu"])[..., None]
-        return (nu - 2) / rng.chisquare(nu, shape)
+        return scale(values) / rng.chisquare(nu, shape)
     if "outlier_rate" in values:
         large = rng.uniform(size=shape) < np.asarray(values["outlier_rate"])[..., None]
         return np.where(large, rng.choice(SIZES[1:], shape), 1.0) ** 2
@@ -36,7 +53,7 @@ def normal_scores(values, tau, rng):
         place = np.where(size < 1.5, (1 - rate) * unit, 1 - rate + rate * (size - 2 + unit) / 19)
         return geweke.normal_scores(stats.uniform, place)
     nu = values["nu"][..., None]
-    return geweke.normal_scores(stats.chi2(nu), (nu - 2) / tau)
+    return geweke.normal_scores(stats.chi2(nu), scale(values) / tau)
 
 
 def grid(values):
@@ -46,7 +63,7 @@ def grid(values):
     if "nu" not in values:
         return np.ones(1), np.ones(1)
     nu, tau = values["nu"], np.geomspace(0.02, 5000, 60)
-    weight = tau * stats.invgamma(nu / 2, scale=(nu - 2) / 2).pdf(tau)
+    weight = tau * stats.invgamma(nu / 2, scale=scale(values) / 2).pdf(tau)
     return tau, weight / weight.sum()
 
 

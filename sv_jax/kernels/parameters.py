@@ -1,5 +1,6 @@
 """The parameters of one path and its errors, and their priors in the same form."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from sv_jax.errors import InputError
 from sv_jax.laws import MODELS, Model
 from sv_jax.laws.law import NORMAL, Law, OfShock
 from sv_jax.numerics.tridiagonal import following
-from sv_jax.priors.checks import Prior, given
+from sv_jax.priors.checks import Prior, checked, given
 from sv_jax.priors.choices import Priors
 from sv_jax.priors.distributions import scaled_beta
 from sv_jax.priors.ranges import Bounded, bounded
@@ -122,6 +123,14 @@ def require_parameters(
         )
 
 
+def require_floors(chosen: Mapping[str, Prior], model: str) -> None:
+    """Refuse a prior that reaches where this model's law has no variance."""
+    for name, least in MODELS[model].law.floors.items():
+        if name in chosen:
+            example = f"dist.Uniform({least:g}, 50), or the default"
+            checked(f"{name} of {model!r}", chosen[name], least, math.inf, example, axes=2)
+
+
 def with_defaults(priors: Priors | None, model: str, coefficients: int) -> Priors:
     """The priors that a model uses: those given, and the defaults for its other parameters."""
     parts = named_model(model)
@@ -139,6 +148,7 @@ def with_defaults(priors: Priors | None, model: str, coefficients: int) -> Prior
     if coefficients:
         defaults["beta"] = dist.Normal(0.0, 10_000.0)
     require_parameters(chosen.keys() - {"initial_variance"}, defaults, model, MODELS)
+    require_floors(chosen, model)
     beta = chosen.get("beta", 0)
     shape = beta.shape() if isinstance(beta, dist.Distribution) else np.shape(beta)
     if shape not in ((), (coefficients,)):

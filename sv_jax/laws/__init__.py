@@ -11,6 +11,7 @@ LAWS = {
     "": ("law", "Normal", ""),
     "t": ("student", "StudentT", "t errors"),
     "o": ("outliers", "Outliers", "outliers"),
+    "st": ("skew_t", "SkewT", "skew t errors"),
 }
 
 
@@ -33,7 +34,7 @@ class Model(NamedTuple):
 # stochvol's four come first, in its order.
 MODELS = {
     f"sv{letters}{'l' * leverage}": Model(letters, leverage)
-    for group in (list(LAWS)[:2], list(LAWS)[2:])
+    for group in (list(LAWS)[:2], *([x] for x in list(LAWS)[2:]))
     for leverage in (False, True)
     for letters in group
 }

@@ -1,13 +1,13 @@
 """What an error law tells everything else. The answers here are those of normal errors.
 
-An error is eps = r exp(-h/2) = sqrt(tau) z, where z is standard normal and tau is one latent
-number a date. Leverage ties z to the next step of h, and so is written once for all laws.
+An error is eps = r exp(-h/2) = shift(tau) + sqrt(tau) z, where z is standard normal and tau is one
+latent number a date. Leverage ties z to the next step of h, and so is written once for all laws.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,18 +22,30 @@ LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 OfShock = Callable[[Any], Any]  # a log weight, as a function of z
 
 
+class Normals(NamedTuple):
+    """Laws as weighted sums of normal ones, which lie along the first axis."""
+
+    shift: NumPyArray
+    spread: NumPyArray
+    weight: NumPyArray
+
+
 @dataclass(frozen=True)
 class Law:
     """A pytree whose fields are the law's parameters: as values, as draws, or as their priors.
 
     Attributes:
         guesses: For each parameter, the range from which chains start.
+        floors: For any parameter that needs it, a lower bound above that of its usual range.
+        skewed: Whether tau moves the error's mean, by `shift`.
         mixed: Whether tau varies. A chain then keeps it as w, in a form for which 0 is typical.
         scored: Whether w is close to standard normal whatever the rest is. The path then moves with
             w held, and NUTS samples it. Any other w is summed out, and then drawn exactly.
     """
 
     guesses: ClassVar[dict[str, tuple[float, float]]] = {}
+    floors: ClassVar[dict[str, float]] = {}
+    skewed: ClassVar[bool] = False
     mixed: ClassVar[bool] = False
     scored: ClassVar[bool] = False
 
@@ -52,6 +64,14 @@ class Law:
         """Of eps, relative to the law that `standard` gives."""
         return 1.0
 
+    def shift(self, tau: Any) -> Any:
+        """The mean of eps given tau."""
+        return 0.0
+
+    def shock_given(self, eps: Any, inverse_tau: Any) -> Any:
+        """z."""
+        return (eps - self.shift(1 / inverse_tau)) * inverse_tau**0.5
+
     def log_kernel(self, eps: Any, w: Any = None) -> Any:
         """The part of log p(eps, w) that eps enters. A w of None is integrated out."""
         return -(eps**2) / 2
@@ -64,20 +84,34 @@ class Law:
 
     def log_average(self, log_weight: OfShock, eps: Any, w: Any) -> Any:
         """log E(exp log_weight(z) | eps, w). Only a law that is not `scored` may get None for w."""
-        return log_weight(eps * self.shock_share(eps**2, w))
+        return log_weight(self.shock(eps, w))
 
     def tallies(self, inverse_tau: Any) -> dict[str, Any]:
         """Quantities of each date whose posterior means a fit keeps."""
         return {}
 
-    # For the kernels.
+    # For the kernels. `square` is an average of eps^2 over h, and the `eps` beside it one of eps.
+
+    def quadratic(self, square: Path, eps: Path) -> tuple[Path, Path]:
+        """The slope of `log_kernel` in h, and its curvature, or zero if that is negative."""
+        pull, damping = self.expansion(square)
+        return pull, pull * damping
+
+    def shock(self, eps: Any, w: Any) -> Any:
+        """z. For a w of None, its mean."""
+        return eps * self.shock_share(eps**2, w)
+
+    def shock_line(self, square: Path, eps: Path, w: Any) -> tuple[Path, Path]:
+        """z, and how fast it falls as h rises."""
+        shock = eps * self.shock_share(square, w)
+        return shock, shock * self.expansion(square)[1] / 2
 
     def expansion(self, square: Path) -> tuple[Path, Path]:
-        """At eps^2, the slope of `log_kernel` in h, and its curvature over that, in [0, 1]."""
+        """Of a symmetric law: the slope of `quadratic`, and the curvature over that, in [0, 1]."""
         return square / 2, jnp.ones_like(square)
 
     def shock_share(self, square: Any, w: Any) -> Any:
-        """z over eps, given eps^2 and w. For a w of None, its mean."""
+        """Of a symmetric law: z over eps."""
         return 1.0
 
     def shock_moments(self, eps: Path) -> tuple[Path, Path]:
@@ -119,6 +153,10 @@ class Law:
     def partial_mean(self, eps: NumPyArray) -> NumPyArray:
         """The integral of x p(x) up to eps."""
         return -np.exp(self.log_density(eps))
+
+    def normals(self, count: int) -> Normals | None:
+        """Where `cdf` is dear, a stand-in that is accurate for an average of so many laws."""
+        return None
 
     def log_tilt(self, eps: NumPyArray, pull: NumPyArray) -> NumPyArray:
         """log E(exp(pull z) | eps)."""

@@ -88,11 +88,15 @@ class StudentT(Law):
         a = (wide(self.nu) + 1) / 2
         return terms, (a - 0.5) * jnp.log(a) - a - gammaln(a)
 
+    def _log_score(self, eps: Path, w: Path) -> Path:
+        """log p(w | eps), up to a constant."""
+        return self.log_latent(w)[0]
+
     def draw_latent(self, key: Key, eps: Path, w: Path, log_weight: OfShock) -> Path:
         """A Metropolis step for each score, with a standard normal proposal."""
 
         def log_ratio(w: Path) -> Path:
-            return self.log_latent(w)[0] + w**2 / 2 + self.log_average(log_weight, eps, w)
+            return self._log_score(eps, w) + w**2 / 2 + self.log_average(log_weight, eps, w)
 
         proposal_key, accept_key = jax.random.split(key)
         proposed = normal_like(proposal_key, w)

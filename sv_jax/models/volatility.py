@@ -80,6 +80,8 @@ def observation_law(
     eta, left = jnp.roll(innovations, -1, -1), jnp.sqrt(1 - rho**2)
     if law.scored:
         tau = numpyro.deterministic(prefix + "tau", law.tau_site(prefix + "tau_scores", n))
+        if law.skewed:
+            mean = mean + deviation * law.shift(tau)
         deviation *= jnp.sqrt(tau)
     elif law.mixed:
         return Observation(mean, deviation * left, law, most_zeros, rho * eta / left), None

@@ -17,6 +17,7 @@ RANGES = {
     "sigma": (0, math.inf, "dist.HalfNormal(1)"),
     "sigma2": (0, math.inf, "dist.InverseGamma(2.5, 0.025)"),
     "nu": (2, math.inf, "sv.shifted_exponential(0.1)"),
+    "skew": (-math.inf, math.inf, "dist.Normal(0, 1)"),
     "outlier_rate": (0, 1, "dist.Beta(2.5, 37.5)"),
     "rho": (-1, 1, "sv.scaled_beta(4, 4)"),
     "beta": (-math.inf, math.inf, "dist.Normal(0, 10000)"),
@@ -35,7 +36,8 @@ class Priors:
         phi: Its persistence, in (-1, 1).
         sigma: The standard deviation of its steps.
         sigma2: A prior on the square of `sigma`, to be given in its place.
-        nu: Degrees of freedom of t errors, above 2.
+        nu: Degrees of freedom of t errors, above 2; of skew t errors, above 4.
+        skew: The skew t's asymmetry. Below zero, the left tail is the heavier.
         outlier_rate: The chance that a date is an outlier, in (0, 1).
         rho: The leverage correlation, in (-1, 1).
         beta: Coefficients of the mean: one prior for each alike, a batch, or a multivariate one.
@@ -48,6 +50,7 @@ class Priors:
     sigma: Prior = None
     sigma2: Prior = None
     nu: Prior = None
+    skew: Prior = None
     outlier_rate: Prior = None
     rho: Prior = None
     beta: Prior = None

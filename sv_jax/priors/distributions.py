@@ -39,7 +39,11 @@ def scaled_beta(a: float, b: float) -> dist.Distribution:
 def shifted_exponential(rate: float) -> dist.Distribution:
     """The prior on (2, inf) under which x - 2 is exponential with this rate, for `nu`."""
     require_positive("shifted_exponential", rate=rate)
-    shift = AffineTransform(2.0, 1.0, domain=dist.constraints.positive)
+    return exponential_above(2.0, rate)
+
+
+def exponential_above(least: float, rate: float) -> dist.Distribution:
+    shift = AffineTransform(least, 1.0, domain=dist.constraints.positive)
     return _transformed(dist.Exponential(rate * 1.0), shift)
 
 

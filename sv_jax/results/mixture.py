@@ -4,7 +4,7 @@ Averaging these conditional laws is far more precise in the tails than counting 
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import special
@@ -15,11 +15,15 @@ from sv_jax.shapes import NumPyArray
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Components with these centres, these values of exp(h/2), and this law's parameters."""
+    """Components with these centres, these values of exp(h/2), and this law's parameters.
+
+    Any `weights` sum to one.
+    """
 
     mean: NumPyArray
     sd: NumPyArray
     law: Law = NORMAL
+    weights: NumPyArray | None = None
 
     def log_densities(self, value: NumPyArray | float) -> NumPyArray:
         """Each component's log density."""
@@ -30,10 +34,11 @@ class Mixture:
         return self.law.cdf((value - self.mean) / self.sd)
 
     def log_density(self, value: float) -> float:
-        return log_mean_exp(self.log_densities(value))
+        return log_mean_exp(self.log_densities(value), self.weights)
 
     def cdf(self, value: float) -> float:
-        return float(self.probabilities(value).mean())
+        quick = self._quick
+        return _average(quick.probabilities(value), quick.weights)
 
     def quantile(self, level: float) -> float:
         from scipy.optimize import brentq  # a slow import, which fitting does not need
@@ -58,11 +63,29 @@ class Mixture:
 
     def mean_below(self, value: float) -> float:
         """E(y | y < value), from each component's partial expectation."""
-        partial = self.sd * self.law.partial_mean((value - self.mean) / self.sd)
-        below = self.probabilities(value)
-        return float(np.mean(self.mean * below + partial) / below.mean())
+        quick = self._quick
+        partial = quick.sd * quick.law.partial_mean((value - quick.mean) / quick.sd)
+        below = quick.probabilities(value)
+        total = _average(quick.mean * below + partial, quick.weights)
+        return float(np.divide(total, _average(below, quick.weights)))
+
+    @property
+    def _quick(self) -> "Mixture":
+        return self._of_normals or self
+
+    @cached_property
+    def _of_normals(self) -> "Mixture | None":
+        if (normals := self.law.normals(np.size(self.sd))) is None:
+            return None
+        weights = normals.weight * (1 if self.weights is None else self.weights)
+        mean, sd = self.mean + self.sd * normals.shift, self.sd * normals.spread
+        return Mixture(mean, sd, NORMAL, weights / weights.sum())
 
 
-def log_mean_exp(values: NumPyArray) -> float:
+def _average(values: NumPyArray, weights: NumPyArray | None) -> float:
+    return float(values.mean() if weights is None else np.sum(values * weights))
+
+
+def log_mean_exp(values: NumPyArray, weights: NumPyArray | None = None) -> float:
     largest = values.max()
-    return float(largest + np.log(np.mean(np.exp(values - largest))))
+    return float(largest + np.log(_average(np.exp(values - largest), weights)))

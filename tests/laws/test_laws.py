@@ -1,4 +1,4 @@
-"""Each law's answers are those of its scale mixture of normals, summed or integrated by force."""
+"""A symmetric law answers as its scale mixture of normals does, summed or integrated by force."""
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,8 @@ from scipy import stats
 from sv_jax.laws import LAWS, MODELS
 from tests import mixing
 
-pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.parametrize("letters", LAWS)]
+SYMMETRIC = [letters for letters in LAWS if not MODELS[f"sv{letters}"].law.skewed]
+pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.parametrize("letters", SYMMETRIC)]
 
 VALUES = {"nu": 7.0, "outlier_rate": 0.15}
 EPS = np.array([-9.0, -3.2, -0.4, 0.0, 1.1, 2.7])

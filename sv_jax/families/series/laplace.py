@@ -177,7 +177,7 @@ def _draw(law: _Gaussian, problem: Problem, fixed: Params, settings: Settings) -
     X, y = np.asarray(series.X), np.asarray(series.y)
     eps = (y[last] - beta @ X[:, last]) * np.exp(-draws["h_last"] / 2)
     errors = fixed.replace(draws).law
-    draws["z_last"] = eps * np.sqrt(errors.simulate_inverse_tau(rng, eps))
+    draws["z_last"] = errors.shock_given(eps, errors.simulate_inverse_tau(rng, eps))
 
     kept = settings.path_draws()
     paths = _deviations(path.factor, last, last_noise[:, kept], rng)

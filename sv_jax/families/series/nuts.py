@@ -137,6 +137,7 @@ class Nuts:
         (position, sites), z_last = self._position(state, problem), None
         if state.w is None:
             eps = residuals_at(position, problem.series).value[-1] * jnp.exp(-position.h[-1] / 2)
-            z_last = eps / (jnp.sqrt(sites["tau"][-1]) if "tau" in sites else 1)
+            law = position.params.law
+            z_last = law.shock_given(eps, 1 / sites["tau"][-1]) if "tau" in sites else eps
         draw, path, summed = record(position, problem.series, z_last)
         return draw | {"diverging": state.divergent}, path, summed

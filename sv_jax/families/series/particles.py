@@ -58,14 +58,14 @@ class Particles(NamedTuple):
         """After a value drawn from `law`, which is given too."""
         z = rng.standard_normal(len(self.h))
         tau = self.params.law.simulate_tau(rng, z.shape)
-        value = law.mean + law.sd * np.sqrt(tau) * z
+        value = law.mean + law.sd * self.params.law.shift(tau) + law.sd * np.sqrt(tau) * z
         return self._replace(z=z).pushed(value), value
 
     def observed(self, law: Mixture, value: float, rng: np.random.Generator) -> "Particles":
         """After seeing a value. Where leverage needs its shock z, that is drawn given the error."""
         z = (value - law.mean) / law.sd
         if self.params.rho is not None:
-            z *= np.sqrt(self.params.law.simulate_inverse_tau(rng, z))
+            z = self.params.law.shock_given(z, self.params.law.simulate_inverse_tau(rng, z))
         return self._replace(z=z).pushed(value)
 
     def futures(

@@ -23,7 +23,7 @@ ZERO_NODES, ZERO_WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
 class GivenPath(NamedTuple):
-    """The law of mean + sd sqrt(tau) (pull + z). With leverage, the path's next step pulls."""
+    """The law of mean + sd eps, where z has the mean `pull`: with leverage, the next step's."""
 
     mean: NumPyArray
     sd: NumPyArray
@@ -49,7 +49,8 @@ class GivenPath(NamedTuple):
 
     def draw(self, rng: np.random.Generator) -> NumPyArray:
         z = np.add(rng.standard_normal(self.sd.shape), 0 if self.pull is None else self.pull)
-        return self.mean + self.sd * (z * np.sqrt(self.law.simulate_tau(rng, z.shape)))
+        tau = self.law.simulate_tau(rng, z.shape)
+        return self.mean + self.sd * (self.law.shift(tau) + np.sqrt(tau) * z)
 
 
 def of_series(

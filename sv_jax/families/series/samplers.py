@@ -26,7 +26,7 @@ def record(position: Position, series: Series, z_last: Any = None) -> tuple[Reco
     residuals = residuals_at(position, series)
     if z_last is None:
         eps = residuals.value[last] * jnp.exp(-h[last] / 2)
-        z_last = eps * params.law.shock_share(eps**2, None if w is None else w[last])
+        z_last = params.law.shock(eps, None if w is None else w[last])
     volatility = jnp.exp(h / 2)
     summed = with_squares({"h": h, "volatility": volatility})
     summed["residual"] = residuals.value / volatility

@@ -71,8 +71,9 @@ def step(
     keys = jax.random.split(key, 5)
     residuals = residuals_at(position, series)
     # Only leverage and the coefficients need scores. Where they do, the law must answer for them.
+    # A skewed law's density is cheaper with them than without.
     scored = priors.law.scored
-    needed = priors.rho is not None or coordinates.free_names(priors, "beta")
+    needed = priors.rho is not None or coordinates.free_names(priors, "beta") or priors.law.skewed
     w = position.w if scored and needed else None
     params, h, info = draw_volatility(
         keys[0], position.params, position.h, w, residuals, priors, tuning, STEPS, thorough

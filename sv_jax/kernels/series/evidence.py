@@ -30,7 +30,7 @@ def log_likelihood(
 ) -> Scalar:
     """Under a normal prior mu is integrated out too, and `params.mu` is not used."""
     size, dtype = series.y.size, series.y.dtype
-    scores = size if params.law.scored and params.rho is not None else 0
+    scores = size if params.law.scored and (params.rho is not None or params.law.skewed) else 0
     times = jnp.where(jnp.arange(most_zeros) < series.zero_count, series.zeros[:most_zeros], size)
 
     def conditional(w: Path, rounded: Vector) -> Conditional:

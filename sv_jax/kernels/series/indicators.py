@@ -41,7 +41,8 @@ def _log_components(
     density = jnp.log(weight / jnp.sqrt(variance)) - error**2 / (2 * variance)
     if params.rho is not None:
         shock = jnp.sign(residuals.value)[None] * jnp.exp(mean / 2 + variance / 8) * (1 + error / 2)
-        density += params.log_step(params.innovations(h)[None], residuals.linked[None])(shock)
+        log_step = params.log_step(params.innovations(h)[None], residuals.linked[None])
+        density += log_step(residuals.shock(shock))
     return density
 
 
@@ -67,7 +68,7 @@ def mixture_terms(indicators: Int[Array, " time"], params: Params, residuals: Re
     terms = [centre / variance, 1 / variance]
     if params.rho is not None:
         size = jnp.sign(residuals.value) * jnp.exp(mean / 2 + variance / 8)
-        terms += [size * (1 + centre / 2), size / 2]
+        terms += [residuals.shock(size * (1 + centre / 2)), size / 2]
     return Terms.where(residuals.observed, *terms)
 
 

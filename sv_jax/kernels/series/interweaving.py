@@ -24,7 +24,7 @@ def draw_centred(
     columns = [params.sigma * params.innovations(h), h - params.mu, jnp.ones_like(h)]
     kinds = [residuals.linked]
     if params.rho is not None:
-        columns.append(residuals.value * jnp.exp(-h / 2))
+        columns.append(residuals.shock(residuals.value * jnp.exp(-h / 2)))
         kinds = [residuals.linked & ~residuals.observed, residuals.linked & residuals.observed]
     design = wide(jnp.stack(columns))
     grams = [jnp.where(kind[None], design, 0) @ design.T for kind in kinds]

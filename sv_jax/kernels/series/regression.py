@@ -51,6 +51,8 @@ def draw_coefficients(
     inverse_tau = mixing.inverse_tau(position, residuals)
     weight = jnp.where(series.observed, jnp.exp(-position.h) * inverse_tau, 0)
     pull = weight * residuals.value
+    if params.law.skewed:
+        pull -= weight * jnp.exp(position.h / 2) * params.law.shift(1 / inverse_tau)
     if params.rho is not None:
         # Tomorrow's h reveals part of today's error: z given eta is N(rho eta, 1 - rho^2).
         rho = jnp.where(residuals.linked, params.rho, 0)

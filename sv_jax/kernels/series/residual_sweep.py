@@ -92,10 +92,11 @@ def residual_law(latent: Latent) -> tuple[Path, Path]:
     """Given a state with tau, the residuals are independent normals: their means and variances."""
     params, h, tau = latent
     variance = jnp.exp(h) * (1 if tau is None else tau)
+    mean = jnp.exp(h / 2) * params.law.shift(tau) if params.law.skewed else jnp.zeros_like(h)
     if params.rho is None:
-        return jnp.zeros_like(h), variance
+        return mean, variance
     rho = jnp.full_like(h, params.rho).at[-1].set(0)  # the last step is not taken
-    return jnp.sqrt(variance) * rho * params.innovations(h), variance * (1 - rho**2)
+    return mean + jnp.sqrt(variance) * rho * params.innovations(h), variance * (1 - rho**2)
 
 
 def _complete(key: Key, tau: Path, kept: Array, position: Position, observed: Array) -> Path:

@@ -37,6 +37,10 @@ class Residuals:
         """The times from which the path takes another step."""
         return jnp.arange(self.value.size) < self.length - 1
 
+    def shock(self, eps: Path) -> Path:
+        """z, where errors are normal."""
+        return eps
+
     def log_terms(self, params: Params, h: Path, w: Any) -> Path:
         """Each time's observation and its step to the next h, less what neither of them enters."""
         eta = params.innovations(h)
@@ -47,15 +51,28 @@ class Residuals:
         law, share = params.law, params.law.squared_scale
         middle = centre.log_scale - jnp.log(share)
         square = self.value**2 * centre.precision * share
-        pull, damping = law.expansion(square)
-        curvature = pull * damping
+        eps = self.value * centre.root_precision * jnp.sqrt(share)
+        pull, curvature = law.quadratic(square, eps)
         terms = [pull - 0.5 + curvature * middle, curvature]
         if params.rho is not None:
-            shock = self.value * centre.root_precision * jnp.sqrt(share)
-            shock *= law.shock_share(square, w)
-            slope = shock * damping / 2
+            shock, slope = law.shock_line(square, eps, w)
             terms += [shock + slope * middle, slope]
         return Terms.where(self.observed, *terms)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class Shifted(Residuals):
+    """Normal errors with known means: a skewed law's, given tau and divided by its root."""
+
+    shift: Path
+
+    def shock(self, eps: Path) -> Path:
+        return eps - self.shift
+
+    def log_terms(self, params: Params, h: Path, w: Any) -> Path:
+        value, eta = self.value - self.shift * jnp.exp(h / 2), params.innovations(h)
+        return log_terms(params, value, h, eta, w, self.observed, self.linked)
 
 
 def log_terms(

@@ -35,6 +35,7 @@ USUAL = {
     "phi": lambda: (sv.scaled_beta(6, 2), stats.beta(6, 2, -1, 2)),
     "sigma": lambda: (dist.LogNormal(-0.7, 0.5), stats.lognorm(0.5, scale=np.exp(-0.7))),
     "nu": lambda: (sv.shifted_exponential(0.2), stats.expon(2, 5)),
+    "skew": lambda: (dist.Normal(-0.6, 0.8), stats.norm(-0.6, 0.8)),
     "outlier_rate": lambda: (dist.Beta(3, 9), stats.beta(3, 9)),
     "rho": lambda: (sv.scaled_beta(2, 4), stats.beta(2, 4, -1, 2)),
     "beta": lambda: (dist.Normal(0.1, 0.4), stats.norm(0.1, 0.4)),
@@ -48,6 +49,7 @@ UNUSUAL = {
     "beta": lambda: (dist.Laplace(0.1, 0.3), stats.laplace(0.1, 0.3)),
     "initial_variance": lambda: (dist.Gamma(3, 3), stats.gamma(3, scale=1 / 3)),
 }
+SKEWED_NU = {"nu": lambda: (dist.Uniform(4, 16), stats.uniform(4, 12))}
 RANDOM_WALK = {
     "mu": lambda: (-0.5, None),
     "phi": lambda: (1.0, None),
@@ -57,7 +59,7 @@ RANDOM_WALK = {
 }
 
 GUESS = {"mu": -0.5, "phi": 0.6, "sigma": 0.5, "nu": 6.0, "rho": -0.3, "initial_variance": 1.0}
-GUESS["outlier_rate"] = 0.1
+GUESS |= {"outlier_rate": 0.1, "skew": -0.5}
 
 
 def first_sd(p):
@@ -88,7 +90,8 @@ def alternate(sweep, priors, half_tick, padding):
         (p, h, tau), (key, normal) = state, noise
         eta = jnp.append((h[1:] - p.mu - p.phi * (h[:-1] - p.mu)) / p.sigma, 0)
         rho = jnp.where(np.arange(N) < N - 1, 0 if p.rho is None else p.rho, 0)
-        eps = jnp.sqrt(tau) * (rho * eta + jnp.sqrt(1 - rho**2) * normal)
+        z = rho * eta + jnp.sqrt(1 - rho**2) * normal
+        eps = mixing.shift(p.named(), tau) + jnp.sqrt(tau) * z
         y = jnp.exp(h / 2) * eps + (0 if p.beta is None else X @ p.beta)
         recorded = jnp.where(OBSERVED, jnp.where(jnp.abs(y) < half_tick, 0, y), jnp.nan)
         series = padded_series(recorded, X, N + padding, jnp)._replace(half_tick=half_tick)
@@ -100,7 +103,7 @@ def alternate(sweep, priors, half_tick, padding):
         eps = (y[:N] - (0 if p.beta is None else X @ p.beta)) * jnp.exp(-h / 2)
         if w is not None:
             tau = jnp.where(OBSERVED, 1 / p.law.inverse_tau(w[:N], eps, 0 * h), 1)
-        return (p, h, tau), (p, h, tau, eps / jnp.sqrt(tau))
+        return (p, h, tau), (p, h, tau, (eps - mixing.shift(p.named(), tau)) / jnp.sqrt(tau))
 
     return step
 
@@ -109,6 +112,7 @@ def run(
     sweep, model, table, replicates=1500, steps=30, half_tick=HALF_TICK, padding=3, draws_tau=True
 ):
     rng = np.random.default_rng(1)
+    table = table | SKEWED_NU if "st" in model else table
     laws = {name: make() for name, make in mixing.of_model(table, model).items()}
     priors = sv.Priors(**{name: prior for name, (prior, _) in laws.items()})
     step = alternate(
@@ -177,7 +181,7 @@ def asis(key, position, series, priors):
 
 
 # These hold every pair of a sweep, a law and leverage. The other combinations are slow tests.
-PAIRS = {auto: ["sv", "svtl", "svol"], asis: ["svl", "svt", "svo"]}
+PAIRS = {auto: ["sv", "svtl", "svol", "svstl"], asis: ["svl", "svt", "svo", "svst"]}
 
 
 @pytest.mark.parametrize(
