@@ -58,11 +58,14 @@ def log_returns(
 def require_prices(frame: pd.DataFrame) -> None:
     if len(frame) < 2:
         raise InputError("A return needs two prices, and there is only one.")
+    require_positive(frame, "prices", "; if these are returns already, fit them as they are")
+
+
+def require_positive(frame: pd.DataFrame, what: str, advice: str = "") -> None:
     if len(bad := np.argwhere(frame.to_numpy() <= 0)):
         row, column = bad[0]
         raise InputError(
-            f"{tables.describe_column('prices', frame.columns[column], frame)} is "
+            f"{tables.describe_column(what, frame.columns[column], frame)} is "
             f"{frame.iat[row, column]:g} at {tables.describe_row(frame.index[row])}, but a price "
-            "must be above zero. Mark a missing price with NaN; if these are returns already, "
-            "fit them as they are."
+            f"must be above zero. Mark a missing price with NaN{advice}."
         )

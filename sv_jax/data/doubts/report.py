@@ -1,10 +1,11 @@
 """One warning for each kind of doubt, however many series share it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import NamedTuple
 
 import pandas as pd
 
+from sv_jax.data.tables import describe_row
 from sv_jax.errors import warn
 
 MOST_SERIES, MOST_PLACES = 20, 4
@@ -34,6 +35,12 @@ class Check(NamedTuple):
         ]
         if entries:
             warn(self.message.format(_some(entries, MOST_SERIES, "; ")))
+
+
+def warn_where(flags: Mapping[Hashable, pd.Series], message: str) -> None:
+    """Name the rows at which each series' flag is true."""
+    check = Check(lambda flag: [f"at {describe_row(x)}" for x in flag.index[flag]], message)
+    check.warn(flag.rename(name) for name, flag in flags.items())
 
 
 def _some(items: list[str], most: int, separator: str) -> str:
