@@ -7,7 +7,7 @@ from arch.data import nasdaq
 from scipy import stats
 
 import sv_jax as sv
-from sv_jax.workflows.backtests.result import coverage_tests
+from sv_jax.workflows.backtests.statistics import coverage_tests
 
 WINDOW, DAYS, REFIT_EVERY = 1000, 1000, 20
 

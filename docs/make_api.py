@@ -37,6 +37,7 @@ def members(kind: type) -> Iterator[str]:
     owners = [base for base in kind.__mro__ if base.__module__.startswith("sv_jax")]
     for name in dict.fromkeys(name for owner in owners for name in vars(owner)):
         member = inspect.getattr_static(kind, name)
+        member = member.__func__ if isinstance(member, staticmethod) else member
         attribute = isinstance(member, property | cached_property)
         if name[0] != "_" and (attribute or inspect.isfunction(member)) and member.__doc__:
             title = name if attribute else call(name, member)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -122,6 +122,11 @@ class Family(ABC):
     @abstractmethod
     def filter(self, run: Run, seed: Seed, centre: Any = 0.0) -> Filter:
         """The posterior at the end of the data, for values to which `centre` is added back."""
+
+    @classmethod
+    def has_sums(cls) -> bool:
+        """Whether its filter gives the laws of `sums` of the next values, to backtest them."""
+        return hasattr(get_type_hints(cls.filter)["return"], "sums")
 
     def extended(self, y_new: Any, X: Any) -> Self:
         """With a user's new rows after the data."""

@@ -4,6 +4,7 @@ Refits go in blocks of a fixed number. The first of a block starts cold and the 
 one before, and every origin has its own seed. So results do not depend on who runs the blocks.
 """
 
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import count, takewhile
@@ -12,7 +13,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from sv_jax.data.machine import cores
-from sv_jax.families.filters import degeneracy
+from sv_jax.data.seeds import Seed
+from sv_jax.families.filters import Score, degeneracy
 from sv_jax.families.protocol import Family
 from sv_jax.families.result import convergence_problem, run_of
 from sv_jax.families.running import sample
@@ -21,6 +23,7 @@ from sv_jax.sampling import executors
 from sv_jax.sampling.driver import progress_bar
 from sv_jax.sampling.settings import padded_size
 from sv_jax.shapes import NumPyArray
+from sv_jax.workflows.backtests.tails import tail_values
 
 BLOCK = 10
 ROLLING_R_HAT = 1.05  # over hundreds of short runs, chance alone would pass the usual limit
@@ -32,11 +35,13 @@ class Refits:
     """Consecutive refits. An origin is given as the number of rows known at it."""
 
     family: Family
-    refits: range
+    refits: Sequence[int]
+    every: int
     window: int
     expanding: bool
     demean: bool
     horizons: tuple[int, ...]
+    cumulative: bool
     levels: NumPyArray
     settings: Settings
     init: Any
@@ -44,6 +49,17 @@ class Refits:
 
     def rows(self, known: int) -> slice:
         return slice(0 if self.expanding else known - self.window, known)
+
+    def due(self, known: int) -> list[int]:
+        """The horizons that are forecast at an origin. Sums follow each other without overlap."""
+        left = len(self.family.data.labels) - known
+        within = [horizon for horizon in self.horizons if horizon <= left]
+        return [x for x in within if not self.cumulative or (known - self.window) % x == 0]
+
+    def origins(self, first: int) -> list[int]:
+        """Those at which the refit made at `first` forecasts."""
+        last = min(first + self.every, len(self.family.data.labels))
+        return [known for known in range(first, last) if self.due(known)]
 
     def size(self, known: int) -> int:
         """The padded length. It must not depend on how much data comes later."""
@@ -54,7 +70,7 @@ class Refits:
 
 
 class Refit(NamedTuple):
-    rows: list[list[Any]]
+    rows: list[dict[str, Any]]
     summary: pd.DataFrame
     fit: Any
     problem: str | None
@@ -94,20 +110,40 @@ def _run_block(block: Refits) -> list[Refit]:
         problem = convergence_problem(fit, ROLLING_R_HAT)
         # The filter counts rows from the window's start, and reads none beyond the origin.
         onward, rows = family.data.cut(slice(window.start, None)), []
-        for known in range(
-            first, min(first + block.refits.step, len(labels) - block.horizons[0] + 1)
-        ):
+        for known in range(first, block.origins(first)[-1] + 1):
             seed, row = (*block.settings.seed, known), known - window.start
             if known > first:
                 state, step = state.step(onward, row - 1, seed)
                 few = degeneracy(pd.Series(step.ess, labels[known - 1 : known]), state.first_ess)
                 problem = problem or (few and f"{few} Lower refit_every.")
-            scores = state.scores(onward, slice(row, row + block.horizons[-1]), seed)
-            for horizon, (observed, log_density, law) in enumerate(scores, 1):
-                if horizon in block.horizons:
-                    times, pit = (known - 1, known - 1 + horizon, horizon), law.cdf(observed)
-                    quantiles = map(law.quantile, block.levels)
-                    rows.append([*times, observed, log_density, pit, *quantiles])
+            for horizon, (observed, log_density, law) in _scores(
+                block, state, onward, known, row, seed
+            ):
+                times = {"origin": known - 1, "target": known - 1 + horizon, "horizon": horizon}
+                scores = {
+                    "observed": observed,
+                    "log_density": log_density,
+                    "pit": law.cdf(observed),
+                }
+                rows.append(times | scores | tail_values(law, block.levels))
         done.append(Refit(rows, fit.summary(), fit if block.keep_fits else None, problem))
         warmup = round(WARM_SHARE * block.settings.warmup)
     return done
+
+
+def _scores(
+    block: Refits, state: Any, data: Any, known: int, row: int, seed: Seed
+) -> Iterator[tuple[int, Score]]:
+    """Each horizon that is due, with its score. A sum over a missing value is missing."""
+    if not block.cumulative:
+        scores = state.scores(data, slice(row, row + block.horizons[-1]), seed)
+        yield from ((horizon, scores[horizon - 1]) for horizon in block.due(known))
+        return
+    # Each sum has futures of its own, so that it does not depend on which others the data reach.
+    for horizon in block.due(known):
+        rows = slice(row, row + horizon)
+        if horizon == 1:
+            yield horizon, state.scores(data, rows, seed)[0]
+        else:
+            total, law = float(data.values[rows].sum()), state.sums(data, rows, seed)[-1]
+            yield horizon, (total, law.log_density(total), law)

@@ -1,4 +1,4 @@
-"""The result of rolling forecasts: scores, and tests of value at risk."""
+"""The result of rolling forecasts: scores, tests of risk figures, and comparisons."""
 
 from __future__ import annotations
 
@@ -6,42 +6,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, xlogy
 
 from sv_jax import plots
-from sv_jax.data.arguments import probability, whole_number
-from sv_jax.errors import InputError
-from sv_jax.results.diagnostics import quantile_labels
+from sv_jax.data.arguments import one_of, probability, whole_number
+from sv_jax.data.tables import describe_row
+from sv_jax.errors import InputError, warn
 from sv_jax.shapes import NumPyArray
+from sv_jax.workflows.backtests.outside import outside_table
+from sv_jax.workflows.backtests.statistics import (
+    coverage_tests,
+    fz0_loss,
+    quantile_loss,
+    shortfall_tests,
+    sum_test,
+)
+from sv_jax.workflows.backtests.tails import tail_labels
 
-
-def _deviance(counts: NumPyArray, expected: NumPyArray) -> float:
-    """Twice the log likelihood ratio of observed counts against expected ones."""
-    return max(0.0, 2 * float(np.sum(xlogy(counts, counts) - xlogy(counts, expected))))
-
-
-def coverage_tests(breached: NumPyArray, rate: float) -> dict[str, float]:
-    """Tests of the breaches' rate (Kupiec 1995) and independence (Christoffersen 1998)."""
-    count, breaches = len(breached), int(breached.sum())
-    kupiec = _deviance(np.array([breaches, count - breaches]), count * np.array([rate, 1 - rate]))
-    pairs = np.bincount(2 * breached[:-1] + breached[1:], minlength=4).reshape(2, 2)
-    independence = _deviance(pairs, np.outer(pairs.sum(1), pairs.sum(0)) / max(count - 1, 1))
-    return {
-        "forecasts": count,
-        "breaches": breaches,
-        "expected": count * rate,
-        "kupiec_p": chdtrc(1, kupiec),
-        "independence_p": chdtrc(1, independence),
-        "christoffersen_p": chdtrc(2, kupiec + independence),
-    }
-
-
-def _sum_error(terms: NumPyArray, lags: int) -> float:
-    """The standard error of a sum of dependent terms (Newey and West 1987)."""
-    if len(terms) <= lags + 1:
-        return np.nan
-    sums = np.convolve(terms - terms.mean(), np.ones(lags + 1))  # this gives Bartlett's weights
-    return float(np.sqrt(sums @ sums / (lags + 1) * len(terms) / (len(terms) - 1)))
+LOSSES = ("log_score", "quantile", "fz0")
 
 
 class Backtest:
@@ -54,6 +35,7 @@ class Backtest:
             For a VAR `log_density` is joint, and the other columns are the first series'.
         parameters: Each refit's summary, indexed by its origin and the parameter.
         fits: Each refit by its origin, if they were kept.
+        cumulative: Whether a row is about the sum of the values after its origin, up to its target.
     """
 
     def __init__(
@@ -62,49 +44,91 @@ class Backtest:
         parameters: pd.DataFrame,
         fits: dict[Any, Any],
         scored: NumPyArray | None = None,
+        *,
+        tails: pd.DataFrame | None = None,
+        cumulative: bool = False,
     ) -> None:
         self.table, self.parameters, self.fits = table, parameters, fits
+        self.cumulative = cumulative
+        self._tails = pd.DataFrame(index=table.index) if tails is None else tails
         values = table["observed"].to_numpy() if scored is None else scored
         # Sorted, since the order of the series does not change what a joint density is of.
         self._scored = pd.DataFrame(np.sort(values.reshape(len(table), -1)), table.index)
+
+    @staticmethod
+    def from_table(table: pd.DataFrame, *, cumulative: bool = False) -> Backtest:
+        """A backtest of forecasts that were made elsewhere, to test them or to compare with.
+
+        Args:
+            table: A row for each forecast, labelled by its target or with a column `target`. It
+                needs `observed`, `log_density` and `pit`, and may have `horizon`, which is 1 by
+                default, and `origin`. A column such as `"2.5%"` is that quantile, and
+                `"below 2.5%"` the mean below it: minus the value at risk and the shortfall.
+            cumulative: The values are sums, over windows that do not overlap.
+        """
+        return Backtest(outside_table(table), pd.DataFrame(), {}, cumulative=cumulative)
 
     def log_score(self) -> pd.Series:
         """The sum of the log predictive densities, by horizon. Higher is better."""
         return self.table.groupby("horizon")["log_density"].sum().rename("log_score")
 
-    def compare(self, other: Backtest) -> pd.DataFrame:
-        """This log score less another's, by horizon, over the targets that both have scored.
+    def compare(
+        self, other: Backtest, loss: str = "log_score", level: float = 0.975
+    ) -> pd.DataFrame:
+        """The gain over another backtest, by horizon, at the targets that both have scored.
 
-        The columns are the number of `forecasts`, the `difference`, which is positive where this
-        one is better, and its `standard_error`. Forecasts h steps ahead overlap, so that is Newey
-        and West's, with 2 (h - 1) lags. Both must be of the same series, in the same units.
+        Both must be of the same series, in the same units, and both or neither cumulative.
+
+        Args:
+            other: A result of `sv.rolling` or of `Backtest.from_table`.
+            loss: "log_score"; "quantile", the tick loss of the value at risk; or "fz0", the joint
+                loss of the value at risk and the expected shortfall.
+            level: That of the last two losses.
+
+        Returns:
+            The number n of `forecasts`; their summed `difference`, which is positive where this one
+            is better; its `standard_error`; and the two-sided `p_value` of no difference. The error
+            is Newey and West's, with 4 (n / 100)^(2/9) lags, rounded down, or 2 (h - 1) if that is
+            more and forecasts h steps ahead overlap.
         """
         if not isinstance(other, Backtest):
-            raise InputError(f"other must be a result of sv.rolling; got {type(other).__name__}.")
-        mine, theirs = self._scores(), other._scores()
+            raise InputError(
+                "other must be a result of sv.rolling or sv.Backtest.from_table; got "
+                f"{type(other).__name__}."
+            )
+        if self.cumulative != other.cumulative:
+            raise InputError(
+                "One backtest scored sums and the other single values, so they cannot be compared. "
+                "Give both the same cumulative=."
+            )
+        loss, rate = one_of("loss", loss, LOSSES), 1 - probability("level", level)
+        (mine, first), (theirs, second) = self._losses(loss, rate), other._losses(loss, rate)
         if mine.index.has_duplicates or theirs.index.has_duplicates:
             raise InputError("The data's labels repeat, so the targets cannot be matched.")
         if not len(common := mine.index[mine.index.isin(theirs.index.to_list())]):
-            raise InputError("The backtests have scored no target in common at the same horizon.")
-        mine, theirs = mine.loc[common], theirs.loc[common]
-        first, second = self._scored.loc[mine["row"]], other._scored.loc[theirs["row"]]
-        if first.shape != second.shape or not np.allclose(first, second, 1e-6, 0, equal_nan=True):
             raise InputError(
-                "The backtests scored different values at the same targets, so their densities "
-                "cannot be compared. Run both on the same series, in the same units."
+                "The backtests have scored no target in common at the same horizon."
+                + " Sums line up if both have the same first origin." * self.cumulative
             )
+        if not _same(first.loc[common].to_numpy(), second.loc[common].to_numpy()):
+            raise InputError(
+                "The backtests scored different values at the same targets, so they cannot be "
+                "compared. Run both on the same series, in the same units."
+            )
+        gains = theirs.loc[common] - mine.loc[common]
+        if loss == "fz0" and gains.isna().any():
+            raise InputError(f"{_no_loss(common[gains.isna()][0][1])} Use loss='quantile'.")
         rows = {
-            horizon: (len(x), x.sum(), _sum_error(x.to_numpy(), 2 * (horizon - 1)))
-            for horizon, x in (mine["log_density"] - theirs["log_density"]).groupby("horizon")
+            horizon: sum_test(x.to_numpy(), 0 if self.cumulative else 2 * (horizon - 1))
+            for horizon, x in gains.groupby("horizon")
         }
-        columns = ["forecasts", "difference", "standard_error"]
-        return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("horizon")
+        return _by_horizon(rows)
 
     def coverage(self, level: float = 0.99) -> pd.DataFrame:
         """Breaches of the value at risk, and the p-values of three tests, by horizon.
 
         `kupiec_p` tests their rate, `independence_p` that one does not predict the next, and
-        `christoffersen_p` both. Beyond one step, breaches may depend on each other by right.
+        `christoffersen_p` both. Forecasts that overlap may breach together by right.
         `missing` counts the targets with no observation, which no test or score includes.
         """
         rate = 1 - probability("level", level)
@@ -113,46 +137,114 @@ class Backtest:
             | {"missing": int(pit.isna().sum())}
             for horizon, pit in self.table.groupby("horizon")["pit"]
         }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("horizon")
+        return _by_horizon(rows)
+
+    def shortfall(self, level: float = 0.975) -> pd.DataFrame:
+        """A test and a loss of the expected shortfall, by horizon.
+
+        `predicted` and `realized` are the mean shortfall and the mean loss at the breaches of the
+        value at risk. A small `mcneil_frey_p` says that those losses were larger than predicted; it
+        is NaN with fewer than three. `fz0_loss` is the mean over all forecasts, and lower is
+        better. It is NaN, with a warning, if a predicted shortfall is a gain.
+
+        Args:
+            level: 0.95, 0.975, 0.99, or one less a quantile in the lower half of the table.
+        """
+        rate = 1 - probability("level", level)
+        tail, rows = self._tail(rate, below=True), {}
+        for horizon, whole in tail.groupby("horizon"):
+            seen = whole[["observed", "quantile", "below"]].dropna()
+            observed, quantile, below = seen.to_numpy().T
+            missing = {"missing": len(whole) - len(seen)}
+            rows[horizon] = shortfall_tests(observed, quantile, below, rate) | missing
+        if len(gains := tail["target"][tail["observed"].notna() & (tail["below"] >= 0)]):
+            warn(f"{_no_loss(gains.iloc[0])} It is NaN at that horizon; the test still holds.")
+        return _by_horizon(rows)
 
     def plot_pit(
         self, ax: plots.Axes | None = None, *, horizon: int | None = None, bins: int = 10
     ) -> plots.Axes:
         """A histogram of the PIT, flat for a calibrated forecast. By default, the first horizon."""
-        rows = self._rows(horizon)
+        rows = _at(horizon, self.table)
         pit, bins = rows["pit"].dropna().to_numpy(), whole_number("bins", bins, 2)
-        return plots.forecasts.pit_histogram(ax, pit, bins, rows["horizon"].iloc[0])
+        ax = plots.forecasts.pit_histogram(ax, pit, bins, rows["horizon"].iloc[0])
+        if self.cumulative:
+            ax.set_title(ax.get_title().replace("at horizon", "of sums to horizon"))
+        return ax
 
     def plot_breaches(
         self, level: float = 0.99, ax: plots.Axes | None = None, *, horizon: int | None = None
     ) -> plots.Axes:
         """The returns against their value at risk, with the breaches marked."""
-        (column,) = quantile_labels(np.array([1 - probability("level", level)]))
-        if column not in self.table:
-            raise InputError(
-                f"The table has no {column} quantile. Run rolling with {1 - level:.10g} in "
-                "quantiles=."
-            )
-        rows = self._rows(horizon).set_index("target")
-        return plots.forecasts.breaches(ax, rows["observed"], rows[column], level)
+        rows = _at(horizon, self._tail(1 - probability("level", level))).set_index("target")
+        ax = plots.forecasts.breaches(ax, rows["observed"], rows["quantile"], level)
+        if self.cumulative:
+            ax.set_ylabel(f"sum to horizon {rows['horizon'].iloc[0]}")
+        return ax
 
     def __repr__(self) -> str:
         scores = pd.concat([self.log_score(), self.coverage()], axis=1)
         table = scores.to_string(float_format="{:.4g}".format)
-        refits = len(self.parameters.index.unique("origin"))
+        made = f"{len(self.table)} forecasts"
+        if len(self.parameters):
+            refits = len(self.parameters.index.unique("origin"))
+            made = f"{self.table['origin'].nunique()} origins, {refits} refits"
         return (
-            f"{self.table['origin'].nunique()} origins, {refits} refits; breaches of the 99% value "
-            f"at risk:\n{table}"
+            f"{made}; breaches of the 99% {'cumulative ' * self.cumulative}value at risk:\n{table}"
         )
 
-    def _scores(self) -> pd.DataFrame:
-        scored = self.table.dropna(subset="log_density")
-        return scored.assign(row=scored.index).set_index(["horizon", "target"])
+    def _tail(self, rate: float, *, below: bool = False) -> pd.DataFrame:
+        """The observed values beside their `quantile` at this rate, and the mean `below` it."""
+        tail, labels = self.table[["horizon", "target", "observed"]], tail_labels(rate)
+        for name, label in zip(("quantile", "below")[: 1 + below], labels, strict=False):
+            if (column := self.table.get(label, self._tails.get(label))) is None:
+                remedy = f"Run rolling with {rate:.10g} in quantiles="
+                if not len(self.parameters):
+                    remedy = f"Give the table a column {label!r}"
+                if below and rate > 0.5:
+                    remedy = f"A level is near one: try {rate:.10g}"
+                what = "quantile" if name == "quantile" else "quantile with the mean below it"
+                raise InputError(f"The table has no {labels[0]} {what}. {remedy}.")
+            tail = tail.assign(**{name: column})
+        return tail
 
-    def _rows(self, horizon: int | None) -> pd.DataFrame:
-        horizons = self.table["horizon"]
-        if not (chosen := horizons == (horizons.min() if horizon is None else horizon)).any():
-            raise InputError(
-                f"There is no horizon {horizon}. Choose from {horizons.unique().tolist()}."
-            )
-        return self.table[chosen]
+    def _losses(self, loss: str, rate: float) -> tuple[pd.Series, pd.DataFrame]:
+        """By horizon and target, each scored forecast's loss and the values that it was about."""
+        if loss == "log_score":
+            rows = self.table.dropna(subset="log_density")
+            losses, values = -rows["log_density"].to_numpy(), self._scored.loc[rows.index]
+        else:
+            rows = self._tail(rate, below=loss == "fz0").dropna()
+            values, observed, quantile = rows[["observed"]], rows["observed"], rows["quantile"]
+            if loss == "fz0":
+                losses = fz0_loss(observed, quantile, rows["below"], rate)
+            else:
+                losses = quantile_loss(observed, quantile, rate)
+        index = pd.MultiIndex.from_frame(rows[["horizon", "target"]])
+        return pd.Series(np.asarray(losses), index), values.set_axis(index)
+
+
+def _by_horizon(rows: dict[Any, dict[str, float]]) -> pd.DataFrame:
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("horizon")
+
+
+def _at(horizon: int | None, table: pd.DataFrame) -> pd.DataFrame:
+    horizons = table["horizon"]
+    if not (chosen := horizons == (horizons.min() if horizon is None else horizon)).any():
+        raise InputError(
+            f"There is no horizon {horizon}. Choose from {horizons.unique().tolist()}."
+        )
+    return table[chosen]
+
+
+def _same(first: NumPyArray, second: NumPyArray) -> bool:
+    """Up to rounding, which can leave a sum that should be zero slightly off it."""
+    rounding = 1e-12 * np.nanmax(np.abs(first))
+    return first.shape == second.shape and np.allclose(first, second, 1e-6, rounding, True)
+
+
+def _no_loss(target: Any) -> str:
+    return (
+        "The FZ0 loss needs every predicted shortfall to be a loss, but that for "
+        f"{describe_row(target)} is a gain."
+    )

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ from sv_jax.errors import InputError
 from sv_jax.families.registry import family_for
 from sv_jax.results.diagnostics import quantile_labels, warn_of
 from sv_jax.sampling import executors
-from sv_jax.shapes import NumPyArray
 from sv_jax.workflows.backtests.refits import Refit, Refits, run_refits
 from sv_jax.workflows.backtests.result import Backtest
 
@@ -26,6 +26,7 @@ def rolling(
     family: str | None = None,
     expanding: bool = False,
     horizons: int | Sequence[int] = (1,),
+    cumulative: bool = False,
     refit_every: int = 1,
     demean: bool = False,
     quantiles: Sequence[float] = (0.01, 0.05, 0.5, 0.95),
@@ -57,9 +58,13 @@ def rolling(
             options tell the family.
         expanding: Keep every earlier observation, in place of moving the window.
         horizons: The steps ahead to forecast.
+        cumulative: Score the sum of the next h values, for each horizon h. Those windows do not
+            overlap, so h is forecast at every h-th origin. One with a missing value is not scored.
+            It is for `sv.fit`'s models.
         refit_every: Origins per refit. Between refits the posterior is tracked.
         demean: Subtract each window's own mean before its fit, and add it back to the forecasts.
-        quantiles: The predictive quantiles to tabulate.
+        quantiles: The predictive quantiles to tabulate. The shortfall can be tested at those up
+            to the median, and always at 1%, 2.5% and 5%.
         keep_fits: Keep each window's whole fit, and not just its summary.
         executor: A `concurrent.futures.Executor` or a Dask client. By default, threads.
         options: The model's keywords: `mean`, `X`, `priors` and `sampler` as in `sv.fit`;
@@ -85,6 +90,11 @@ def rolling(
             f"rolling has no option {min(unknown)!r} for this model. Choose from "
             f"{', '.join(valid)}."
         )
+    if cumulative and not kind.has_sums():
+        raise InputError(
+            f"cumulative=True is for the models of sv.fit, not for the {kind.name!r} family. Leave "
+            "it out to score each horizon's own value."
+        )
     prepared = kind.prepare(y, model, **options)
     length = len(labels := prepared.data.labels)
     if not steps or window + steps[0] > length:
@@ -95,27 +105,28 @@ def rolling(
     run = draws, warmup, chains, thin, keep_paths, seed, engine, precision
     settings = prepared.settings(*run, ess=ess)
     refits = range(window, length - steps[0] + 1, refit_every)
-    whole = Refits(
-        prepared, refits, window, expanding, demean, steps, levels, settings, init, keep_fits
-    )
-    for known in refits:
+    plan = refits, refit_every, window, expanding, demean, steps, bool(cumulative), levels
+    whole = Refits(prepared, *plan, settings, init, keep_fits)
+    whole = replace(whole, refits=[first for first in refits if whole.origins(first)])
+    for known in whole.refits:
         what = f"the window that ends at {describe_row(labels[known - 1])}"
         prepared.data.cut(whole.rows(known)).check(what)
     done = run_refits(whole, executor, progress)
-    if len(done) < len(refits):
-        warn_of(f"Interrupted after {len(done)} of {len(refits)} refits. They are kept.")
-    return _backtest(done, prepared.data, refits[: len(done)], levels)
+    if len(done) < len(whole.refits):
+        warn_of(f"Interrupted after {len(done)} of {len(whole.refits)} refits. They are kept.")
+    return _backtest(done, whole)
 
 
-def _backtest(done: list[Refit], data: Any, refits: range, levels: NumPyArray) -> Backtest:
+def _backtest(done: list[Refit], whole: Refits) -> Backtest:
     columns = ["origin", "target", "horizon", "observed", "log_density", "pit"]
-    columns += quantile_labels(levels)
-    table = pd.DataFrame([row for refit in done for row in refit.rows], columns=columns)
+    columns += quantile_labels(whole.levels)
+    rows = pd.DataFrame([row for refit in done for row in refit.rows])
+    table, tails, data = rows[columns], rows.drop(columns=columns), whole.family.data
     labels = data.labels
     from_end = table["target"].to_numpy() - len(labels)
     scored = data.observed[from_end] if data.observed.ndim > 1 else None
     table = table.assign(origin=labels[table["origin"]], target=labels[table["target"]])
-    origins = labels[np.array(refits) - 1]
+    origins = labels[np.array(whole.refits[: len(done)]) - 1]
     parameters = pd.concat(
         [refit.summary for refit in done], keys=origins, names=["origin", "parameter"]
     )
@@ -126,4 +137,4 @@ def _backtest(done: list[Refit], data: Any, refits: range, levels: NumPyArray) -
             f"{len(faulty)} of {len(done)} windows are in doubt. At {describe_row(faulty[0][0])}: "
             f"{faulty[0][1]}"
         )
-    return Backtest(table, parameters, fits, scored)
+    return Backtest(table, parameters, fits, scored, tails=tails, cumulative=whole.cumulative)

@@ -24,9 +24,10 @@ def test_the_difference_and_its_error_are_those_of_a_regression_on_a_constant():
     first[30] = np.nan
     found = backtest(first, slice(5, None)).compare(backtest(second, slice(50), VALUES[:, ::-1]))
     for horizon, terms in zip((1, 3), np.delete(first - second, 30, 0)[5:49].T, strict=True):
-        options = {"maxlags": 2 * (horizon - 1), "use_correction": True}
-        peer = ols(terms, np.ones(44)).fit(cov_type="HAC", cov_kwds=options)
-        np.testing.assert_allclose(found.loc[horizon], [44, terms.sum(), 44 * peer.bse[0]])
+        options = {"maxlags": {1: 3, 3: 4}[horizon], "use_correction": True}
+        peer = ols(terms, np.ones(44)).fit(cov_type="HAC", cov_kwds=options, use_t=True)
+        expected = [44, terms.sum(), 44 * peer.bse[0], peer.pvalues[0]]
+        np.testing.assert_allclose(found.loc[horizon], expected)
 
 
 @pytest.mark.parametrize(

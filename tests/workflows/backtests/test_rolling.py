@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import sv_jax as sv
-from sv_jax.workflows.backtests.result import coverage_tests
+from sv_jax.workflows.backtests.statistics import coverage_tests
 
 pytestmark = pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
 interface = pytest.mark.interface
@@ -42,6 +42,26 @@ def test_the_table_has_a_row_for_each_origin_and_horizon(backtest, returns):
         len(backtest.plot_breaches(0.95).lines[2].get_xdata())
         == backtest.coverage(0.95).loc[1, "breaches"]
     )
+
+
+@interface
+def test_the_shortfall_is_that_of_the_fits_forecast(backtest, returns):
+    assert list(backtest.table)[6:] == ["1%", "5%", "50%", "95%"]
+    for level in (0.95, 0.975, 0.99):
+        found = backtest.shortfall(level)
+        assert found["breaches"].equals(backtest.coverage(level)["breaches"])
+        assert np.isfinite(found["fz0_loss"]).all()
+    with pytest.raises(sv.InputError, match=r"with 0\.1 in quantiles="):
+        backtest.shortfall(0.9)
+
+    crash = pd.concat([returns[:100], returns[100:101] * 0 - 30])
+    result = sv.rolling(crash, window=100, quantiles=0.1, keep_fits=True, **QUICK)
+    (fit,) = result.fits.values()
+    for level in (0.9, 0.975):
+        found = result.shortfall(level).loc[1]
+        assert found["realized"] == 30
+        expected = fit.forecast(1).expected_shortfall(level)[1]
+        assert found["predicted"] == pytest.approx(expected, rel=0.02)
 
 
 def test_the_executor_changes_nothing_and_windows_share_a_program(backtest, returns, compilations):
@@ -156,6 +176,10 @@ def test_tracking_warns_when_a_refit_is_due(plain_fit):
         (lambda fit, y: sv.rolling(y, window=50, quantiles=[5]), "between 0 and 1"),
         (lambda fit, y: sv.rolling(y, window=50, refit=3), "no option 'refit'"),
         (lambda fit, y: sv.rolling(y, window=50, executor=4), "executor"),
+        (lambda fit, y: sv.rolling(y, window=50, cumulative=True, family="tvp"), "'tvp' family"),
+        (lambda fit, y: sv.rolling(y, window=50, cumulative=True, family="ucsv"), "cumulative"),
+        (lambda fit, y: sv.rolling(y, window=50, cumulative=True, factors=1), "cumulative"),
+        (lambda fit, y: sv.rolling(y, window=50, cumulative=True, lags=1), "cumulative"),
         (lambda fit, y: sv.track(fit, y[-2:]), "overlap"),
         (lambda fit, y: sv.track(fit, [0.1], X=[1.0]), "no regressors"),
         (lambda fit, y: sv.track(fit, np.ones((3, 2))), "2 columns"),
@@ -198,6 +222,7 @@ def test_the_portfolio_holds_the_series_that_are_observed(panel):
     np.testing.assert_allclose(table["observed"], gappy[116:].mean(axis=1))
     assert table["pit"].isna().tolist() == [False, False, True, False]
     assert result.coverage(0.9).loc[1, ["forecasts", "missing"]].tolist() == [3, 1]
+    assert result.shortfall().loc[1, ["forecasts", "missing"]].tolist() == [3, 1]
     futures = result.fits[panel.index[115]].forecast(1).draws["y"].sel(series="JPY")
     for value, level in [(yen, table.loc[0, "pit"]), (table.loc[0, "5%"], 0.05)]:
         assert stats.binomtest(int(np.sum(futures < value)), futures.size, level).pvalue > 1e-4
