@@ -22,7 +22,8 @@ from scipy import special
 
 from sv_jax.laws.law import NORMAL, Normals
 from sv_jax.laws.student import StudentT
-from sv_jax.numerics.logarithm import log, log1p
+from sv_jax.numerics.logarithm import log
+from sv_jax.numerics.precision import wide
 from sv_jax.numerics.special import gammaln, library
 from sv_jax.numerics.tilted_gamma import STEP, TiltedGamma
 from sv_jax.priors.distributions import exponential_above
@@ -80,13 +81,13 @@ class SkewT(StudentT):
         return law.mode * root**3, width / root
 
     def log_kernel(self, eps: Any, w: Any = None) -> Any:
+        """It keeps z^2 whole: expanded, its terms could cancel to any value at a wild proposal."""
         x, spread, law = self._given(eps)
-        if w is None:
-            return self.skew * x - law.a * log1p(x**2 / self.nu) + law.log_mass()
-        g, slope = self._at_score(law, w)
+        g, slope = (law.mode, law.width) if w is None else self._at_score(law, w)
         precision = 2 * g / spread
-        terms = law.a * log(precision * (self.nu / (2 * law.a))) - (g - law.a)
-        return terms + self.skew * (x - self.skew / (2 * precision)) + log(slope * law.a**0.5)
+        scaled, square = precision * (self.nu / (2 * law.a)), (x * precision - self.skew) ** 2
+        terms = law.a * (log(scaled) - (scaled - 1)) - square / (2 * precision)
+        return terms + log(slope * law.a**0.5) + (self._log_gamma_peak(law.a) if w is None else 0)
 
     def log_constant(self) -> Any:
         nu = self.nu
@@ -94,7 +95,7 @@ class SkewT(StudentT):
         return gammaln((nu + 1) / 2) - gammaln(nu / 2) - scale
 
     def log_latent(self, w: Path) -> tuple[Path, Any]:
-        return jnp.zeros_like(w), super().log_latent(w)[1]
+        return jnp.zeros_like(w), self._log_gamma_peak((wide(self.nu) + 1) / 2)
 
     def _log_score(self, eps: Path, w: Path) -> Path:
         return self.log_kernel(eps, w)

@@ -85,8 +85,12 @@ class StudentT(Law):
         """The gamma density of G times |dG/dw|. It is NaN where G would be negative."""
         a, root = (self.nu + 1) / 2, self._cube_root(w)
         terms = (3 * a - 1) * log(root) - a * (root**3 - 1)
-        a = (wide(self.nu) + 1) / 2
-        return terms, (a - 0.5) * jnp.log(a) - a - gammaln(a)
+        return terms, self._log_gamma_peak((wide(self.nu) + 1) / 2)
+
+    @staticmethod
+    def _log_gamma_peak(a: Any) -> Any:
+        """The log density of sqrt(a) log G at its mode."""
+        return (a - 0.5) * library(a).log(a) - a - gammaln(a)
 
     def _log_score(self, eps: Path, w: Path) -> Path:
         """log p(w | eps), up to a constant."""

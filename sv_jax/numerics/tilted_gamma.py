@@ -16,7 +16,7 @@ from jax import lax
 
 from sv_jax.numerics.logarithm import log
 from sv_jax.numerics.random import uniform_like
-from sv_jax.numerics.special import gammaln, library
+from sv_jax.numerics.special import library
 from sv_jax.shapes import Key, NumPyArray
 
 STEP = 0.6  # between the nodes, in standard deviations of log G
@@ -45,7 +45,7 @@ class TiltedGamma(NamedTuple):
 
         def term(node: Any) -> Any:
             ratio, tilt = xp.exp(step := node * width), self.mode - self.a  # tilt is q / mode
-            fall = self.a * step - self.mode * (ratio - 1) - tilt * (1 / ratio - 1)
+            fall = self.a * (step - (ratio - 1)) - tilt * (ratio - 1) ** 2 / ratio
             return function(self.mode * ratio) * xp.exp(fall)
 
         if xp is np:
@@ -55,10 +55,10 @@ class TiltedGamma(NamedTuple):
     def mean_of(self, function: Callable[[Any], Any], nodes: NumPyArray = NODES) -> Any:
         return self._sum(function, nodes) / self._sum(lambda _: 1, nodes)
 
-    def log_mass(self) -> Any:
-        """log E exp(-q / G) under the gamma law."""
-        peak = self.a * (log(self.mode) + 1) - 2 * self.mode - gammaln(self.a)
-        return peak + log(self._sum(lambda _: 1, NODES) * STEP * self.curvature**-0.5)
+    @property
+    def width(self) -> Any:
+        """One over the density of log G at its mode."""
+        return self._sum(lambda _: 1, NODES) * STEP * self.curvature**-0.5
 
     def _rejects(self, g: Any, unit: Any) -> Any:
         """A proposal from Gamma(mode, 1). At least two in three pass, and so does NaN."""

@@ -98,6 +98,14 @@ def test_the_scores_integrate_out_and_are_nearly_normal(nu, skew):
     np.testing.assert_allclose(law.shock(eps, w[500:]), law.shock_given(eps, 1 / tau), atol=1e-9)
 
 
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_a_wild_error_never_gains_density_by_rounding(dtype):
+    law = SkewT(*jnp.array([6.0, -0.8], dtype))
+    eps = jnp.asarray(np.outer([-1, 1], np.geomspace(1e3, 1e15, 200)), dtype)
+    for w in (None, jnp.ones_like(eps)):
+        assert np.all(law.log_kernel(eps, w) < -20)
+
+
 @cases
 def test_the_expansion_is_near_the_densitys_slope_and_curvature(nu, skew):
     law = law_of(nu, skew)
