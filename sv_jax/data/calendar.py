@@ -38,6 +38,20 @@ def future_dates(index: pd.Index, steps: int, dates: Any = None) -> pd.Index | N
     return _in_zone(pd.date_range(last + frequency, periods=steps, freq=frequency), index)
 
 
+def session_times(index: pd.Index, steps: int) -> pd.DatetimeIndex | None:
+    """After intraday data: the times that most days have, on the days that most weeks have."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return None
+    times = tables.local_times(index)
+    days, counts = times.normalize().unique(), (times - times.normalize()).value_counts()
+    clocks = counts.index[counts > len(days) / 2].sort_values()
+    if len(days) == len(times) or not len(clocks) or not (frequency := _frequency(days)):
+        return None
+    later = pd.date_range(days[-1] + frequency, periods=steps // len(clocks) + 1, freq=frequency)
+    grid = pd.DatetimeIndex(np.add.outer(later.insert(0, days[-1]).values, clocks.values).ravel())
+    return _in_zone(grid[grid > times[-1]][:steps], index)
+
+
 def _in_zone(times: pd.DatetimeIndex, like: pd.Index) -> pd.DatetimeIndex:
     if times.tz is not None or getattr(like, "tz", None) is None:
         return times

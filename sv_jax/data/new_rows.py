@@ -52,13 +52,13 @@ def values_by_step(
     return values
 
 
-def _regressor_table(X: Any, names: tuple[str, ...], rows: int) -> pd.DataFrame:
+def _regressor_table(X: Any, names: tuple[str, ...], rows: int, what: str) -> pd.DataFrame:
     """X with the fit's columns. For a single new time, it may be a flat row."""
     if X is None:
         if names:
             raise InputError(
-                f"The fit has the regressors {list(names)}, so X must give their values for the "
-                f"{rows} new times."
+                f"The fit has the regressors {list(names)}, so {what} must give their values for "
+                f"the {rows} new times."
             )
         return pd.DataFrame(np.empty((rows, 0)))
     if not names:
@@ -66,7 +66,7 @@ def _regressor_table(X: Any, names: tuple[str, ...], rows: int) -> pd.DataFrame:
             "X was given, but the fit has no regressors. A constant and lags are supplied for you."
         )
     X = as_rows(X)
-    frame = tables.as_frame(tables.indicators_as_numbers(X), "X")
+    frame = tables.as_frame(tables.indicators_as_numbers(X), what)
     if np.ndim(X) == 1 and rows == 1 and len(names) > 1:
         frame = frame.T.reset_index(drop=True)
     if not isinstance(frame.columns, pd.RangeIndex):
@@ -75,40 +75,47 @@ def _regressor_table(X: Any, names: tuple[str, ...], rows: int) -> pd.DataFrame:
         frame.columns
     )
     return _with_columns(
-        frame, "X", pd.RangeIndex(len(names)) if unnamed else pd.Index(names), np.ndim(X)
+        frame, what, pd.RangeIndex(len(names)) if unnamed else pd.Index(names), np.ndim(X)
     )
 
 
-def future_regressors(X: Any, names: tuple[str, ...], index: pd.Index, steps: int) -> pd.DataFrame:
+def future_regressors(
+    X: Any, names: tuple[str, ...], index: pd.Index, steps: int, what: str = "X"
+) -> pd.DataFrame:
     """A complete row of regressors for each step of a forecast."""
-    frame = _regressor_table(X, names, steps)
+    frame = _regressor_table(X, names, steps, what)
     if len(frame) != steps:
         raise InputError(
-            f"X has {len(frame)} rows, but must have one for each of the {steps} steps."
+            f"{what} has {len(frame)} rows, but must have one for each of the {steps} steps."
         )
-    frame = tables.in_time_order(frame, tables.time_order(frame.index, "X"))
-    require_after(index, frame.index, "X")
+    frame = tables.in_time_order(frame, tables.time_order(frame.index, what))
+    require_after(index, frame.index, what)
     if len(holes := np.argwhere(frame.isna().to_numpy())):
         raise InputError(
-            f"X (column {names[holes[0, 1]]!r}) is missing (NaN) at step {holes[0, 0] + 1}. Fill "
-            "it in."
+            f"{what} (column {names[holes[0, 1]]!r}) is missing (NaN) at step {holes[0, 0] + 1}. "
+            "Fill it in."
         )
     return frame
 
 
 def new_regressors(
-    X: Any, names: tuple[str, ...], given: pd.Index, wanted: pd.Series, by_label: bool
+    X: Any,
+    names: tuple[str, ...],
+    given: pd.Index,
+    wanted: pd.Series,
+    by_label: bool,
+    what: str = "X",
 ) -> NumPyArray:
     """Regressors for new observations, matched to them as a fit's are to its data."""
-    frame = _regressor_table(X, names, len(given))
+    frame = _regressor_table(X, names, len(given), what)
     if not names:
         return frame.to_numpy()
     order = given.argsort() if tables.is_dated(given) else np.arange(len(given))
     labelled = by_label and tables.is_labelled(X) and len(frame) == len(X)
-    return tables.aligned(frame, "X", given, wanted, labelled, order).to_numpy()
+    return tables.aligned(frame, what, given, wanted, labelled, order).to_numpy()
 
 
-def new_labels(past: pd.Index, given: pd.Index) -> pd.Index:
+def new_labels(past: pd.Index, given: pd.Index, dates_after: Any = future_dates) -> pd.Index:
     """The new values' own labels; or, if they have none, those that continue the past."""
     if not (isinstance(given, pd.RangeIndex) and given.start == 0):
         if past.dtype.kind in "iu" and given.dtype.kind in "iu" and given[0] in past:
@@ -118,7 +125,7 @@ def new_labels(past: pd.Index, given: pd.Index) -> pd.Index:
             )
         zoned = getattr(given, "tz", None) and getattr(past, "tz", None)
         return given.tz_convert(past.tz) if zoned else given
-    if (dates := future_dates(past, len(given))) is not None:
+    if (dates := dates_after(past, len(given))) is not None:
         return dates
     first = past[-1] + 1 if past.dtype.kind in "iu" else len(past)
     return pd.RangeIndex(first, first + len(given))

@@ -25,6 +25,7 @@ class Stream(IntEnum):
     EVIDENCE = 8
     LAPLACE = 9
     REPLICAS = 10
+    SUMS = 11
 
 
 def seed_words(seed: Any) -> Seed:

@@ -192,6 +192,11 @@ def aligned(
     return frame
 
 
+def regressor_names(table: pd.DataFrame) -> tuple[str, ...]:
+    nameless = isinstance(table.columns, pd.RangeIndex)
+    return tuple(f"x{name + 1}" if nameless else str(name) for name in table.columns)
+
+
 def indicators_as_numbers(X: Any) -> Any:
     """A regressor may be a true-or-false dummy, though a return may not."""
     if isinstance(X, pd.DataFrame):

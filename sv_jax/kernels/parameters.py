@@ -28,6 +28,16 @@ GUESSES = {
     "rho": (-0.3, 0.3),
     "initial_variance": (0.9, 1.1),
 }
+REALIZED = ("realized_bias", "realized_sign", "realized_size", "realized_sigma")
+# The keyword of `sv.fit` that brings each parameter of one series' variance.
+KEYWORDS = {"gamma": "variance_X", "season": "season"} | dict.fromkeys(REALIZED, "realized")
+VECTORS = {
+    "beta": "the mean has {} coefficients",
+    "gamma": "variance_X has {} columns",
+    "season": "the season has {} labels",
+}
+
+Shapes = Mapping[str, tuple[int, ...]]
 
 
 class Params(NamedTuple):
@@ -43,6 +53,12 @@ class Params(NamedTuple):
     rho: Any = None
     beta: Any = None
     initial_variance: Any = None
+    gamma: Any = None
+    season: Any = None
+    realized_bias: Any = None
+    realized_sign: Any = None
+    realized_size: Any = None
+    realized_sigma: Any = None
 
     @classmethod
     def of(cls, law: type[Law], values: Mapping[str, Any]) -> "Params":
@@ -117,6 +133,7 @@ def require_parameters(
             if name in parts.law.guesses or (name == "rho" and parts.leverage)
         ]
         remedy = f"use model {' or '.join(others)}" if others else "give mean= or X="
+        remedy = f"give sv.fit {KEYWORDS[name]}=" if name in KEYWORDS else remedy
         raise InputError(
             f"There is a prior for {name}, but this {model!r} model has only "
             f"{', '.join(present)}. Drop the prior, or {remedy}."
@@ -131,8 +148,13 @@ def require_floors(chosen: Mapping[str, Prior], model: str) -> None:
             checked(f"{name} of {model!r}", chosen[name], least, math.inf, example, axes=2)
 
 
-def with_defaults(priors: Priors | None, model: str, coefficients: int) -> Priors:
-    """The priors that a model uses: those given, and the defaults for its other parameters."""
+def with_defaults(
+    priors: Priors | None, model: str, coefficients: int, extras: Shapes | None = None
+) -> Priors:
+    """The priors that a model uses: those given, and the defaults for its other parameters.
+
+    `extras` has the shape of each of `KEYWORDS` that the data bring.
+    """
     parts = named_model(model)
     if not isinstance(priors, Priors | None):
         raise InputError(
@@ -147,21 +169,26 @@ def with_defaults(priors: Priors | None, model: str, coefficients: int) -> Prior
         defaults["rho"] = scaled_beta(4, 4)
     if coefficients:
         defaults["beta"] = dist.Normal(0.0, 10_000.0)
+    for name in extras or ():
+        defaults[name] = dist.HalfNormal(1.0) if name == "realized_sigma" else dist.Normal(0.0, 1.0)
     require_parameters(chosen.keys() - {"initial_variance"}, defaults, model, MODELS)
     require_floors(chosen, model)
-    beta = chosen.get("beta", 0)
-    shape = beta.shape() if isinstance(beta, dist.Distribution) else np.shape(beta)
-    if shape not in ((), (coefficients,)):
-        raise InputError(
-            f"The prior for beta has length {shape[0]}, but the mean has {coefficients} "
-            "coefficients."
-        )
+    wanted = {"beta": (coefficients,), **(extras or {})}
+    for name, what in VECTORS.items():
+        prior = chosen.get(name, 0)
+        shape = prior.shape() if isinstance(prior, dist.Distribution) else np.shape(prior)
+        if shape not in ((), wanted.get(name)):
+            raise InputError(
+                f"The prior for {name} has length {shape[0]}, but {what.format(*wanted[name])}."
+            )
     return Priors(**defaults | chosen)
 
 
-def resolve(priors: Priors | None, model: str, coefficients: int = 0) -> ModelPriors:
+def resolve(
+    priors: Priors | None, model: str, coefficients: int = 0, extras: Shapes | None = None
+) -> ModelPriors:
     """Fill in the defaults, and put the priors in the form that programs and kernels take."""
-    chosen = given(with_defaults(priors, model, coefficients))
+    chosen = given(with_defaults(priors, model, coefficients, extras))
     resolved = {name: bounded(prior) for name, prior in chosen.items()}
     if (square := resolved.pop("sigma2", None)) is not None:
         resolved["sigma"] = _square_root(square)

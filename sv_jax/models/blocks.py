@@ -78,7 +78,12 @@ def log_variance(name: str, n: int, *, priors: Priors | None = None) -> Array:
     return h
 
 
-def block(
+def block(*arguments: Any, **keywords: Any) -> Array:
+    """The series of `whole_block`."""
+    return whole_block(*arguments, **keywords)[1]
+
+
+def whole_block(
     prefix: str,
     name: str,
     mean: Any,
@@ -88,7 +93,7 @@ def block(
     scale: Any = 1.0,
     most_zeros: int | None = None,
     constant: Any = False,
-) -> Array:
+) -> tuple[Block, Array]:
     """`observe`, with resolved priors and any prefix. A `constant` path stays at its level."""
     with Recorder() as recorder:
         params = parameters(prefix, priors)
@@ -100,8 +105,9 @@ def block(
     if not sites["y"].message.get("is_observed"):
         law.most_zeros = 0  # nothing has rounded a latent value
     law.by_time = sites["y"].may_keep_time()  # for numpyro.infer.log_likelihood
-    announce(Block(sites, params, priors, h, tau, mean, scale, law, bool(np.any(constant))))
-    return value
+    whole = Block(sites, params, priors, h, tau, mean, scale, law, bool(np.any(constant)))
+    announce(whole)
+    return whole, value
 
 
 def as_floats(name: str, argument: str, values: Any) -> Array:

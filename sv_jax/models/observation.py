@@ -69,9 +69,7 @@ class Observation(dist.Distribution):
     def pointwise(self, value: Any) -> Array:
         """Each time's log density, or log probability if it was rounded."""
         shape = jnp.broadcast_shapes(jnp.shape(value), self.loc.shape)
-        count = self.most_zeros
-        if count is None and not isinstance(value, jax.core.Tracer):
-            count = int(np.count_nonzero(np.broadcast_to(value, shape) == 0))
+        count = self._zero_count(value, shape)
         value, loc, scale = (jnp.broadcast_to(x, shape) for x in (value, self.loc, self.scale))
         present = ~jnp.isnan(value)
         error = jnp.where(present, jnp.nan_to_num(value) - loc, 0) / scale
@@ -88,6 +86,27 @@ class Observation(dist.Distribution):
 
         return lax.cond(jnp.any(value == 0), with_zeros, lambda: density)
 
+    def log_mean_at_zeros(self, value: Any, log_weight: Callable[[Array, Array], Array]) -> Array:
+        """Of one series: the sum over its rounded zeros of log E exp(log_weight(time, y))."""
+        if (count := self._zero_count(value, self.loc.shape)) == 0:
+            return jnp.zeros(())
+        rounded, half_tick = rounded_zeros(jnp.asarray(value))
+        (at,) = jnp.nonzero(rounded, size=count or rounded.size)
+        loc, scale = self.loc[at], self.scale[at]
+        standard = self.standard(lambda x: jnp.broadcast_to(x, rounded.shape)[at][:, None])
+        ends = (-half_tick - loc) / scale, (half_tick - loc) / scale
+        means = _log_mass(
+            *ends, standard, lambda x: log_weight(at, loc[:, None] + scale[:, None] * x)
+        )
+        return jnp.sum(
+            means - _log_mass(*ends, standard), where=jnp.arange(at.size) < rounded.sum()
+        )
+
+    def _zero_count(self, value: Any, shape: tuple[int, ...]) -> int | None:
+        if self.most_zeros is None and not isinstance(value, jax.core.Tracer):
+            return int(np.count_nonzero(np.broadcast_to(value, shape) == 0))
+        return self.most_zeros
+
 
 def rounded_zeros(value: Array) -> tuple[Array, Array]:
     """Where values were rounded, and each series' half tick. A series of zeros has no tick."""
@@ -96,7 +115,12 @@ def rounded_zeros(value: Array) -> tuple[Array, Array]:
     return (value == 0) & (tick < jnp.inf), jnp.where(tick < jnp.inf, tick / 2, 1)
 
 
-def _log_mass(low: Array, high: Array, standard: dist.Distribution) -> Array:
+def _log_mass(
+    low: Array,
+    high: Array,
+    standard: dist.Distribution,
+    log_weight: Callable[[Array], Any] = lambda x: 0,
+) -> Array:
     """log P(low < x < high), by Gauss-Legendre quadrature over arcsinh(x).
 
     A difference of distribution functions would cancel on a narrow interval, and the t's has no
@@ -107,5 +131,8 @@ def _log_mass(low: Array, high: Array, standard: dist.Distribution) -> Array:
     half_width = (high - low) / 2
     u = (low + high) / 2 + half_width * nodes
     return jax.nn.logsumexp(
-        standard.log_prob(jnp.sinh(u)) + jnp.log(weights * half_width * jnp.cosh(u)), -1
+        standard.log_prob(x := jnp.sinh(u))
+        + log_weight(x)
+        + jnp.log(weights * half_width * jnp.cosh(u)),
+        -1,
     )

@@ -12,7 +12,7 @@ import numpyro
 import numpyro.distributions as dist
 from jaxtyping import Array
 
-from sv_jax.kernels.parameters import ModelPriors, Params
+from sv_jax.kernels.parameters import KEYWORDS, ModelPriors, Params
 from sv_jax.laws.law import NORMAL
 from sv_jax.models.observation import Observation
 from sv_jax.numerics.tridiagonal import recur
@@ -26,9 +26,16 @@ def parameter(name: str, prior: Prior) -> Any:
     return None if prior is None else numpyro.deterministic(name, jnp.asarray(prior, float))
 
 
+def vector(name: str, prior: Prior, count: int) -> Array:
+    """The site of so many coefficients."""
+    if not isinstance(prior, dist.Distribution):
+        return parameter(name, jnp.broadcast_to(prior, (count,)))
+    return parameter(name, prior if prior.event_dim else prior.expand((count,)).to_event(1))
+
+
 def parameters(prefix: str, priors: ModelPriors) -> Params:
-    """The sites of all parameters but the mean's."""
-    own = priors._replace(beta=None)
+    """The sites of the parameters of the path and the errors."""
+    own = priors.replace(dict.fromkeys(["beta", *KEYWORDS]))
     return own.replace({name: parameter(prefix + name, x) for name, x in own.named().items()})
 
 

@@ -75,7 +75,9 @@ def checked(
             )
         prior, shape = values if values.ndim else float(values), values.shape
     # Inside a running program, a block in a plate may have a prior for each series.
-    most_axes = {"beta": 1, "loadings": 2}.get(name, 0) if axes is None else axes
+    most_axes = (
+        {"beta": 1, "gamma": 1, "season": 1, "loadings": 2}.get(name, 0) if axes is None else axes
+    )
     if len(shape) > most_axes and not _PYRO_STACK:
         raise InputError(
             f"The prior for {name} has shape {shape}, which is too many dimensions. Use a prior "

@@ -22,6 +22,12 @@ RANGES = {
     "rho": (-1, 1, "sv.scaled_beta(4, 4)"),
     "beta": (-math.inf, math.inf, "dist.Normal(0, 10000)"),
     "initial_variance": (0, math.inf, "1.0"),
+    "gamma": (-math.inf, math.inf, "dist.Normal(0, 1)"),
+    "season": (-math.inf, math.inf, "dist.Normal(0, 1)"),
+    "realized_bias": (-math.inf, math.inf, "dist.Normal(0, 1)"),
+    "realized_sign": (-math.inf, math.inf, "dist.Normal(0, 1)"),
+    "realized_size": (-math.inf, math.inf, "dist.Normal(0, 1)"),
+    "realized_sigma": (0, math.inf, "dist.HalfNormal(1)"),
 }
 
 
@@ -43,6 +49,12 @@ class Priors:
         beta: Coefficients of the mean: one prior for each alike, a batch, or a multivariate one.
         initial_variance: The variance of h_0, one step before the first observation, in place
             of the stationary one. With it `phi` may take any value, such as 1 for a random walk.
+        gamma: Coefficients of `variance_X`, in its own units. The forms are those of `beta`.
+        season: The same for a number for each label. Less their mean, those are the effects.
+        realized_bias: How far the log of a realized variance lies above the log variance.
+        realized_sign: How it moves with the sign of the same date's error.
+        realized_size: How it moves with that error's size.
+        realized_sigma: The standard deviation of its noise.
     """
 
     mu: Prior = None
@@ -55,6 +67,12 @@ class Priors:
     rho: Prior = None
     beta: Prior = None
     initial_variance: Prior = None
+    gamma: Prior = None
+    season: Prior = None
+    realized_bias: Prior = None
+    realized_sign: Prior = None
+    realized_size: Prior = None
+    realized_sigma: Prior = None
 
     def __post_init__(self) -> None:
         if self.sigma is not None and self.sigma2 is not None:

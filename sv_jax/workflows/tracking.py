@@ -9,6 +9,7 @@ from sv_jax.errors import InputError
 from sv_jax.families.filters import degeneracy
 from sv_jax.families.protocol import Family
 from sv_jax.families.result import BaseFit, Result, family_of, run_of
+from sv_jax.families.series.family import SeriesFamily
 from sv_jax.families.series.forecast import Forecast
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.run import Arrays
@@ -34,10 +35,18 @@ class Track(Result):
         self.history, self.approximate, self._filter = history, family.approximate, state
 
     def forecast(
-        self, steps: int = 1, X: Any = None, *, dates: Any = None, seed: Any = 0
+        self,
+        steps: int = 1,
+        X: Any = None,
+        *,
+        variance_X: Any = None,
+        season: Any = None,
+        dates: Any = None,
+        seed: Any = 0,
     ) -> Forecast:
         """The predictive law after the last value tracked. Arguments as for `Fit.forecast`."""
-        return self._filter.forecast(self._data, steps, X, dates, seed_words(seed))
+        extras = _given(self._family, variance_X=variance_X, season=season)
+        return self._filter.forecast(self._data, steps, X, dates, seed_words(seed), **extras)
 
     def __repr__(self) -> str:
         table = self.history.to_string(float_format="{:.4g}".format, max_rows=20)
@@ -72,7 +81,23 @@ def read_track(family: type[Family], description: Json, arrays: Arrays) -> Track
     return Track(family.read(description, arrays, {}), state, history)
 
 
-def track(fit_or_track: BaseFit | Track, y_new: Any, X: Any = None, *, seed: Any = 0) -> Track:
+def _given(family: Family, **extras: Any) -> dict[str, Any]:
+    given = {name: x for name, x in extras.items() if x is not None}
+    if given and not isinstance(family, SeriesFamily):
+        raise InputError(f"{min(given)} was given, but only a fit from sv.fit takes it.")
+    return given
+
+
+def track(
+    fit_or_track: BaseFit | Track,
+    y_new: Any,
+    X: Any = None,
+    *,
+    realized: Any = None,
+    variance_X: Any = None,
+    season: Any = None,
+    seed: Any = 0,
+) -> Track:
     """Carry a posterior through new observations, without refitting.
 
     Tracking in several calls gives what one call gives. The fit or track passed in is unchanged.
@@ -81,6 +106,9 @@ def track(fit_or_track: BaseFit | Track, y_new: Any, X: Any = None, *, seed: Any
         fit_or_track: A fit from `sv.fit`, `sv.fit_tvp` or `sv.fit_ucsv`, or an earlier track.
         y_new: One value, or several. NaN is a missing observation, which h passes through.
         X: Regressors for the new values, if the fit had any.
+        realized: Their realized variances, if it had those. The scores are of the returns alone.
+        variance_X: Their covariates of the log variance, if it had any.
+        season: Their labels, if the fit's were not read from its index.
         seed: An integer or a JAX key.
 
     Warns:
@@ -94,7 +122,8 @@ def track(fit_or_track: BaseFit | Track, y_new: Any, X: Any = None, *, seed: Any
             f"{type(start).__name__}."
         )
     before = family_of(start)
-    family, first, steps = before.extended(y_new, X), len(before.data.labels), []
+    extras = _given(before, realized=realized, variance_X=variance_X, season=season)
+    family, first, steps = before.extended(y_new, X, **extras), len(before.data.labels), []
     state = start._filter if isinstance(start, Track) else before.filter(run_of(start), words)
     for row in range(first, len(family.data.labels)):
         state, step = state.step(family.data, row, words)

@@ -2,19 +2,24 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sv_jax.data import realized as measures
 from sv_jax.data import tables
 from sv_jax.data.doubts.jumps import JUMPS_IN_ANY_UNIT
 from sv_jax.data.doubts.repeats import REPEATS
 from sv_jax.data.doubts.returns import warn_if_suspect
 from sv_jax.data.new_rows import as_rows, later_rows, new_labels, new_regressors
 from sv_jax.errors import InputError
+from sv_jax.families.series import given_extras
+from sv_jax.families.series.extras import NO_EXTRAS, Extras
+from sv_jax.families.series.given_extras import Rows
 from sv_jax.kernels.series.state import Series, padded_series
+from sv_jax.models import variance
 from sv_jax.models.mean import design, parse_mean
 from sv_jax.shapes import NumPyArray
 
@@ -33,6 +38,7 @@ class Observations:
         mean: The name of the mean model.
         regressors: The user's X, a row for each value.
         regressor_names: Its columns.
+        extras: What else tells of its variance.
     """
 
     values: NumPyArray
@@ -41,6 +47,7 @@ class Observations:
     mean: str
     regressors: NumPyArray
     regressor_names: tuple[str, ...]
+    extras: Extras = NO_EXTRAS
 
     @property
     def lags(self) -> int:
@@ -67,39 +74,81 @@ class Observations:
 
     @property
     def axes(self) -> dict[str, pd.Index]:
-        return {"coef": pd.Index(self.coefficients, object)}
+        return {"coef": pd.Index(self.coefficients, object)} | self.extras.axes
+
+    @property
+    def covariate_centre(self) -> NumPyArray:
+        return variance.centre_of(self.extras.covariates[self.lags :], ~np.isnan(self.observed), np)
+
+    @property
+    def residuals(self) -> NumPyArray:
+        """Of least squares, at the modelled times."""
+        (y, X), seen = self.modelled, ~np.isnan(self.observed)
+        X = X / np.linalg.norm(X, axis=0)
+        return y - X @ np.linalg.lstsq(X[seen], y[seen], rcond=None)[0]
 
     def centre(self) -> float:
         return float(np.nanmean(self.values))
 
     def cut(self, rows: slice, centre: Any = 0.0) -> "Observations":
         values, regressors = self.values[rows] - centre, self.regressors[rows]
-        return replace(self, values=values, labels=self.labels[rows], regressors=regressors)
+        labels, extras = self.labels[rows], self.extras.cut(rows)
+        return replace(self, values=values, labels=labels, regressors=regressors, extras=extras)
 
     def check(self, what: str) -> None:
         check_values(self.observed, what, len(self.coefficients))
         _check_design(self, what)
 
-    def extended(self, y_new: Any, X: Any) -> "Observations":
+    def extended(
+        self, y_new: Any, X: Any, realized: Any = None, variance_X: Any = None, season: Any = None
+    ) -> "Observations":
         """With a user's new values. It warns only of what they bring that is new."""
         y_new = as_rows(y_new)
         given, labelled = tables.as_frame(y_new, "y_new").index, tables.is_labelled(y_new)
         new = later_rows(y_new, "y_new", self.labels, None).iloc[:, 0]
         X = new_regressors(X, self.regressor_names, given, new.notna(), labelled)
-        labels = self.labels.append(new_labels(self.labels, new.index))
+        later = new_labels(self.labels, new.index, partial(given_extras.next_dates, self.extras))
+        labels = self.labels.append(later)
         values = pd.Series(np.append(self.values, new), labels, name=self.name)
         for check in (REPEATS, JUMPS_IN_ANY_UNIT):
             check.beyond(values.iloc[: -len(new)]).warn([values])
         X = np.vstack([self.regressors, X])
-        return replace(self, values=values.to_numpy(), labels=labels, regressors=X)
+        used = pd.Series(_usable(values.to_numpy(), self.mean)[-len(new) :], later)
+        if tables.is_dated(given) and tables.is_dated(later):
+            order = given.argsort()
+            given = later[order.argsort()]  # in the data's own zone
+        else:
+            order = np.arange(len(given))
+        rows = Rows(given, used, labelled, order)
+        new_extras = given_extras.of_new_rows(self.extras, rows, realized, variance_X, season)
+        extras = self.extras.joined(new_extras)
+        return replace(self, values=values.to_numpy(), labels=labels, regressors=X, extras=extras)
 
     def series(self, size: int) -> Series:
         """The arrays that kernels take, padded to this size."""
-        y, X = self.modelled
-        return padded_series(y, X, size, np)
+        (y, X), extras = self.modelled, self.extras.cut(slice(self.lags, None))
+        labels = 0 if extras.labels is None else len(extras.labels)
+        parts = extras.realized, extras.covariates, extras.codes, labels
+        realized, effects = variance.arrays(~np.isnan(y), *parts, size, np)
+        return padded_series(y, X, size, np)._replace(realized=realized, effects=effects)
 
 
-def prepare(y: Any, mean: str = "zero", X: Any = None, *, returns: bool = True) -> Observations:
+def _usable(values: NumPyArray, mean: str) -> NumPyArray:
+    """The rows that have a value, and all its lags."""
+    usable = ~np.isnan(design(values, mean, np.empty((len(values), 0)), np)[0])
+    return np.pad(usable, (len(values) - len(usable), 0))
+
+
+def prepare(
+    y: Any,
+    mean: str = "zero",
+    X: Any = None,
+    *,
+    returns: bool = True,
+    realized: Any = None,
+    variance_X: Any = None,
+    season: Any = None,
+) -> Observations:
     """Check a series and its regressors. The result shares no memory with them."""
     parse_mean(mean)
     frame = tables.as_frame(y, "y")
@@ -116,20 +165,19 @@ def prepare(y: Any, mean: str = "zero", X: Any = None, *, returns: bool = True) 
         raise InputError(f"{what} is empty: every value is missing (NaN).")
     span = slice(present[0], present[-1] + 1)
 
-    regressors, names = np.empty((len(column), 0)), []
+    used = pd.Series(_usable(column.to_numpy(), mean), column.index)
+    rows = Rows(frame.index, used, tables.is_labelled(y), order)
+    table = pd.DataFrame(np.empty((len(column), 0)))
     if X is not None:
-        usable = ~np.isnan(design(column.to_numpy(), mean, regressors, np)[0])
-        wanted = pd.Series(np.pad(usable, (len(column) - len(usable), 0)), column.index)
-        table = tables.aligned(
-            tables.indicators_as_numbers(X), "X", frame.index, wanted, tables.is_labelled(y), order
-        )
-        regressors = table.to_numpy()
-        nameless = isinstance(table.columns, pd.RangeIndex)
-        names = [f"x{name + 1}" if nameless else str(name) for name in table.columns]
+        table = tables.aligned(tables.indicators_as_numbers(X), "X", *rows)
+    regressors, names = table.to_numpy(), tables.regressor_names(table)
     name = None if column.name == 0 else column.name
     values, labels = column.to_numpy(copy=True)[span], column.index[span]
-    data = Observations(values, labels, name, mean, regressors[span].copy(), tuple(names))
+    data = Observations(values, labels, name, mean, regressors[span].copy(), names)
     data.check(what)
+    data = replace(data, extras=given_extras.checked(rows, realized, variance_X, season).cut(span))
+    if realized is not None:
+        measures.check_size(data.extras.realized[data.lags :], data.residuals)
     warn_if_suspect({what: column}, expect_returns=returns and not data.lags and X is None)
     return data
 

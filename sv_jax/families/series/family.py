@@ -1,5 +1,6 @@
 """One series, as the workflows see it."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -14,6 +15,7 @@ from sv_jax.families.protocol import Family
 from sv_jax.families.series import report, storage
 from sv_jax.families.series.data import Observations, prepare
 from sv_jax.families.series.filter import SeriesFilter
+from sv_jax.families.series.given_extras import warn_if_narrow
 from sv_jax.families.series.particles import particles_of, repeats
 from sv_jax.families.series.propriety import require_proper
 from sv_jax.families.series.result import Fit
@@ -54,15 +56,27 @@ class SeriesFamily(Family):
         X: Any = None,
         priors: Priors | None = None,
         sampler: str = "auto",
+        realized: Any = None,
+        variance_X: Any = None,
+        season: Any = None,
     ) -> Self:
         named_model(model)
         one_of("sampler", sampler, SAMPLERS)
-        data = prepare(y, mean, X)
-        return cls(data, model, with_defaults(priors, model, len(data.coefficients)), sampler)
+        data = prepare(y, mean, X, realized=realized, variance_X=variance_X, season=season)
+        complete = with_defaults(priors, model, len(data.coefficients), data.extras.shapes)
+        if priors is None or priors.gamma is None:
+            warn_if_narrow(data.extras)
+        return cls(data, model, complete, sampler)
+
+    def __post_init__(self) -> None:
+        if self.sampler == "asis" and (keywords := self.data.extras.keywords):
+            raise InputError(f"sampler='asis' does not take {keywords[0]}=. Use 'auto' or 'nuts'.")
 
     @cached_property
     def resolved(self) -> ModelPriors:
-        return resolve(self.priors, self.model, len(self.data.coefficients))
+        return resolve(
+            self.priors, self.model, len(self.data.coefficients), self.data.extras.shapes
+        )
 
     @property
     def run_length(self) -> tuple[int, int]:
@@ -70,7 +84,9 @@ class SeriesFamily(Family):
 
     @property
     def sizes(self) -> tuple[int, int, int]:
-        return 8 + len(self.data.coefficients), 1, len(self.data.index)
+        extras = self.data.extras
+        numbers = 8 + len(self.data.coefficients) + sum(map(math.prod, extras.shapes.values()))
+        return numbers, 1 + extras.has_effects, len(self.data.index)
 
     @property
     def approximate(self) -> bool:
@@ -106,14 +122,19 @@ class SeriesFamily(Family):
         first_ess = count if free_names(self.resolved) else None
         return SeriesFilter(particles.shifted(centre), Weights.equal(repeats(count)), first_ess)
 
-    def extended(self, y_new: Any, X: Any) -> Self:
-        return self.on(self.data.extended(y_new, X))
+    def extended(self, y_new: Any, X: Any, **extras: Any) -> Self:
+        return self.on(self.data.extended(y_new, X, **extras))
 
     def require_evidence(self, run: Run, what: str) -> None:
         if self.approximate:
             raise InputError(
                 f"{what} is a Laplace approximation, and the marginal likelihood needs exact "
                 "draws. Give it to sv.fit as init=, and use that fit."
+            )
+        if keywords := self.data.extras.keywords:
+            raise InputError(
+                f"{what} was made with {keywords[0]}=, for which there is no marginal likelihood. "
+                "Compare it by its log score in sv.rolling."
             )
         require_stored(self.priors)
         require_proper(self.priors, self.resolved, run.draws, what)

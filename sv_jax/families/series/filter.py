@@ -8,8 +8,11 @@ import numpy as np
 from sv_jax.data.seeds import Seed, Stream, generator
 from sv_jax.families.filters import Score, Step, Weights
 from sv_jax.families.series.data import Observations
+from sv_jax.families.series.extras import dims_of
 from sv_jax.families.series.forecast import Forecast
+from sv_jax.families.series.guided import guided
 from sv_jax.families.series.particles import Particles, completed
+from sv_jax.families.series.sums import later_sums
 from sv_jax.kernels.parameters import Params
 from sv_jax.laws import MODELS
 from sv_jax.results.mixture import Mixture
@@ -25,6 +28,7 @@ STORED = {
     "h_last": ("h", ()),
     "z_last": ("z", ()),
     "last_values": ("lags", ("lag",)),
+    "variance_centre": ("centre", ("variance_coef",)),
 }
 
 
@@ -41,20 +45,26 @@ class SeriesFilter:
         if weights.particle_ess() < len(weights.share) / 2:
             chosen, weights = weights.resampled(rng)
             particles = particles.take(chosen)
-        particles = particles.advanced(rng)
+        before, particles = particles, particles.advanced(rng)
         X = completed(data.regressors[row], data.regressors[:row], len(particles.h), rng)
-        law = particles.law(X)
+        law = particles.law(X, offset := particles.offset(data.extras, row))
         log_density = pit = np.nan
         if np.isnan(value):
             particles = particles.simulated(law, rng)[0]
         elif np.isnan(data.values[row - data.lags : row]).any():  # a missing lag, as in a fit
             particles = particles._replace(z=rng.standard_normal(len(particles.h))).pushed(value)
         else:
-            pit = float(weights.share @ law.probabilities(value))
-            updated, log_density = weights.updated(law.log_densities(value))
+            pit, terms = replace(law, weights=weights.share).cdf(value), law.log_densities(value)
+            log_density, guide = weights.updated(terms)[1], np.zeros(())
+            if data.extras.realized is not None and (variance := data.extras.realized[row]) > 0:
+                particles, guide = guided(before, value - law.mean, offset, variance, rng)
+                terms = (law := particles.law(X, offset)).log_densities(value)
             if value == 0:
-                updated = weights.updated(_log_mass_at_zero(law, data.values[data.lags : row]))[0]
-            particles, weights = particles.observed(law, value, rng), updated
+                terms = _log_mass_at_zero(law, data.values[data.lags : row])
+            particles, weights = (
+                particles.observed(law, value, rng),
+                weights.updated(terms + guide)[0],
+            )
         ess = weights.particle_ess() if self.first_ess is None else weights.draw_ess()
         step = Step(float(weights.share @ law.sd), log_density, pit, ess)
         return SeriesFilter(particles, weights, self.first_ess), step
@@ -65,27 +75,45 @@ class SeriesFilter:
     def scores(self, data: Observations, rows: slice, seed: Seed) -> list[Score]:
         rng = generator(seed, Stream.FUTURES)
         particles = self.particles.take(self.weights.resampled(rng)[0])
-        laws = particles.futures(data.regressors[rows], data.regressors[: rows.start], rng)[0]
+        past, extras = data.regressors[: rows.start], data.extras.cut(rows)
+        laws = particles.futures(data.regressors[rows], past, rng, extras)[0]
         return [
             (y, law.log_density(y), law) for y, law in zip(data.values[rows], laws, strict=True)
         ]
 
-    def forecast(self, data: Observations, steps: Any, X: Any, dates: Any, seed: Seed) -> Forecast:
+    def sums(self, data: Observations, rows: slice, seed: Seed) -> list[Mixture]:
+        """For each of the next rows, the law of the sum up to it."""
+        rng = generator(seed, Stream.FUTURES)
+        particles = self.particles.take(self.weights.resampled(rng)[0])
+        X, past, extras = (
+            data.regressors[rows],
+            data.regressors[: rows.start],
+            data.extras.cut(rows),
+        )
+        first = particles.futures(X[:1], past, rng, extras)[0]
+        return [*first, *later_sums(particles, X, extras, past, rng)]
+
+    def forecast(
+        self, data: Observations, steps: Any, X: Any, dates: Any, seed: Seed, **extras: Any
+    ) -> Forecast:
         rows, _ = self.weights.resampled(generator(seed, Stream.RESAMPLING))
-        return Forecast(self.particles.take(rows), (1, len(rows)), data, steps, X, dates, seed)
+        return Forecast(
+            self.particles.take(rows), (1, len(rows)), data, steps, X, dates, seed, **extras
+        )
 
     def contents(self) -> Contents:
         flat = self.particles.params.named()
         flat |= {"weight": self.weights.share, "ancestor": self.weights.ancestor}
-        variables = {name: Variable(("particle",), x) for name, x in flat.items()}
+        variables = {name: Variable(("particle", *dims_of(name)), x) for name, x in flat.items()}
         for name, (field, dims) in STORED.items():
-            variables[name] = Variable(("particle", *dims), getattr(self.particles, field))
+            if (values := getattr(self.particles, field)) is not None:
+                variables[name] = Variable(("particle", *dims), values)
         return Contents({"first_ess": self.first_ess}, variables, {})
 
     @classmethod
     def read(cls, description: Json, arrays: Arrays) -> "SeriesFilter":
         params = Params.of(MODELS[description["model"]].law, arrays)
-        fields = {field: arrays[name] for name, (field, _) in STORED.items()}
+        fields = {field: arrays[name] for name, (field, _) in STORED.items() if name in arrays}
         weights = Weights(arrays["weight"], arrays["ancestor"])
         return cls(Particles(params, **fields), weights, description["first_ess"])
 
@@ -98,8 +126,8 @@ def half_tick_of(values: NumPyArray) -> float:
 def _log_mass_at_zero(law: Mixture, past: NumPyArray) -> NumPyArray:
     """A zero is a rounded return, by the smallest other size seen so far."""
     half_tick = half_tick_of(past)
-    # The interval is symmetric, so mirroring the mean keeps the difference in the accurate tail.
-    mirrored = replace(law, mean=np.abs(law.mean))
+    # Under a symmetric law, mirroring the mean keeps the difference in the accurate tail.
+    mirrored = law if law.law.skewed else replace(law, mean=np.abs(law.mean))
     mass = mirrored.probabilities(half_tick) - mirrored.probabilities(-half_tick)
     with np.errstate(divide="ignore"):
         return np.where(

@@ -14,6 +14,9 @@ def fit(
     *,
     mean: str = "zero",
     X: Any = None,
+    realized: Any = None,
+    variance_X: Any = None,
+    season: Any = None,
     sampler: str = "auto",
     draws: int | None = None,
     ess: int | None = None,
@@ -32,9 +35,14 @@ def fit(
 
     Args:
         y: Returns: a list, an array, a Series or a one-column frame. NaN marks a gap.
-        model: "sv", then the letter of any error law, such as "t", then "l" for leverage.
+        model: "sv", then the letters of any error law ("t", "st" or "o"), then "l" for leverage.
         mean: "zero", "constant", or "ar1", "ar2", ... for an intercept and lags.
         X: Regressors, taken as given, with no intercept of their own.
+        realized: A variance measured on each date, in y's units squared, as from
+            `sv.realized_variance` or `sv.range_variance`. NaN marks a date without one.
+        variance_X: Covariates of the log variance. They are centred for you.
+        season: Effects on the log variance that sum to zero: "weekday" or "time" (of day), which
+            are read from the index, or a label for each value.
         sampler: "auto" is the fastest, "asis" is stochvol's sweep, and "nuts" is NUTS.
         draws: Draws kept per chain. With `ess`, the most that a chain may keep.
         ess: Stop once every parameter and the last log variance have this bulk and tail effective
@@ -57,6 +65,6 @@ def fit(
     Warns:
         ConvergenceWarning: The chains disagree or are too short, or Ctrl-C cut them short.
     """
-    family = SeriesFamily.prepare(y, model, mean, X, priors, sampler)
+    family = SeriesFamily.prepare(y, model, mean, X, priors, sampler, realized, variance_X, season)
     run = draws, warmup, chains, thin, keep_paths, seed, engine, precision
     return fit_family(family, run, ess, init, progress)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,11 +12,12 @@ import xarray as xr
 
 from sv_jax import plots
 from sv_jax.data.arguments import probabilities, probability, whole_number
-from sv_jax.data.calendar import future_dates
 from sv_jax.data.new_rows import as_rows, future_regressors, values_by_step
 from sv_jax.data.seeds import Seed, Stream, generator
 from sv_jax.data.tables import is_dated
 from sv_jax.families.series.data import Observations
+from sv_jax.families.series.given_extras import of_future
+from sv_jax.families.series.sums import later_sums
 from sv_jax.results.diagnostics import QUANTILES, quantile_labels
 from sv_jax.results.forecasts import step_coords, step_index, with_dates
 from sv_jax.results.mixture import Mixture
@@ -44,19 +44,23 @@ class Forecast:
         X: Any,
         dates: Any,
         seed: Seed,
+        variance_X: Any = None,
+        season: Any = None,
     ) -> None:
         self._steps = step_index(steps, self._bytes_each(particles))
         self._shape, self._data = shape, data
         regressors = future_regressors(X, data.regressor_names, data.labels, len(self._steps))
         if dates is None and is_dated(regressors.index):
             dates = regressors.index
-        self.dates = future_dates(data.labels, len(self._steps), dates)
+        later = data.labels, len(self._steps), dates, variance_X, season
+        self._extras, self.dates = of_future(data.extras, *later)
+        self._seed = seed
         self._simulate(particles, regressors.to_numpy(), generator(seed, Stream.FUTURES))
 
     @cached_property
     def draws(self) -> xr.Dataset:
         """One future of `y` and `h` for each posterior draw, over `chain`, `draw` and `step`."""
-        futures = {"y": self._y, "h": 2 * np.log(self._sds)}
+        futures = {"y": self._y, "h": self._h}
         coords = step_coords(self._shape, self._steps)
         variables = {name: (list(coords), self._by_draw(x)) for name, x in futures.items()}
         return with_dates(xr.Dataset(variables, coords), self.dates)
@@ -70,7 +74,7 @@ class Forecast:
         return pd.DataFrame(rows, self._steps, quantile_labels(levels))
 
     def volatility(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
-        """The mean, sd and quantiles of exp(h/2)."""
+        """The mean, sd and quantiles of exp(h/2), with any effects on the log variance."""
         levels = probabilities("quantiles", quantiles)
         rows = [[sd.mean(), sd.std(), *np.quantile(sd, levels)] for sd in self._sds]
         return pd.DataFrame(rows, self._steps, ["mean", "sd", *quantile_labels(levels)])
@@ -118,22 +122,24 @@ class Forecast:
         )
 
     def _bytes_each(self, particles: Any) -> int:
-        return 40 * len(particles.h)
+        return 48 * len(particles.h)
 
     def _simulate(self, particles: Any, regressors: NumPyArray, rng: np.random.Generator) -> None:
-        """Each step's law, its law given the earlier draws, its own draws and their exp(h/2)."""
-        self._laws, self._y = particles.futures(regressors, self._data.regressors, rng)
-        self._given, self._sds = self._laws, [law.sd for law in self._laws]
+        """Each step's law, its own draws, their h and their volatilities."""
+        past, self._start = self._data.regressors, (particles, regressors, self._extras)
+        self._laws, self._y, self._h = particles.futures(regressors, past, rng, self._extras)
+        self._sds = [law.sd for law in self._laws]
+
+    def _sums(self) -> Iterable[Mixture]:
+        """They are large, so each call makes the same ones again, one at a time."""
+        yield self._laws[0]
+        rng = generator(self._seed, Stream.SUMS)
+        yield from later_sums(*self._start, self._data.regressors, rng)
 
     def _by_draw(self, by_step: Any) -> NumPyArray:
         """Over chain, draw and step, without the particles that repeat a draw."""
         values = np.stack([x[: np.prod(self._shape)] for x in by_step], 1)
         return values.reshape(*self._shape, *values.shape[1:])
 
-    def _chosen(self, cumulative: bool) -> list[Mixture]:
-        if not cumulative:
-            return self._laws
-        before = np.cumsum(self._y, axis=0) - self._y
-        return [
-            replace(x, mean=x.mean + total) for x, total in zip(self._given, before, strict=True)
-        ]
+    def _chosen(self, cumulative: bool) -> Iterable[Mixture]:
+        return self._sums() if cumulative else self._laws

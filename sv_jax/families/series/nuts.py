@@ -70,8 +70,8 @@ class Nuts:
 
     def _arguments(self, problem: Problem) -> tuple[Any, ...]:
         series = problem.series
-        y = jnp.where(series.observed, series.y, jnp.nan)
-        return regression, (y, series.X.T, problem.priors, self.most_zeros), {}
+        y, extras = jnp.where(series.observed, series.y, jnp.nan), (series.realized, series.effects)
+        return regression, (y, series.X.T, problem.priors, self.most_zeros, *extras), {}
 
     def _log_density(self, problem: Problem, axes: Matrix | None) -> Callable[[Record], Array]:
         return lambda sites: -potential_energy(*self._arguments(problem), _turned(sites, axes))
@@ -79,6 +79,8 @@ class Nuts:
     def init(self, start: Position, problem: Problem, precondition: bool = True) -> NutsState:
         params, h = start.params, start.h
         sites = {name: params.named()[name] for name in coordinates.free_names(problem.priors)}
+        if "season" in sites:
+            sites["season_free"] = sites.pop("season")
         first = (h[0] - params.mu) / jnp.sqrt(params.first_variance)
         sites["innovations"] = jnp.append(first, params.innovations(h)[:-1])
         if params.law.scored and params.rho is not None:

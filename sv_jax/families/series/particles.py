@@ -1,12 +1,13 @@
 """Posterior draws of one series' present state, and how they step forward in time."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from sv_jax.data.seeds import Seed, Stream, generator
 from sv_jax.families.series.data import Observations
+from sv_jax.families.series.extras import NO_EXTRAS, Extras
 from sv_jax.kernels.parameters import Params
 from sv_jax.laws import MODELS
 from sv_jax.models.mean import parse_mean
@@ -28,6 +29,7 @@ class Particles(NamedTuple):
         h: The latest log variance.
         z: The latest normal shock, which moves the next h if there is leverage.
         lags: The latest values, newest first. A missing one is simulated.
+        centre: What the fit took from the covariates of the log variance, if it has any.
     """
 
     params: Params
@@ -37,15 +39,25 @@ class Particles(NamedTuple):
     h: NumPyArray
     z: NumPyArray
     lags: NumPyArray
+    centre: Any = None
 
     def take(self, rows: NumPyArray) -> "Particles":
         return jax.tree.map(lambda x: x[rows], self)
 
-    def law(self, regressors: NumPyArray) -> Mixture:
+    def offset(self, extras: Extras, row: int) -> Any:
+        """What a row's log variance has beyond h."""
+        offset, params = 0.0, self.params
+        if params.gamma is not None:
+            offset += np.vecdot(params.gamma, np.nan_to_num(extras.covariates[row] - self.centre))
+        if params.season is not None and (code := extras.codes[row]) >= 0:
+            offset += params.season[:, code]
+        return offset
+
+    def law(self, regressors: NumPyArray, offset: Any = 0.0) -> Mixture:
         """The law of the value that belongs to `h`, given one row of regressors or one each."""
         mean = self.constant + np.sum(self.lag_weights * self.lags, 1)
         mean += np.vecdot(self.slopes, regressors)
-        return Mixture(mean, np.exp(self.h / 2), self.params.law)
+        return Mixture(mean, np.exp((self.h + offset) / 2), self.params.law)
 
     def advanced(self, rng: np.random.Generator) -> "Particles":
         """With the next h."""
@@ -69,15 +81,20 @@ class Particles(NamedTuple):
         return self._replace(z=z).pushed(value)
 
     def futures(
-        self, regressors: NumPyArray, past: NumPyArray, rng: np.random.Generator
-    ) -> tuple[list[Mixture], NumPyArray]:
-        """For each row of regressors, the law of that step's value, and a draw from it."""
-        particles, laws, values = self, [], np.empty((len(regressors), len(self.h)))
+        self,
+        regressors: NumPyArray,
+        past: NumPyArray,
+        rng: np.random.Generator,
+        extras: Extras = NO_EXTRAS,
+    ) -> tuple[list[Mixture], NumPyArray, NumPyArray]:
+        """For each row of regressors: the law of that step's value, a draw from it, and its h."""
+        particles, laws, (values, h) = self, [], np.empty((2, len(regressors), len(self.h)))
         for step, row in enumerate(regressors):
             particles = particles.advanced(rng)
-            laws.append(particles.law(completed(row, past, len(self.h), rng)))
+            X, h[step] = completed(row, past, len(self.h), rng), particles.h
+            laws.append(particles.law(X, particles.offset(extras, step)))
             particles, values[step] = particles.simulated(laws[-1], rng)
-        return laws, values
+        return laws, values, h
 
     def shifted(self, centre: float) -> "Particles":
         """For the series plus a constant."""
@@ -127,17 +144,19 @@ def particles_of(draws: Arrays, model: str, data: Observations, seed: Seed) -> P
     )
     params = Params.of(MODELS[model].law, flat)._replace(beta=None, initial_variance=None)
     start = np.full((count, lags), np.nanmean(data.values))
-    particles = Particles._make(
-        [params, intercept.sum(1), lag_weights, slopes, flat["h_last"], flat["z_last"], start]
+    centre = None if params.gamma is None else np.tile(data.covariate_centre, (count, 1))
+    particles = Particles(
+        params, intercept.sum(1), lag_weights, slopes, flat["h_last"], flat["z_last"], start, centre
     )
 
     # Fill the lags from the last complete run of values on, simulating any that are missing.
     first = len(data.values) - lags
     while first > 0 and np.isnan(data.values[first : first + lags]).any():
         first -= 1
-    for value, regressors in zip(data.values[first:], data.regressors[first:], strict=True):
+    for row, value in enumerate(data.values[first:], first):
         if np.isnan(value):
-            law = particles.law(completed(regressors, data.regressors, count, rng))
+            X = completed(data.regressors[row], data.regressors, count, rng)
+            law = particles.law(X, particles.offset(data.extras, row))
             particles = particles.simulated(law, rng)[0]
         else:
             particles = particles.pushed(value)

@@ -10,12 +10,13 @@ import pandas as pd
 
 from sv_jax import plots
 from sv_jax.data.seeds import seed_words
+from sv_jax.families.series.extras import dims_of
 from sv_jax.families.series.forecast import Forecast
 from sv_jax.families.series.particles import particles_of
 from sv_jax.families.series.pointwise import of_series
 from sv_jax.families.series.prior_density import marginal_density
 from sv_jax.families.series.single import Density, SingleFit
-from sv_jax.kernels.parameters import Params
+from sv_jax.kernels.parameters import KEYWORDS, VECTORS, Params
 from sv_jax.kernels.series.coordinates import free_names
 from sv_jax.laws import MODELS
 from sv_jax.results.export import Pointwise
@@ -41,19 +42,28 @@ class Fit(SingleFit):
         return self._family.approximate
 
     def forecast(
-        self, steps: int = 1, X: Any = None, *, dates: Any = None, seed: Any = 0
+        self,
+        steps: int = 1,
+        X: Any = None,
+        *,
+        variance_X: Any = None,
+        season: Any = None,
+        dates: Any = None,
+        seed: Any = 0,
     ) -> Forecast:
         """The predictive law of the next values.
 
         Args:
             steps: How many.
             X: The regressors' future values, a row a step, if the fit has any.
+            variance_X: The same for the covariates of the log variance.
+            season: The steps' labels, if the fit's were not read from its index.
             dates: The steps' dates. By default those of `X`, or the next in the data's calendar.
             seed: An integer or a JAX key.
         """
         words, shape = seed_words(seed), self._run.draws["mu"].shape
         particles = particles_of(self._run.draws, self.model, self._data, words)
-        return Forecast(particles, shape, self._data, steps, X, dates, words)
+        return Forecast(particles, shape, self._data, steps, X, dates, words, variance_X, season)
 
     def plot(self, parameters: Sequence[str] | None = None) -> plots.Figure:
         """The volatility above, and below it a trace and a density for each parameter.
@@ -63,7 +73,9 @@ class Fit(SingleFit):
                 volatility process that the priors do not fix.
         """
         if parameters is None:
-            parameters = [name for name in free_names(self._family.resolved) if name != "beta"]
+            parameters = [
+                x for x in free_names(self._family.resolved) if x not in KEYWORDS | VECTORS
+            ]
         names = self._chosen(parameters)
         figure, top, columns = plots.layout.overview(len(names))
         self.plot_volatility(top)
@@ -76,16 +88,22 @@ class Fit(SingleFit):
         if self.approximate:
             run = f"approximate (Laplace), {settings.chains * settings.draws} independent draws"
             table = table.drop(columns=self._diagnostics.columns)  # they would vouch for nothing
-        return self._printed(f"mean: {', '.join(self._data.coefficients) or 'zero'}", run, table)
+        words = f"mean: {', '.join(self._data.coefficients) or 'zero'}"
+        if keywords := self._data.extras.keywords:
+            words += f"; with {', '.join(keywords)}"
+        return self._printed(words, run, table)
 
     def _prior_density(self, parameter: str) -> Density:
-        return marginal_density(self._family.resolved, parameter, self._data.coefficients)
+        if (name := parameter.partition("[")[0]) == "season":
+            return None  # its prior is on the numbers before they are centred
+        labels = self._data.extras.names if name == "gamma" else self._data.coefficients
+        return marginal_density(self._family.resolved, parameter, labels)
 
     def _parameters(self) -> list[str]:
         return [*Params.of(MODELS[self.model].law, self._run.draws).named(), "h_last"]
 
     def _dims(self, name: str) -> tuple[str, ...]:
-        return ("coef",) * (name == "beta")
+        return dims_of(name)
 
     def _terms(self, draws: Arrays, paths: Arrays, rng: np.random.Generator) -> Pointwise:
         return of_series(self._data, self.model, draws, paths, rng)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from sv_jax.kernels.parameters import ModelPriors
-from sv_jax.kernels.series import asis_sweep, auto_sweep, mixing, pace, tuning
+from sv_jax.kernels.series import asis_sweep, auto_sweep, effects, mixing, pace, shear, tuning
 from sv_jax.kernels.series.returns import residuals_at
 from sv_jax.kernels.series.state import Position, Series
 from sv_jax.sampling.programs import Record, with_squares
@@ -30,15 +30,22 @@ def record(position: Position, series: Series, z_last: Any = None) -> tuple[Reco
     volatility = jnp.exp(h / 2)
     summed = with_squares({"h": h, "volatility": volatility})
     summed["residual"] = residuals.value / volatility
+    path = {"h": h}
+    if series.effects is not None:
+        path["log_variance"] = whole = h + series.offset(params)
+        summed |= with_squares({"log_variance": whole, "volatility": jnp.exp(whole / 2)})
+    if params.season is not None:
+        params = params._replace(season=effects.centred(params.season))
     if w is not None:
         summed |= params.law.tallies(mixing.inverse_tau(position, residuals))
-    return params.named() | {"h_last": h[last], "z_last": z_last}, {"h": h}, summed
+    return params.named() | {"h_last": h[last], "z_last": z_last}, path, summed
 
 
 class Tuned(NamedTuple):
     position: Position
     tuning: tuning.Tuning
     pace: pace.Pace
+    shear: shear.Shear | None
 
 
 @dataclass(frozen=True)
@@ -48,11 +55,20 @@ class Auto:
     optional: ClassVar = ("pace.",)
 
     def init(self, start: Position, problem: Problem) -> Tuned:
-        tuned = tuning.init(start.params, start.h, problem.priors)
-        return Tuned(start, tuned, pace.init(start.params, problem.priors))
+        priors = problem.priors
+        tuned = tuning.init(start.params, start.h, priors)
+        return Tuned(start, tuned, pace.init(start.params, priors), shear.init(start, priors))
 
     def step(self, key: Key, state: Any, problem: Problem, sweep: Count, warmup: Count) -> Any:
         warming, priors = sweep < warmup, problem.priors
+
+        if state.shear is not None:  # first, so that the sweep renews any w that this leaves stale
+            key, own = jax.random.split(key)
+            learnt = state.shear, state.tuning.centre, state.tuning.seen, warming
+            position, sheared = shear.tuned_move(
+                own, state.position, problem.series, priors, *learnt
+            )
+            state = state._replace(position=position, shear=sheared)
 
         def once(number: Count, last: tuple[Any, Any]) -> tuple[Any, Any]:
             own = jax.random.fold_in(key, number)
@@ -65,7 +81,7 @@ class Auto:
         paced = ~warming & tuning.is_wide(state.tuning, priors)
         count = pace.sweeps(state.pace, priors, problem.series, state.tuning.centre)
         position, tuned = lax.fori_loop(0, jnp.where(paced, count, 1), once, state[:2])
-        return Tuned(position, tuned, lax.cond(warming, learn, lambda: state.pace))
+        return Tuned(position, tuned, lax.cond(warming, learn, lambda: state.pace), state.shear)
 
     def record(self, state: Any, problem: Problem) -> tuple[Record, Record, Record]:
         return record(state[0], problem.series)

@@ -13,7 +13,8 @@ from numpyro import handlers
 from sv_jax.data.arguments import whole_number
 from sv_jax.data.seeds import Stream, generator, seed_words
 from sv_jax.errors import InputError
-from sv_jax.kernels.parameters import ModelPriors, resolve
+from sv_jax.kernels.parameters import REALIZED, ModelPriors, resolve
+from sv_jax.kernels.series.realized import Realized
 from sv_jax.models.one_series import regression
 from sv_jax.numerics.precision import floats
 from sv_jax.priors.choices import Priors
@@ -36,18 +37,19 @@ def simulate(
     """Simulate `n` returns `y` with their log variances `h`.
 
     The leverage models need `rho`, and an error law needs its parameters by name, such as `nu`.
-    With `initial_variance` the path need not be stationary. To simulate a mean too, run
-    `sv.models.univariate`.
+    With `initial_variance` the path need not be stationary. The four `realized_` parameters add a
+    column `realized`. To simulate a mean or effects too, run `sv.models.univariate`.
     """
     n = whole_number("n", n, 1)
     path = {"mu": mu, "phi": phi, "sigma": sigma, "initial_variance": initial_variance}
-    values = resolve(Priors(**path, nu=nu, rho=rho, **errors), model)
+    extras = dict.fromkeys(REALIZED if errors.keys() & REALIZED else (), ())
+    values = resolve(Priors(**path, nu=nu, rho=rho, **errors), model, 0, extras)
     for name, value in values.named().items():
         if isinstance(value, Bounded):
             raise InputError(f"Simulating the {model!r} model needs a number for {name}.")
     with jax.enable_x64(True):
-        y, h = _simulate(simulation_key(seed), floats(values), n)
-        return pd.DataFrame({"y": np.array(y), "h": np.array(h)})
+        columns = map(np.array, _simulate(simulation_key(seed), floats(values), n))
+        return pd.DataFrame(dict(zip(("y", "h", "realized"), columns, strict=False)))
 
 
 def simulation_key(seed: Any) -> np.ndarray:
@@ -62,6 +64,8 @@ def simulated_sites(
 
 
 @partial(jax.jit, static_argnums=2)
-def _simulate(key_data: Array, values: ModelPriors, n: int) -> tuple[Array, Array]:
-    sites = simulated_sites(regression, key_data, None, jnp.empty((n, 0)), values)
-    return sites["y"]["value"], sites["h"]["value"]
+def _simulate(key_data: Array, values: ModelPriors, n: int) -> list[Array]:
+    measure = None if values.realized_bias is None else Realized(None, jnp.ones(n, bool))
+    sites = simulated_sites(regression, key_data, None, jnp.empty((n, 0)), values, None, measure)
+    realized = [jnp.exp(sites["log_realized"]["value"])] if measure else []
+    return [sites["y"]["value"], sites["h"]["value"], *realized]

@@ -39,6 +39,8 @@ class SingleFit(BaseFit):
     def volatility(self, quantiles: Sequence[float] = diagnostics.QUANTILES) -> pd.DataFrame:
         """The mean, sd and quantiles of exp(h/2) at each time, given all the data.
 
+        Any effects of `variance_X` and `season` are included.
+
         The mean and sd use every draw, and the quantiles use the kept paths. If those are a
         selection of fewer than 200, the quantiles come from the mean, sd and skewness of h.
         """
@@ -58,7 +60,8 @@ class SingleFit(BaseFit):
     def plot_volatility(self, ax: plots.Axes | None = None, *, level: float = 0.9) -> plots.Axes:
         """The median of exp(h/2) through time, in a band of this posterior probability."""
         of = "" if self._data.name is None else f" of {self._data.name}"
-        return plot_band(ax, self.volatility, level, f"Volatility{of}", "exp(h/2)")
+        label = "exp((h + effects)/2)" if self._data.extras.has_effects else "exp(h/2)"
+        return plot_band(ax, self.volatility, level, f"Volatility{of}", label)
 
     def plot_trace(self, parameter: str, ax: plots.Axes | None = None) -> plots.Axes:
         """One parameter's draws in order, a line a chain."""
@@ -91,8 +94,9 @@ class SingleFit(BaseFit):
 
     def _volatility(self, quantiles: Any, prefix: str = "") -> pd.DataFrame:
         levels, times = probabilities("quantiles", quantiles), len(self._data.index)
-        if (h := self._path_quantiles(f"{prefix}h", levels)) is None:
-            h = log_variance_quantiles(self._run, levels, times, prefix)
+        name = "log_variance" if self._data.extras.has_effects else "h"
+        if (h := self._path_quantiles(prefix + name, levels)) is None:
+            h = log_variance_quantiles(self._run, levels, times, prefix, name)
         moments = (x[:times] for x in self._run.moments(f"{prefix}volatility"))
         return self._table(np.column_stack([*moments, *np.exp(h / 2)]), levels)
 

@@ -14,10 +14,10 @@ MOST_SKEW = 2.0  # an exponential law's
 
 
 def log_variance_quantiles(
-    run: Run, levels: NumPyArray, times: int, prefix: str = ""
+    run: Run, levels: NumPyArray, times: int, prefix: str = "", path: str = "h"
 ) -> NumPyArray:
     """A row for each level, and a column for each time before the padding."""
-    mean, sd = (x[:times] for x in run.moments(f"{prefix}h"))
+    mean, sd = (x[:times] for x in run.moments(prefix + path))
     sd = np.maximum(sd, np.finfo(float).eps)
     half, whole = (
         _gamma_skewness(np.log(run.mean(prefix + name)[:times]) - power * mean, power * sd)

@@ -1,5 +1,7 @@
 """Forecasts that carry the drift and both variances forward."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +12,7 @@ from sv_jax.data.seeds import Seed
 from sv_jax.families.series.data import Observations
 from sv_jax.families.series.forecast import Forecast
 from sv_jax.families.tvp.particles import DriftParticles, particles_of
+from sv_jax.results.mixture import Mixture
 from sv_jax.results.run import Arrays
 from sv_jax.shapes import NumPyArray
 
@@ -34,9 +37,14 @@ class DriftForecast(Forecast):
         futures = list(particles.futures(regressors, self._data.regressors, rng))
         self._laws, self._given = [x.law for x in futures], [x.given for x in futures]
         self._y = np.array([x.value for x in futures])
-        self._sds = [np.exp(x.particles.h / 2) for x in futures]
+        self._h = np.array([x.particles.h for x in futures])
+        self._sds = list(np.exp(self._h / 2))
         self._means = [x.particles.mean for x in futures]
         self._step_h = [x.particles.step_h for x in futures]
+
+    def _sums(self) -> Iterable[Mixture]:
+        before = np.cumsum(self._y, axis=0) - self._y
+        return (replace(x, mean=x.mean + y) for x, y in zip(self._given, before, strict=True))
 
 
 def forecast_of(

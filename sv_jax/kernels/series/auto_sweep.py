@@ -8,7 +8,7 @@ from jax import lax
 from jaxtyping import Array
 
 from sv_jax.kernels.parameters import ModelPriors, Params
-from sv_jax.kernels.series import bursts, coordinates, hamiltonian, mixing, whitened
+from sv_jax.kernels.series import bursts, hamiltonian, mixing, whitened
 from sv_jax.kernels.series.conditional import Conditional
 from sv_jax.kernels.series.proposal import Plan
 from sv_jax.kernels.series.regression import draw_coefficients
@@ -19,7 +19,7 @@ from sv_jax.kernels.series.tuning import Info, Tuning, adapt, is_wide
 from sv_jax.shapes import Key, Path
 
 RELAXATION = 0.3
-STEPS = 2  # for the parameters
+STEPS, REALIZED_STEPS = 2, 4  # for the parameters, of which a realized variance brings four more
 
 
 def draw_volatility(
@@ -70,18 +70,15 @@ def step(
     """One sweep, at a given tuning."""
     keys = jax.random.split(key, 5)
     residuals = residuals_at(position, series)
-    # Only leverage and the coefficients need scores. Where they do, the law must answer for them.
-    # A skewed law's density is cheaper with them than without.
-    scored = priors.law.scored
-    needed = priors.rho is not None or coordinates.free_names(priors, "beta") or priors.law.skewed
-    w = position.w if scored and needed else None
+    scored, w = priors.law.scored, mixing.held_scores(position, priors)
+    steps = STEPS if series.realized is None else REALIZED_STEPS
     params, h, info = draw_volatility(
-        keys[0], position.params, position.h, w, residuals, priors, tuning, STEPS, thorough
+        keys[0], position.params, position.h, w, residuals, priors, tuning, steps, thorough
     )
     if priors.law.mixed and not scored:
         h = bursts.move(keys[4], params, h, residuals, tuning.centre)
     position = position._replace(params=params, h=h)
-    if needed or not scored:
+    if w is not None or not scored:
         position = mixing.draw_latent(keys[1], position, residuals)
     position = draw_rounded(keys[2], position, series)
     return draw_coefficients(keys[3], position, series, priors, RELAXATION), info

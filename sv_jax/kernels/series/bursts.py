@@ -5,6 +5,7 @@ that a trajectory seldom crosses. This move lays a row of bumps across the valle
 current path, and draws among them by the exact density.
 """
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -34,22 +35,22 @@ def move(key: Key, params: Params, h: Path, residuals: Residuals, centre: Centre
     shape = jnp.where(distance < REACH, shape, 0).astype(h.dtype)
 
     free = residuals.active & (jnp.arange(h.size) > 0)  # the first date has a term of its own
-    data = [
-        jnp.pad(x, REACH) for x in (residuals.value, residuals.observed, residuals.linked, free)
-    ]
+    data = residuals.value, residuals.observed, residuals.linked, residuals.realized, free
+    data = jax.tree.map(lambda x: jnp.pad(x, REACH), data)
 
     def visit(path: Path, unit: Vector) -> tuple[Path, None]:
         date = jnp.minimum(jnp.sum(chances < unit[0] * chances[-1]), h.size - 1)
-        value, observed, linked, free, here = (
-            lax.dynamic_slice_in_dim(x, date, 2 * REACH) for x in (*data, path)
+        *near, free, here = jax.tree.map(
+            lambda x: lax.dynamic_slice_in_dim(x, date, 2 * REACH), (*data, path)
         )
+        value, *rest = jax.tree.map(lambda x: x[None], near)
         after, bump = lax.dynamic_slice_in_dim(path, date + 1, 2 * REACH), shape * free
         # The current path is at a uniform place in the row.
         places = jnp.arange(HEIGHTS, dtype=h.dtype) - jnp.floor(unit[1] * HEIGHTS)
         heights = (places * (0.75 + 1.5 * unit[2]))[:, None]
         rows = here[None] + heights * bump[None]
         eta = params.innovations(rows, after[None] + heights * following(bump)[None])
-        terms = log_terms(params, value[None], rows, eta, None, observed[None], linked[None])
+        terms = log_terms(params, value, rows, eta, None, *rest)
         log_weights = terms.sum(1)
         sums = jnp.tri(HEIGHTS, dtype=h.dtype) @ jnp.exp(log_weights - log_weights.max())
         new = rows[jnp.sum(sums[:-1] < unit[3] * sums[-1])]

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpyro.distributions as dist
 from jax import lax
 
-from sv_jax.kernels.parameters import ModelPriors, Params
+from sv_jax.kernels.parameters import VECTORS, ModelPriors, Params
 from sv_jax.kernels.series import coordinates, target
 from sv_jax.kernels.series.expansion import Centre, centre_toward
 from sv_jax.kernels.series.gaussian import Gaussian, blank, gaussian, moments
@@ -33,7 +33,7 @@ class Conditional(NamedTuple):
     priors: ModelPriors
     residuals: Residuals
     w: Any
-    centre: Centre
+    centre: Any
     refinements: Count | None = None
 
     def law(self, params: Params) -> Gaussian:
@@ -77,5 +77,5 @@ def normal_level(priors: ModelPriors) -> dist.Normal | None:
 
 def moved_names(priors: ModelPriors) -> tuple[str, ...]:
     """What the whitened move proposes. Under a normal prior, mu travels with the path."""
-    held = ("beta",) if normal_level(priors) is None else ("mu", "beta")
+    held = {*VECTORS} if normal_level(priors) is None else {"mu", *VECTORS}
     return tuple(name for name in coordinates.free_names(priors) if name not in held)

@@ -36,6 +36,14 @@ def _energy(phase: Phase) -> Scalar:
     return (total(momentum.path**2) + momentum.level**2) / 2
 
 
+def schedule(step_size: Scalar, rounding: Scalar, care: Scalar) -> tuple[Scalar, Scalar]:
+    """A trajectory's number of kicks and its step, from two uniform numbers."""
+    step_size /= jnp.where(care < CAREFUL_SHARE, CAREFUL_FACTOR, 1)
+    # Rounding the count at random makes acceptance a smooth function of the step size.
+    kicks = jnp.clip(jnp.floor(TURN / step_size + rounding), 1, MOST_KICKS)
+    return kicks, jnp.where(kicks < MOST_KICKS, TURN / kicks, jnp.minimum(step_size, TURN / kicks))
+
+
 def move(
     key: Key, point: Point, white: White, conditional: Conditional, step_size: Scalar
 ) -> tuple[Point, Scalar]:
@@ -47,10 +55,7 @@ def move(
         jnp.where(law.scale > 0, normal_like(momentum_key, white.path), 0),
         jnp.where(law.mu_sd > 0, 2**0.5 * lax.erf_inv(2 * unit[3] - 1), 0),
     )
-    step_size /= jnp.where(unit[2] < CAREFUL_SHARE, CAREFUL_FACTOR, 1)
-    # Rounding the count at random makes acceptance a smooth function of the step size.
-    kicks = jnp.clip(jnp.floor(TURN / step_size + unit[0]), 1, MOST_KICKS)
-    step = jnp.where(kicks < MOST_KICKS, TURN / kicks, jnp.minimum(step_size, TURN / kicks))
+    kicks, step = schedule(step_size, unit[0], unit[2])
 
     def log_density(h: Path, mu: Scalar) -> Scalar:
         return conditional.log_density(point.params._replace(mu=mu), h)

@@ -11,6 +11,19 @@ from sv_jax.kernels.series.state import Position
 from sv_jax.shapes import Key, Path, Scalar
 
 
+def holds_scores(priors: ModelPriors) -> bool:
+    """Whether the path moves with w held. Otherwise w is integrated out.
+
+    Only leverage and the coefficients need scores, but a skewed law's density is cheaper with them.
+    """
+    needed = priors.rho is not None or coordinates.free_names(priors, "beta") or priors.law.skewed
+    return priors.law.scored and bool(needed)
+
+
+def held_scores(position: Position, priors: ModelPriors) -> Any:
+    return position.w if holds_scores(priors) else None
+
+
 def draw_latent(key: Key, position: Position, residuals: Residuals) -> Position:
     """Every tau at once."""
     params, h, w, _ = position

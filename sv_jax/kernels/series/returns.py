@@ -1,10 +1,10 @@
 """The return as a measurement of h: what it adds to the exact density and to the expansion.
 
 The whitened sweep sees its data through these two methods alone. Another measurement is a subclass
-that replaces them, or adds its own terms to theirs.
+that replaces them. A realized variance adds its own terms to theirs.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
@@ -12,6 +12,7 @@ import jax.numpy as jnp
 
 from sv_jax.kernels.parameters import Params
 from sv_jax.kernels.series.expansion import Centre, Terms
+from sv_jax.kernels.series.realized import Realized
 from sv_jax.kernels.series.state import Position, Series
 from sv_jax.numerics.tridiagonal import Solver
 from sv_jax.shapes import Count, Mask, Path
@@ -26,6 +27,7 @@ class Residuals:
     observed: Mask
     length: Count
     solver: Solver | None = None
+    realized: Realized | None = field(default=None, kw_only=True)
 
     @property
     def active(self) -> Mask:
@@ -44,7 +46,7 @@ class Residuals:
     def log_terms(self, params: Params, h: Path, w: Any) -> Path:
         """Each time's observation and its step to the next h, less what neither of them enters."""
         eta = params.innovations(h)
-        return log_terms(params, self.value, h, eta, w, self.observed, self.linked)
+        return log_terms(params, self.value, h, eta, w, self.observed, self.linked, self.realized)
 
     def expand(self, centre: Centre, params: Params, w: Any) -> Terms:
         """Second order in h for the likelihood, and first order for the shock."""
@@ -54,6 +56,8 @@ class Residuals:
         eps = self.value * centre.root_precision * jnp.sqrt(share)
         pull, curvature = law.quadratic(square, eps)
         terms = [pull - 0.5 + curvature * middle, curvature]
+        if self.realized is not None:
+            terms = [*map(jnp.add, terms, self.realized.expand(params, middle, eps))]
         if params.rho is not None:
             shock, slope = law.shock_line(square, eps, w)
             terms += [shock + slope * middle, slope]
@@ -76,11 +80,20 @@ class Shifted(Residuals):
 
 
 def log_terms(
-    params: Params, residual: Path, h: Path, eta: Path, w: Any, observed: Mask, linked: Mask
+    params: Params,
+    residual: Path,
+    h: Path,
+    eta: Path,
+    w: Any,
+    observed: Mask,
+    linked: Mask,
+    realized: Realized | None = None,
 ) -> Path:
     """`Residuals.log_terms`, at any chosen times."""
     eps = residual * jnp.exp(-h / 2)
     observation, step = -h / 2 + params.law.log_kernel(eps, w), -(eta**2) / 2
+    if realized is not None:
+        observation += realized.log_terms(params, h, eps)
     if params.rho is not None:
         # After a gap nothing is known of eta, so that step keeps its full variance.
         step = jnp.where(observed, params.law.log_average(params.log_step(eta), eps, w), step)
@@ -88,6 +101,10 @@ def log_terms(
 
 
 def residuals_at(position: Position, series: Series) -> Residuals:
-    beta = position.params.beta
+    """Any effects on the log variance are divided out, so that h alone remains."""
+    beta, realized = position.params.beta, series.realized
     value = position.y if beta is None else position.y - beta @ series.X
-    return Residuals(value, series.observed, series.length, series.solver)
+    if series.effects is not None:
+        value *= jnp.exp(-(offset := series.offset(position.params)) / 2)
+        realized = realized and realized._replace(log_variance=realized.log_variance - offset)
+    return Residuals(value, series.observed, series.length, series.solver, realized=realized)

@@ -76,16 +76,17 @@ def redraw(
 def draw_rounded(key: Key, position: Position, series: Series) -> Position:
     """The zeros of one series, given the path and w."""
     params, h = position.params, position.h
+    whole = h if series.effects is None else h + series.offset(params)
 
     def describe(times: Array) -> Zeros:
-        here = h[times]
-        eta = params.innovations(here, h.at[times + 1].get(mode="clip"))
+        here, realized = jax.tree.map(lambda x: x[times], (whole, series.realized))
+        eta = params.innovations(h[times], h.at[times + 1].get(mode="clip"))
         mean = jnp.zeros_like(here) if params.beta is None else params.beta @ series.X[:, times]
         w = None if position.w is None else position.w[times]
         linked = times < series.length - 1
 
         def log_density(error: Vector) -> Vector:
-            return log_terms(params, error, here, eta, w, jnp.ones_like(linked), linked)
+            return log_terms(params, error, here, eta, w, jnp.ones_like(linked), linked, realized)
 
         return Zeros(mean, jnp.exp(here / 2), series.half_tick, log_density)
 

@@ -7,6 +7,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from sv_jax.kernels.parameters import Params
+from sv_jax.kernels.series.effects import Effects
+from sv_jax.kernels.series.realized import Realized
 from sv_jax.numerics.tridiagonal import Solver
 from sv_jax.shapes import Count, Mask, Path, Scalar
 
@@ -43,6 +45,8 @@ class Series(NamedTuple):
         zero_count: How many there are.
         half_tick: The size below which an observation is rounded to zero.
         solver: How recursions over time run.
+        realized: A second measurement of the log variance, if there is one.
+        effects: What the log variance has beyond h, if anything.
     """
 
     y: Path
@@ -53,6 +57,11 @@ class Series(NamedTuple):
     zero_count: Count
     half_tick: Scalar
     solver: Solver | None = None
+    realized: Realized | None = None
+    effects: Effects | None = None
+
+    def offset(self, params: Params) -> Any:
+        return 0 if self.effects is None else self.effects.offset(params, self.solver)
 
 
 def padded_series(y: Any, X: Any, size: int, xp: ModuleType) -> Series:

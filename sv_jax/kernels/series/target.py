@@ -24,6 +24,8 @@ def _log_constants(params: Params, residuals: Residuals, extra: Scalar | float) 
     if params.rho is not None:
         pulled = jnp.sum(residuals.observed & residuals.linked, dtype=float)
         steps -= pulled * jnp.log1p(-(params.rho**2)) / 2
+    if residuals.realized is not None:
+        steps -= jnp.sum(residuals.realized.measured, dtype=float) * LOG_ROOT_TWO_PI
     return steps + jnp.sum(residuals.observed, dtype=float) * (each + extra)
 
 

@@ -62,17 +62,26 @@ def newest_weight(seen: Scalar) -> Scalar:
     return 3 / (seen + 12)
 
 
+def _gain(seen: Scalar) -> Scalar:
+    return 2 * (seen + 4) ** -0.6
+
+
+def adapted_step(step_size: Scalar, chance: Scalar, seen: Scalar) -> Scalar:
+    """Of a Hamiltonian move that was accepted with this chance."""
+    step_size *= jnp.exp(_gain(seen) * (chance - PATH_ACCEPTANCE))
+    return jnp.clip(step_size, 1e-4, hamiltonian.TURN)
+
+
 def adapt(
     tuning: Tuning, params: Params, h: Path, info: Info, priors: ModelPriors, thorough: Any = False
 ) -> Tuning:
     """Learn from one sweep. A thorough one tells nothing of the angle, which it does not use."""
     seen = tuning.seen + 1
-    weight, gain = newest_weight(seen), 2 * (seen + 4) ** -0.6
+    weight, gain = newest_weight(seen), _gain(seen)
     centre = jax.tree.map(
         lambda old, new: old + weight * (new - old), tuning.centre, centre_at(params, h)
     )
 
-    step_size = tuning.step_size * jnp.exp(gain * (info.path_acceptance - PATH_ACCEPTANCE))
     proposal = tuning.proposal
     if names := moved_names(priors):
         deviation = coordinates.to_rounded(params, priors, names)[0] - proposal.mean
@@ -85,4 +94,6 @@ def adapt(
         angle = proposal.angle * jnp.exp(gain * (info.parameter_acceptance - PARAMETER_ACCEPTANCE))
         angle = jnp.where(thorough, proposal.angle, jnp.clip(angle, 0.01, math.pi / 2))
         proposal = Proposal(proposal.mean + weight * deviation, root, inverse_root, angle)
-    return Tuning(centre, proposal, jnp.clip(step_size, 1e-4, hamiltonian.TURN), seen)
+    return Tuning(
+        centre, proposal, adapted_step(tuning.step_size, info.path_acceptance, seen), seen
+    )

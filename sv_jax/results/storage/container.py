@@ -17,7 +17,7 @@ from sv_jax.errors import InputError
 from sv_jax.results.storage.contents import Contents, Json, Variable
 from sv_jax.shapes import NumPyArray
 
-FORMAT, VERSION = "sv-jax", 1
+FORMAT, VERSION = "sv-jax", 2
 DESCRIPTION = "about/description"
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 SUPERBLOCK = 96  # bytes, in which HDF5 notes the file's length
