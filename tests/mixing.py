@@ -1,12 +1,16 @@
 """Each error law's tau by its definition, told by the names of its parameters."""
 
 import numpy as np
+import numpyro.distributions as dist
 from scipy import stats
 
 from tests import geweke
 
 LETTERS = {"nu": "t", "skew": "st", "outlier_rate": "o", "rho": "l"}
 SIZES = np.arange(1, 21)
+# A skew t's priors, as the package and as SciPy write them. They make the shift large.
+SKEWED = {"nu": dist.Uniform(4, 12), "skew": dist.Normal(-1.2, 0.6)}
+SKEWED_LAWS = {"nu": stats.uniform(4, 8), "skew": stats.norm(-1.2, 0.6)}
 
 
 def of_model(table, model):
@@ -65,6 +69,19 @@ def grid(values):
     nu, tau = values["nu"], np.geomspace(0.02, 5000, 60)
     weight = tau * stats.invgamma(nu / 2, scale=scale(values) / 2).pdf(tau)
     return tau, weight / weight.sum()
+
+
+def fine_grid(values):
+    """The same for a skew t, whose shift passes a far error within a short range of tau."""
+    tau = np.geomspace(1e-3, 1e7, 4000)
+    weight = tau * stats.invgamma(values["nu"] / 2, scale=scale(values) / 2).pdf(tau)
+    return tau, weight / weight.sum()
+
+
+def density(values, eps):
+    """Of a skew t."""
+    tau, weight = fine_grid(values)
+    return stats.norm.pdf(np.asarray(eps)[..., None], shift(values, tau), np.sqrt(tau)) @ weight
 
 
 def assert_renewed(values, tau, scores):

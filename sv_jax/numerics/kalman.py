@@ -20,7 +20,7 @@ ByDate = Float[Array, "time coef"]
 
 class System(NamedTuple):
     """`steps` may have one row for all dates. To `log_likelihood`, the variances may give many
-    values along a last axis. To `innovations`, `y` may.
+    values along a last axis. `y` may have that axis too; or to `innovations`, columns of its own.
     """
 
     y: Path
@@ -40,7 +40,9 @@ class Innovations(NamedTuple):
 
 def innovations(system: System) -> Innovations:
     y, X, noise, steps, start = system
-    lanes, columns = (1,) * (start.ndim - 1), (1,) * (y.ndim - 1)
+    lanes = (1,) * (start.ndim - 1)
+    width = () if lanes else y.shape[1:]
+    columns = (1,) * len(width)
     identity = jnp.eye(len(start), dtype=y.dtype).reshape(len(start), len(start), *lanes)
     every = identity * steps[0][None]
 
@@ -54,7 +56,7 @@ def innovations(system: System) -> Innovations:
         mean += gain.reshape(*gain.shape, *columns) * error[None]
         return (mean, covariance), Innovations(error, precision, gain)
 
-    first = jnp.zeros(start.shape + y.shape[1:], y.dtype), identity * start[None] + every
+    first = jnp.zeros(start.shape + width, y.dtype), identity * start[None] + every
     later = (jnp.roll(steps, -1, 0),) if len(steps) > 1 else ()
     return lax.scan(step, first, (y, X, noise, *later))[1]
 
@@ -65,7 +67,7 @@ def _log_likelihood(found: Innovations) -> Array:
 
 @jax.custom_vjp
 def log_likelihood(system: System) -> Scalar:
-    """Up to a constant. It can be differentiated by `noise` and `steps` alone."""
+    """Up to a constant. It can be differentiated by `y`, `noise` and `steps` alone."""
     return _log_likelihood(innovations(system))
 
 
@@ -109,9 +111,11 @@ def _forward(system: System) -> tuple[Scalar, tuple[System, Innovations]]:
 
 def _backward(saved: tuple[System, Innovations], weight: Scalar) -> tuple[System]:
     system, found = saved
-    noise, steps = (weight * (x.slope**2 - x.curvature) / 2 for x in scores(system.X, found))
+    both = scores(system.X, found)
+    noise, steps = (weight * (x.slope**2 - x.curvature) / 2 for x in both)
+    y = -weight * both[0].slope
     steps = steps if len(system.steps) > 1 else steps.sum(0, keepdims=True)
-    return (jax.tree.map(jnp.zeros_like, system)._replace(noise=noise, steps=steps),)
+    return (jax.tree.map(jnp.zeros_like, system)._replace(y=y, noise=noise, steps=steps),)
 
 
 log_likelihood.defvjp(_forward, _backward)

@@ -12,7 +12,7 @@ from sv_jax.priors.checks import Prior, checked, given
 from sv_jax.priors.choices import FactorPriors, Priors
 from sv_jax.priors.distributions import Horseshoe, Minnesota, NormalGamma
 
-OF_PATHS = ("mu", "phi", "sigma", "sigma2", "nu", "outlier_rate", "initial_variance")
+OF_PATHS = ("mu", "phi", "sigma", "sigma2", "nu", "skew", "outlier_rate", "initial_variance")
 # The most axes of each regression's prior, and the shrinkage priors that it may be.
 REGRESSIONS: dict[str, tuple[int, tuple[Any, ...]]] = {
     "coefficients": (3, (Minnesota, Horseshoe, NormalGamma)),
@@ -42,7 +42,8 @@ class VARPriors:
         phi: Its persistence. The default is `scaled_beta(20, 1.5)`.
         sigma: The standard deviation of its steps.
         sigma2: A prior on the square of `sigma`, to be given in its place.
-        nu: Each shock's degrees of freedom, with t errors.
+        nu: Each shock's degrees of freedom, with t or skew t errors.
+        skew: Each shock's asymmetry, with skew t errors.
         outlier_rate: Each shock's chance of an outlier, under that law.
         initial_variance: As in `Priors`. With `phi=1` it makes every log variance a random walk.
         factor_phi: The factors' persistence. By default, the same prior as `phi`.
@@ -60,6 +61,7 @@ class VARPriors:
     sigma: Prior = None
     sigma2: Prior = None
     nu: Prior = None
+    skew: Prior = None
     outlier_rate: Prior = None
     initial_variance: Prior = None
     factor_phi: Prior = None

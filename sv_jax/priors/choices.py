@@ -98,7 +98,8 @@ class FactorPriors:
         sigma: The standard deviation of its steps.
         factor_phi: The factors' persistence. By default, the same prior as `phi`.
         factor_sigma: The factors' steps. By default, the same prior as `sigma`.
-        nu: Each series' degrees of freedom, with t errors.
+        nu: Each series' degrees of freedom, with t or skew t errors.
+        skew: Each series' asymmetry, with skew t errors.
         outlier_rate: Each series' chance of an outlier, under that law.
         beta: The means: a `Normal`, alike for all series or by series.
     """
@@ -110,6 +111,7 @@ class FactorPriors:
     factor_phi: Prior = None
     factor_sigma: Prior = None
     nu: Prior = None
+    skew: Prior = None
     outlier_rate: Prior = None
     beta: Prior = None
 

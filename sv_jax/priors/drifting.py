@@ -32,7 +32,8 @@ class TVPPriors:
         phi: Its persistence.
         sigma: The standard deviation of its steps.
         sigma2: A prior on the square of `sigma`, to be given in its place.
-        nu: Degrees of freedom of t errors.
+        nu: Degrees of freedom of t or skew t errors.
+        skew: The skew t's asymmetry.
         outlier_rate: The chance that a date is an outlier, under that law.
         initial_variance: With `phi=1` it makes the log variance a random walk.
     """
@@ -44,6 +45,7 @@ class TVPPriors:
     sigma: Prior = None
     sigma2: Prior = None
     nu: Prior = None
+    skew: Prior = None
     outlier_rate: Prior = None
     initial_variance: Prior = None
 
@@ -64,6 +66,7 @@ class TrendPriors:
     sigma: Prior = None
     sigma2: Prior = None
     nu: Prior = None
+    skew: Prior = None
     outlier_rate: Prior = None
     initial_variance: Prior = None
     step_mu: Prior = None

@@ -25,7 +25,9 @@ N, HALF_TICK, STEPS = 10, 0.25, 20
 OBSERVED = ~np.isin(np.arange(N), [3, 4, 8])
 X = np.linspace(-1, 2, N)
 NU = stats.expon(2, 5)
-LAWS = {"svtl": ["nu"], "svol": ["outlier_rate"]}
+LAWS = {"svtl": {"nu": USUAL["nu"]}, "svol": {"outlier_rate": USUAL["outlier_rate"]}}
+LAWS["svstl"] = {x: lambda x=x: (mixing.SKEWED[x], mixing.SKEWED_LAWS[x]) for x in mixing.SKEWED}
+LENGTHY = pytest.mark.lengthy
 
 
 @pytest.fixture(autouse=True)
@@ -90,7 +92,7 @@ def regression(model, y):
         phi=sv.scaled_beta(6, 2),
         sigma=0.5 * jnp.exp(spread / 3),
         rho=sv.scaled_beta(2, 4),
-        **{name: USUAL[name]()[0] for name in LAWS[model]},
+        **{name: both()[0] for name, both in LAWS[model].items()},
     )
     observe("y", jnp.tanh(a * X / 2), y, model=model, scale=jnp.exp(slope * X / 3), priors=priors)
 
@@ -105,11 +107,11 @@ def regression_failures(model, replicates):
     if (tau := s.get("y_tau")) is None:  # the program sums it out
         following = (np.append(x, 0 * x[..., :1], -1) for x in (eta, rho))
         tau = mixing.draw_outliers(law["outlier_rate"][..., None], eps, *following, rng)
-    z = eps / np.sqrt(tau)
+    z = (eps - mixing.shift(law, tau)) / np.sqrt(tau)
     scores = {name: s[name] for name in sorted(rest)} | {
         "mu": 2 * s["y_mu"] - s["level"] + 1,
         "phi": geweke.normal_scores(stats.beta(6, 2, -1, 2), s["y_phi"]),
-        **{name: geweke.normal_scores(USUAL[name]()[1], x) for name, x in law.items()},
+        **{name: geweke.normal_scores(LAWS[model][name]()[1], x) for name, x in law.items()},
         "rho": geweke.normal_scores(stats.beta(2, 4, -1, 2), s["y_rho"]),
         "tau": mixing.normal_scores(law, tau, rng),
         "start": start,
@@ -121,7 +123,7 @@ def regression_failures(model, replicates):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", LAWS)
+@pytest.mark.parametrize("model", ["svtl", "svol", pytest.param("svstl", marks=LENGTHY)])
 def test_leverage_a_scale_gaps_zeros_and_priors_from_other_sites(model):
     assert not regression_failures(model, 1500)
 
@@ -131,6 +133,29 @@ def test_it_fails_without_the_jacobian_of_holding_the_path(monkeypatch):
     right = holding.innovations_from
     monkeypatch.setattr(holding, "innovations_from", lambda *x: (right(*x)[0], 0.0))
     assert "spread" in regression_failures("svtl", 200)
+
+
+def skewed_regression(y):
+    a = numpyro.sample("a", dist.Normal())
+    priors = sv.Priors(mu=dist.Normal(-0.5, 0.8), phi=0.7, sigma=0.5, **mixing.SKEWED)
+    observe("y", a * X, y, model="svst", priors=priors)
+
+
+@pytest.mark.slow
+@LENGTHY
+def test_a_skew_t_whose_tau_the_program_integrates_out():
+    s = alternate(skewed_regression, {"a"}, 1500)
+    law, one = {name: s[f"y_{name}"] for name in mixing.SKEWED}, np.ones_like(s["a"])
+    eps = ((s["y"] - s["a"][..., None] * X) * np.exp(-s["y_h"] / 2))[..., OBSERVED]
+    # Each error's rank among fresh ones is uniform.
+    rng = np.random.default_rng(0)
+    taus = (mixing.draw(law, eps.shape, rng) for _ in range(30))
+    rank = sum(rng.normal(mixing.shift(law, tau), np.sqrt(tau)) < eps for tau in taus)
+    scores = {name: geweke.normal_scores(mixing.SKEWED_LAWS[name], x) for name, x in law.items()}
+    scores |= {"a": s["a"], "mu": (s["y_mu"] + 0.5) / 0.8}
+    scores["errors"] = stats.norm.ppf((rank + rng.uniform(size=eps.shape)) / 31)
+    scores["start"], scores["steps"] = path_scores(s["y_h"], s["y_mu"], 0.7 * one, 0.5 * one)
+    assert not geweke.failures(scores)
 
 
 LEVELS, BOUNDS, SHAPES = np.array([-1.0, 0.0]), np.array([0.4, 0.9]), np.array([4.0, 9.0])

@@ -16,6 +16,7 @@ from sv_jax.families.factor.pointwise import of_panel
 from sv_jax.families.series.pointwise import GivenPath
 from sv_jax.laws.student import StudentT
 from sv_jax.results.export import arviz
+from tests import mixing
 from tests.remade import remade
 
 pytestmark = pytest.mark.interface
@@ -102,15 +103,19 @@ def test_observed_factors_and_t_errors_in_a_panel(factor_fit, panel):
     np.testing.assert_allclose(terms["y"][1, 7], np.nansum(expected, 1))
 
 
-def test_latent_factors_and_t_errors_weigh_to_the_exact_density():
+@pytest.mark.parametrize("law", [{"nu": 3.0}, {"nu": 8.0, "skew": -0.8}], ids=["t", "skew t"])
+def test_latent_factors_and_t_errors_weigh_to_the_exact_density(law):
     """Given exact draws of the factor, the harmonic mean of the terms is the density of y."""
-    rng, count, nu = np.random.default_rng(0), 4000, 3.0
+    rng, count, nu = np.random.default_rng(0), 4000, law["nu"]
     y, loadings = np.array([0.9, -0.4]), np.array([[0.5], [0.3]])
     grid = np.linspace(-8, 8, 4001)
     errors = stats.t.pdf(y[:, None], nu, loadings * grid, np.sqrt(1 - 2 / nu))
+    if "skew" in law:
+        errors = mixing.density(law, y[:, None] - loadings * grid)
     joint = stats.norm.pdf(grid) * errors.prod(0)
     f = rng.choice(grid, count, p=joint / joint.sum())
-    draws = {"loadings": loadings, "beta": np.zeros(2), "mu": np.zeros(2), "nu": np.full(2, nu)}
+    draws = {"loadings": loadings, "beta": np.zeros(2), "mu": np.zeros(2)}
+    draws |= {name: np.full(2, x) for name, x in law.items()}
     paths = {"h": np.zeros((2, 1)), "factor_h": np.zeros((1, 1))}
     draws, paths = (
         {name: np.broadcast_to(x, (count, *x.shape)) for name, x in group.items()}
@@ -120,9 +125,8 @@ def test_latent_factors_and_t_errors_weigh_to_the_exact_density():
     data = SimpleNamespace(
         frame=pd.DataFrame([y]), observed=y[None], floor=0, observed_factors=None
     )
-    weights = np.exp(-of_panel(data, "svt", draws, paths, rng)[0].ravel()) * np.trapezoid(
-        joint, grid
-    )
+    terms = of_panel(data, "svst" if "skew" in law else "svt", draws, paths, rng)[0]
+    weights = np.exp(-terms.ravel()) * np.trapezoid(joint, grid)
     assert abs(weights.mean() - 1) < 4.5 * stats.sem(weights)
 
 

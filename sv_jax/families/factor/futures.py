@@ -34,8 +34,8 @@ class Futures:
     def returns(self) -> NumPyArray:
         rng = generator(self._seed, Stream.FUTURE_RETURNS)
         y = (self.common(self.factor_h) @ rng.standard_normal((*self.factor_h.shape, 1)))[..., 0]
-        y += np.sqrt(self._given_tau(self.h, rng)) * rng.standard_normal(y.shape)
-        return y + self._beta
+        mean, own = self._given_tau(self.h, rng)
+        return y + np.sqrt(own) * rng.standard_normal(y.shape) + mean
 
     def log_density(self, values: NumPyArray) -> NumPyArray:
         """Of each row alone, over many more futures."""
@@ -53,8 +53,8 @@ class Futures:
         self, values: NumPyArray, h: NumPyArray, factor_h: NumPyArray, rng: np.random.Generator
     ) -> NumPyArray:
         """Each row's density under each draw, given future log variances."""
-        own = self._given_tau(h, rng)
-        return normal_log_density(values - self._beta, self.common(factor_h), own)
+        mean, own = self._given_tau(h, rng)
+        return normal_log_density(values - mean, self.common(factor_h), own)
 
     def log_densities_with(self, values: NumPyArray, factors: NumPyArray) -> NumPyArray:
         """The same for the rows together with their observed factors, in these futures."""
@@ -66,11 +66,12 @@ class Futures:
 
     def portfolios(self, weights: NumPyArray) -> list[Mixture]:
         """The law of a weighted sum of the series, at each step that has a row of weights."""
-        own = self._given_tau(self.h, generator(self._seed, Stream.PORTFOLIO))
+        mean, own = self._given_tau(self.h, generator(self._seed, Stream.PORTFOLIO))
         common, laws = self.common(self.factor_h), []
         for step, row in enumerate(np.ascontiguousarray(weights)):  # strides would change rounding
             variance = np.sum((row @ common[:, :, step]) ** 2, -1) + own[:, :, step] @ row**2
-            laws.append(Mixture((self._draws["beta"] @ row).ravel(), np.sqrt(variance).ravel()))
+            centre = mean[:, :, step] if self._law.skewed else self._draws["beta"]
+            laws.append(Mixture((centre @ row).ravel(), np.sqrt(variance).ravel()))
         return laws
 
     def _log_variances(self, rng: np.random.Generator) -> tuple[NumPyArray, NumPyArray]:
@@ -83,6 +84,8 @@ class Futures:
             futures.append(np.stack(future, 2))
         return futures[0], futures[1]
 
-    def _given_tau(self, h: NumPyArray, rng: np.random.Generator) -> NumPyArray:
-        """The series' own variances, given a draw of each tau."""
-        return (np.exp(h) + self._floor) * self._law.simulate_tau(rng, h.shape)
+    def _given_tau(self, h: NumPyArray, rng: np.random.Generator) -> tuple[NumPyArray, NumPyArray]:
+        """The series' means and own variances, given a draw of each tau."""
+        own, tau = np.exp(h) + self._floor, self._law.simulate_tau(rng, h.shape)
+        shift = np.sqrt(own) * self._law.shift(tau) if self._law.skewed else 0
+        return self._beta + shift, own * tau

@@ -30,9 +30,9 @@ def of_panel(
         if data.observed_factors is not None:
             terms[draw], replicas[draw] = np.nansum(law.log_density(y), -1), law.draw(rng)
             continue
-        own = own / errors.simulate_inverse_tau(rng, np.nan_to_num(y - law.mean) / law.sd)
-        factor_sd = np.exp(factor_h / 2)
-        terms[draw] = normal_log_density(y - beta, loadings * factor_sd[:, None], own)
+        inverse_tau = errors.simulate_inverse_tau(rng, np.nan_to_num(y - law.mean) / law.sd)
+        mean, factor_sd = beta + law.sd * errors.shift(1 / inverse_tau), np.exp(factor_h / 2)
+        terms[draw] = normal_log_density(y - mean, loadings * factor_sd[:, None], own / inverse_tau)
         fresh = factor_sd * rng.standard_normal(factors.shape)
         replicas[draw] = law.draw(rng) + (fresh - factors) @ loadings.T
     return terms, np.where(np.isnan(y), np.nan, replicas)

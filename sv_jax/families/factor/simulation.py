@@ -14,6 +14,7 @@ from sv_jax.data.tables import as_frame
 from sv_jax.errors import InputError
 from sv_jax.families.factor.data import numbered
 from sv_jax.families.series.simulation import simulated_sites, simulation_key
+from sv_jax.kernels.parameters import require_floors
 from sv_jax.laws import WITHOUT_LEVERAGE
 from sv_jax.models.many_series import factor
 from sv_jax.priors.choices import FactorPriors
@@ -76,6 +77,7 @@ def model_with(errors: dict[str, Any]) -> str:
     laws = {frozenset(parts.law.guesses): name for name, parts in WITHOUT_LEVERAGE.items()}
     if (model := laws.get(frozenset(errors))) is None:
         raise InputError(f"No error law has the parameters {', '.join(errors)}.")
+    require_floors(errors, model)
     return model
 
 

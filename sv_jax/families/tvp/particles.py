@@ -151,7 +151,8 @@ class DriftParticles(NamedTuple):
 
     def _noise(self, rng: np.random.Generator) -> NumPyArray:
         tau = self.params.law.simulate_tau(rng, self.h.shape)
-        return np.sqrt(np.exp(self.h) * tau) * rng.standard_normal(len(self.h))
+        mean = np.exp(self.h / 2) * self.params.law.shift(tau)
+        return mean + np.sqrt(np.exp(self.h) * tau) * rng.standard_normal(len(self.h))
 
     def _drawn(self, rng: np.random.Generator) -> NumPyArray:
         """Coefficients. Their covariance may be singular, and their units far apart."""

@@ -1,7 +1,9 @@
 """The predictive law of a VAR's next rows, given any of their cells, as a mixture of Gaussians."""
 
 from functools import cached_property
+from typing import Any
 
+import jax
 import numpy as np
 from scipy.special import logsumexp, softmax
 
@@ -21,6 +23,10 @@ WORK = 2e7  # numbers handled for them, beyond which a large system gets one fut
 def averaged(log_densities: NumPyArray) -> tuple[float, float]:
     """The log of the densities' mean, and the effective number of them behind it."""
     return log_mean_exp(log_densities), 1 / np.sum(softmax(log_densities) ** 2)
+
+
+def _at(values: NumPyArray | None, place: Any) -> NumPyArray | None:
+    return None if values is None else values[place]
 
 
 class Futures:
@@ -61,7 +67,7 @@ class Futures:
             parts = self._weighted_variances(count, repeats, rng)
         else:
             parts = self._prior_variances(repeats, rng)
-        h, variances, log_weights = (np.concatenate(x) for x in zip(*parts, strict=True))
+        h, variances, means, log_weights = jax.tree.map(lambda *x: np.concatenate(x), *parts)
         rows = np.arange(len(h))
         weights = Weights.equal(start.ancestor[rows // repeats])
         self.log_evidence = 0.0
@@ -69,15 +75,16 @@ class Futures:
             weights, self.log_evidence = weights.updated(log_weights)
             rows = weights.resampled(rng)[0]
         self.particles, self.h, self._variances = start[rows // repeats], h[rows], variances[rows]
+        self._means = _at(means, rows)
         self.ess, self.shown = weights.draw_ess(), slice(rng.integers(repeats), None, repeats)
 
     def values(self) -> NumPyArray:
         """A draw of the rows for each particle that is `shown`: (particle, step, series)."""
         rng, found = generator(self._seed, Stream.FUTURE_RETURNS), []
-        variances = self._variances[self.shown]
+        variances, means = self._variances[self.shown], _at(self._means, self.shown)
         for rows, part in self.particles[self.shown].chunks(len(self._cells) * self._shocks):
             sd = np.sqrt(variances[rows])
-            shocks = sd * rng.standard_normal(sd.shape)
+            shocks = sd * rng.standard_normal(sd.shape) + (0 if means is None else means[rows])
             values = part.values(self._regressors, shocks)
             if len(self._cells):
                 root = self._effects(part) * sd.reshape(len(sd), 1, -1)
@@ -129,7 +136,7 @@ class Futures:
         width = len(self._cells) + self._given.shape[1]
         for rows, part in self.particles.chunks(width * self._shocks):
             responses, variances = part.responses(self._steps), self._variances[rows]
-            centre = part.values(self._regressors)
+            centre = part.values(self._regressors, _at(self._means, rows))
             spread = convolved(responses**2, variances[:, None])[:, 0]
             if len(self._cells):
                 sd = np.sqrt(variances).reshape(len(part), 1, -1)
@@ -154,20 +161,20 @@ class Futures:
         cells = np.column_stack([self._cells[:, 0], places])
         return effects(part.responses(self._steps, series), cells, self._steps)
 
-    def _prior_variances(self, repeats: int, rng: np.random.Generator) -> list[list[NumPyArray]]:
-        """For each chunk: h, the variances and the log weights, of each particle's repeats."""
+    def _prior_variances(self, repeats: int, rng: np.random.Generator) -> list[list[Any]]:
+        """For each chunk: h, the shocks' variances and means, and the log weights, of repeats."""
         parts = []
         for _, part in self._start.chunks(repeats * self._shocks):
             eta = rng.standard_normal((len(part), repeats, self._steps, part.h.shape[1]))
             h = part.log_variances(eta)
             tau = part.law.simulate_tau(rng, (*h.shape[:2], *self._given.shape))
-            found = h, part.variances(h, tau), np.zeros(h.shape[:2])
-            parts.append([x.reshape(-1, *x.shape[2:]) for x in found])
+            found = [h, part.variances(h, tau), part.means(h, tau), np.zeros(h.shape[:2])]
+            parts.append(jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), found))
         return parts
 
     def _weighted_variances(
         self, count: int, repeats: int, rng: np.random.Generator
-    ) -> list[list[NumPyArray]]:
+    ) -> list[list[Any]]:
         """The same, chosen from so many of a particle's futures. They share their mean weight."""
         parts = []
         for _, part in self._start.chunks(count * len(self._cells) * self._shocks):
@@ -179,5 +186,5 @@ class Futures:
             rows = np.repeat(np.arange(len(part)), repeats)
             chosen = np.sum(bounds[rows] < rng.uniform(size=(len(rows), 1)), 1)
             mean = total[rows, 0] - np.log(count)
-            parts.append([tried.h[rows, chosen], tried.variances[rows, chosen], mean])
+            parts.append([*(_at(x, (rows, chosen)) for x in tried[:3]), mean])
         return parts

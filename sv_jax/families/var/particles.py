@@ -1,7 +1,7 @@
 """Draws of a VAR at one date, and the steps that follow as a linear function of their shocks.
 
 The shocks are independent: one for each series, and then one for each factor. Given their
-variances, any cells of the next rows are jointly Gaussian.
+variances and tau, any cells of the next rows are jointly Gaussian.
 """
 
 from collections.abc import Iterator
@@ -94,6 +94,15 @@ class Particles:
         own = variances[..., : self.past.shape[2]]
         own[:] = own * tau + data.floor if data.factors is None else (own + data.floor) * tau
         return variances
+
+    def means(self, h: NumPyArray, tau: Any) -> NumPyArray | None:
+        """Of the shocks, given tau. None unless their law is skewed."""
+        if not self.law.skewed:
+            return None
+        means, data, size = np.zeros_like(h), self.posterior.data, self.past.shape[2]
+        own = np.exp(h[..., :size]) + (0 if data.factors is None else data.floor)
+        means[..., :size] = np.sqrt(own) * self.law.shift(tau)
+        return means
 
     def values(self, regressors: NumPyArray, shocks: NumPyArray | None = None) -> NumPyArray:
         """The next rows, by default with no shocks: (particle, step, series)."""

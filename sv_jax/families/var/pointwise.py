@@ -37,7 +37,9 @@ def _triangular(
     mixing, shocks = np.tril(np.linalg.inv(unmixing)), errors @ unmixing.T
     law = GivenPath(np.zeros(()), np.sqrt(np.exp(path["h"]) + one.data.floor), None, one.law)
     terms = law.log_density(shocks).sum(1)
-    sd = law.sd / np.sqrt(one.law.simulate_inverse_tau(rng, shocks / law.sd))
+    inverse_tau = one.law.simulate_inverse_tau(rng, shocks / law.sd)
+    sd = law.sd / np.sqrt(inverse_tau)
+    errors = errors - (law.sd * one.law.shift(1 / inverse_tau)) @ mixing.T
     for time in np.flatnonzero(~present.all(1)):
         lower = np.linalg.qr((mixing[present[time]] * sd[time]).T)[1].T
         white = np.linalg.solve(lower, errors[time, present[time]])
@@ -53,6 +55,8 @@ def _factor(
     if not one.data.factors:
         return np.nansum(law.log_density(gapped), 1), law.draw(rng)
     loadings, factor_sd = one.draws["loadings"][0], np.exp(path["factor_h"] / 2)
-    own = own / one.law.simulate_inverse_tau(rng, (errors - path["factors"] @ loadings.T) / law.sd)
+    eps = (errors - path["factors"] @ loadings.T) / law.sd
+    inverse_tau = one.law.simulate_inverse_tau(rng, eps)
+    own, gapped = own / inverse_tau, gapped - law.sd * one.law.shift(1 / inverse_tau)
     fresh = law.draw(rng) + (factor_sd * rng.standard_normal(factor_sd.shape)) @ loadings.T
     return normal_log_density(gapped, loadings * factor_sd[:, None], own), fresh

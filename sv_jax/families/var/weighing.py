@@ -4,7 +4,7 @@ The prior alone almost never draws the long calm that a smooth path implies, or 
 once. So futures are steered toward those, and importance weights undo the steering.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -26,12 +26,14 @@ class Weighed(NamedTuple):
     Attributes:
         h: The log variances, by step and shock.
         variances: The shocks' variances, with tau.
+        means: Their means, if the law is skewed.
         log_ratio: Of the futures' prior density over the one that they were drawn from.
         terms: Each cell's log density, given the cells before it.
     """
 
     h: NumPyArray
     variances: NumPyArray
+    means: Any
     log_ratio: NumPyArray
     terms: NumPyArray
 
@@ -61,8 +63,10 @@ def weighed(
     if particles.law.mixed:
         eps = _shocks(particles, effects, misses, shift)[0][:, 0, :, :series]
         log_ratio += _steer(particles, tau, eps, rng)
-    variances = particles.variances(h, tau)
-    return Weighed(h, variances, log_ratio, log_terms(_root(effects, variances), misses))
+    variances, means = particles.variances(h, tau), particles.means(h, tau)
+    if means is not None:
+        misses = misses - means.reshape(size, count, -1) @ effects[:, 0].mT
+    return Weighed(h, variances, means, log_ratio, log_terms(_root(effects, variances), misses))
 
 
 def _root(effects: NumPyArray, variances: NumPyArray) -> NumPyArray:
@@ -118,7 +122,8 @@ def _steer(
     steered = 1 / law.simulate_inverse_tau(rng, np.broadcast_to(far, blind.shape))
     chosen = np.where(rng.uniform(size=blind.shape) < BLIND, blind, steered)
     tau[particle, :, step, series] = chosen
-    gain = NORMAL.log_density(far / np.sqrt(chosen)) - np.log(chosen) / 2 - law.log_density(far)
+    z = (far - law.shift(chosen)) / np.sqrt(chosen)
+    gain = NORMAL.log_density(z) - np.log(chosen) / 2 - law.log_density(far)
     log_ratio = np.zeros(tau.shape[:2])
     np.add.at(log_ratio, particle, _log_ratio(gain))
     return log_ratio

@@ -45,6 +45,10 @@ def draw_rounded(key: Key, position: Position, panel: Panel) -> Position:
         variance = jnp.exp(position.h[row, time]) + jnp.where(row < series, panel.floor[own], 0)
         if position.inverse_tau is not None:
             variance /= jnp.where(row < series, position.inverse_tau[own, time], 1)
+        if position.law.skewed:
+            tau = 1 / position.inverse_tau[own, time]
+            law = jax.tree.map(lambda x: x[own], position.law)
+            mean += jnp.sqrt(variance / tau) * law.shift(tau)
         mean = jnp.where(row < series, mean, 0)
         tick = panel.half_tick[row]
         return rounding.Zeros(mean, jnp.sqrt(variance), tick, lambda x: -(x**2) / (2 * variance))

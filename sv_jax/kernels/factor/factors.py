@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 
-from sv_jax.kernels.factor.state import ByFactor, Panel, Position, centred, weights
+from sv_jax.kernels.factor.state import ByFactor, Panel, Position, centred, unshifted, weights
 from sv_jax.numerics import small
 from sv_jax.numerics.random import normal_like
 from sv_jax.shapes import Key
@@ -15,7 +15,8 @@ def _conditional(position: Position, panel: Panel) -> tuple[small.Matrices, ByFa
     outer = (loadings[:, :, None] * loadings[:, None, :]).reshape(series, -1)
     prior = jnp.eye(factors, dtype=weight.dtype)[..., None] * jnp.exp(-position.h[None, series:])
     precision = (outer.T @ weight).reshape(prior.shape) + prior
-    return small.inverse_root(precision), loadings.T @ (weight * centred(position))
+    root = small.inverse_root(precision)
+    return root, loadings.T @ (weight * unshifted(centred(position), position, panel))
 
 
 def moments(position: Position, panel: Panel) -> tuple[ByFactor, small.Matrices]:

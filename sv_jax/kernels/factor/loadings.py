@@ -7,7 +7,15 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from sv_jax.kernels.factor.state import Loadings, Panel, PanelPriors, Position, Shrinkage, weights
+from sv_jax.kernels.factor.state import (
+    Loadings,
+    Panel,
+    PanelPriors,
+    Position,
+    Shrinkage,
+    unshifted,
+    weights,
+)
 from sv_jax.numerics import small
 from sv_jax.numerics.gig import log_gig
 from sv_jax.numerics.random import acceptance, normal_like, uniform
@@ -27,7 +35,7 @@ def regression(position: Position, panel: Panel, priors: PanelPriors) -> Regress
     design = jnp.concatenate([position.f, jnp.ones_like(position.y[:1])])
     weight, size = weights(position, panel), len(design)
     products = (design[:, None] * design[None]).reshape(size**2, -1)
-    response = position.y[: len(weight)] - priors.beta_loc[:, None]
+    response = unshifted(position.y[: len(weight)] - priors.beta_loc[:, None], position, panel)
     return Regression((products @ weight.T).reshape(size, size, -1), design @ (weight * response).T)
 
 

@@ -1,6 +1,6 @@
 """A measurement of h: a normal return whose variance is exp(h) plus a known amount."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
@@ -16,13 +16,24 @@ from sv_jax.shapes import Path
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class NoisyResiduals(Residuals):
-    """For normal errors without leverage."""
+    """For normal errors without leverage.
+
+    A skewed law's, given tau and divided by its root, have the mean `shift` sqrt(exp(h) + `floor`).
+    """
 
     noise: Any = None
+    shift: Any = field(default=None, kw_only=True)
+    floor: Any = field(default=0.0, kw_only=True)
+
+    def _error(self, variance: Path) -> Path:
+        """The value less its mean, at this exp(h)."""
+        if self.shift is None:
+            return self.value
+        return self.value - self.shift * jnp.sqrt(variance + self.floor)
 
     def log_observations(self, h: Path) -> Path:
-        variance = jnp.exp(h) + self.noise
-        return jnp.where(self.observed, -(log(variance) + self.value**2 / variance) / 2, 0)
+        variance, error = (own := jnp.exp(h)) + self.noise, self._error(own)
+        return jnp.where(self.observed, -(log(variance) + error**2 / variance) / 2, 0)
 
     def log_terms(self, params: Params, h: Path, w: Any) -> Path:
         steps = jnp.where(self.linked, -(params.innovations(h) ** 2) / 2, 0)
@@ -34,7 +45,11 @@ class NoisyResiduals(Residuals):
         # Averaged over h, the slope follows E exp(-h) where h dominates, and else E exp(h).
         excess = jnp.clip(typical * centre.precision - 1, 0, 0.6)
         own = typical / (1 + excess * (typical - noise) / (typical + noise))
-        share, square = own / (own + noise), self.value**2 / (own + noise)
-        curvature = share**2 * square / 2
-        linear = share * (square - 1) / 2 + curvature * centre.log_scale
-        return Terms.where(self.observed, linear, curvature)
+        share, square = own / (own + noise), self._error(own) ** 2 / (own + noise)
+        curvature, slope = share**2 * square / 2, share * (square - 1) / 2
+        if self.shift is not None:
+            rise = self.shift * own / (2 * jnp.sqrt(own + self.floor))  # of the mean, with h
+            pull = rise * self._error(own) / (own + noise)
+            curvature += (2 * share - 0.5) * pull + rise**2 / (own + noise)
+            curvature, slope = jnp.maximum(curvature, 0), slope + pull
+        return Terms.where(self.observed, slope + curvature * centre.log_scale, curvature)

@@ -11,6 +11,7 @@ that the factors explain almost fully.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -19,7 +20,7 @@ from jax import lax
 
 from sv_jax.kernels.factor import factors
 from sv_jax.kernels.factor.noisy import NoisyResiduals
-from sv_jax.kernels.factor.state import Panel, PanelPriors, Position, centred
+from sv_jax.kernels.factor.state import Panel, PanelPriors, Position, centred, standard_shifts
 from sv_jax.kernels.parameters import ModelPriors, Params
 from sv_jax.kernels.series import coordinates, tuning
 from sv_jax.kernels.series.auto_sweep import draw_volatility
@@ -108,7 +109,12 @@ def _draw_in_turn(known: Any, rows: Any, length: Count, solver: Any, path_type: 
         def weight(h: Path) -> Path:
             return jnp.where(row["observed"], inverse_tau / (jnp.exp(h) + row["floor"]), 0)
 
+        def own_mean(h: Path) -> Path:
+            return row["shift"] * jnp.sqrt(jnp.exp(h) + row["floor"])
+
         error, spread, left = row["value"], jnp.zeros((), dtype), jnp.ones_like(row["value"])
+        if skewed := row["shift"] is not None:
+            error -= own_mean(row["h"])
         if latent:
             mean, root = known
             white = small.multiply(root, row["loadings"])
@@ -116,13 +122,18 @@ def _draw_in_turn(known: Any, rows: Any, length: Count, solver: Any, path_type: 
             # Dividing by `left` takes this row's own information back out of the factors.
             left = jnp.maximum(1 - weight(row["h"]) * spread, 1e3 * jnp.finfo(dtype).eps)
         noise = spread / left * inverse_tau + row["floor"]
-        residuals = NoisyResiduals(
-            error / left * jnp.sqrt(inverse_tau), row["observed"], length, solver, noise
-        )
+        value, root_precision = error / left, jnp.sqrt(inverse_tau)
+        residuals = NoisyResiduals(value * root_precision, row["observed"], length, solver, noise)
+        if skewed:
+            value, shift = (x * root_precision for x in (value + own_mean(row["h"]), row["shift"]))
+            residuals = replace(residuals, value=value, shift=shift, floor=row["floor"])
         params, h, info = _draw_path(row["key"], row, residuals, own_priors, tuned, path_type)
         if latent:
             change, total = weight(h) - weight(row["h"]), left + weight(h) * spread
             gain = small.multiply_transposed(root, white * change[None])
+            if skewed:  # the row's own mean has moved with h
+                pull = weight(h) * (own_mean(row["h"]) - own_mean(h)) / total
+                mean += small.multiply_transposed(root, white * pull[None])
             root = small.subtract_outer(root, white * (1 / (total + jnp.sqrt(total)))[None], gain)
             known = mean + gain * (error / total)[None], root
         return known, (params, h, info)
@@ -155,6 +166,9 @@ def draw_paths(
         "inverse_tau": None
         if position.inverse_tau is None
         else jnp.concatenate([position.inverse_tau, jnp.ones_like(position.f)]),
+        "shift": jnp.pad(standard_shifts(position.law, position.inverse_tau), ((0, count), (0, 0)))
+        if position.law.skewed
+        else None,
         "offset": _offsets(position, panel),
         "constant": panel.constant,
         "latent": (jnp.arange(series + count) >= series) & latent,

@@ -9,7 +9,13 @@ import numpyro.distributions as dist
 
 from sv_jax.errors import InputError
 from sv_jax.kernels.factor.state import PanelPriors, Shrinkage
-from sv_jax.kernels.parameters import ModelPriors, Params, named_model, require_parameters
+from sv_jax.kernels.parameters import (
+    ModelPriors,
+    Params,
+    named_model,
+    require_floors,
+    require_parameters,
+)
 from sv_jax.laws import MODELS, WITHOUT_LEVERAGE
 from sv_jax.laws.law import NORMAL
 from sv_jax.priors.checks import given, is_traced
@@ -48,6 +54,7 @@ def with_factor_defaults(
     if mean != "zero":
         defaults["beta"] = dist.Normal(0.0, 10_000.0)
     require_parameters(chosen, defaults, model, WITHOUT_LEVERAGE)
+    require_floors(chosen, model)
     return FactorPriors(**defaults | chosen)
 
 

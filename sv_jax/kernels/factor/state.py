@@ -5,6 +5,7 @@ A "path" is a series' log variance or, after them, a factor's.
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
@@ -130,6 +131,22 @@ def weights(position: Position, panel: Panel) -> BySeries:
 def centred(position: Position) -> BySeries:
     """The series less their means."""
     return position.y[: len(position.beta)] - position.beta[:, None]
+
+
+def standard_shifts(law: Law, inverse_tau: BySeries) -> BySeries:
+    """The mean of each eps given its tau, under a law with parameters for each series."""
+    return jax.vmap(type(law).shift)(law, 1 / inverse_tau)
+
+
+def own_means(position: Position, panel: Panel) -> BySeries:
+    """Of each series' own error given tau, under a skewed law."""
+    shifts = standard_shifts(position.law, position.inverse_tau)
+    return jnp.sqrt(own_variances(position, panel)) * shifts
+
+
+def unshifted(values: BySeries, position: Position, panel: Panel) -> BySeries:
+    """Less any `own_means`, which leaves errors that are normal about zero given tau."""
+    return values - own_means(position, panel) if position.law.skewed else values
 
 
 def factor_weights(position: Position, panel: Panel) -> ByFactor:

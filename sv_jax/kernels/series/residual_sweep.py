@@ -77,6 +77,9 @@ def step(
     residuals = residuals_at(position, series)
     if tau is not None:
         position = mixing.with_inverse_tau(position, residuals, 1 / tau)
+    elif params.law.skewed:  # its sweep holds the scores, so they must be drawn
+        fresh_tau = params.law.draw_tau(tau_key, series.y, h, series.observed)
+        position = mixing.with_inverse_tau(position, residuals, 1 / fresh_tau)
     position, tuned, info = auto_sweep.tuned_step(
         sweep_key, position, series, priors, tuned, sweep < warmup
     )

@@ -51,6 +51,7 @@ class Role:
         weights: What multiplies exp(h) in their variances.
         length: Of the path.
         spill: The curvature that neighbours add, over share (1 - share).
+        shifts: What multiplies exp(h/2) in their means, if they have any.
     """
 
     system_at: Callable[[Path], System]
@@ -58,6 +59,7 @@ class Role:
     weights: Any
     length: Count
     spill: float
+    shifts: Any = None
 
 
 def draw_path(
@@ -71,15 +73,20 @@ def draw_path(
     seen = (curvature > 0) & (jnp.arange(h.size) < role.length)
     value = jnp.where(seen, slope * jnp.sqrt(role.weights) / curvature, 0)
     noise = jnp.where(seen, jnp.maximum(1 / curvature - jnp.exp(typical), 0), 1)
-    params, h, priors, tuned, value, noise = cast(
-        (params, h, priors, tuned, value, noise),
+    shift = None if role.shifts is None else role.shifts / jnp.sqrt(role.weights)
+    if shift is not None:
+        value += shift * jnp.exp(typical / 2)
+    params, h, priors, tuned, value, noise, shift = cast(
+        (params, h, priors, tuned, value, noise, shift),
         dtype if data.path_type is None else data.path_type.dtype,
     )
 
     def system_at(h: Path) -> System:
         return role.system_at(h.astype(dtype))
 
-    seen_as = Collapsed(value, seen, role.length, data.series.solver, noise, role.spill, system_at)
+    seen_as = Collapsed(
+        value, seen, role.length, data.series.solver, noise, role.spill, system_at, shift=shift
+    )
     inputs = params, h, None, seen_as, priors, tuned
     return cast(draw_volatility(key, *inputs, STEPS, tuning.is_wide(tuned, priors)), dtype)
 

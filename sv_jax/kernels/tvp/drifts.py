@@ -127,7 +127,11 @@ class Drifts:
             lanes = jnp.where(chosen & ~first[None], lanes, x[:, None])
             squares, shift = jnp.exp(2 * lanes), shifts(lanes)
             noise, start = moving * jnp.exp(shift)[None] + resting, system.start[:, None] + squares
-            weights = kalman.log_likelihood(System(*system[:2], noise, squares[None], start))
+            y = system.y
+            if position.params.law.skewed:  # the noise's mean grows with it
+                mean = position.shifts(data) * jnp.exp(position.h / 2)
+                y = y[:, None] - jnp.outer(mean, jnp.expm1(shift / 2))
+            weights = kalman.log_likelihood(System(y, system.X, noise, squares[None], start))
             priors = stretches + self._log_prior(lanes, position.steps)
             weights += jnp.sum(jnp.where(chosen, priors, 0), 0) + log_level_prior(shift)
             gumbel = -log(-log(unit[0, 1:]))

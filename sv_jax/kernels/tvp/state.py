@@ -73,6 +73,11 @@ class Position(NamedTuple):
         tau = jnp.ones_like(self.h) if self.inverse_tau is None else 1 / self.inverse_tau
         return tau / data.scale**2
 
+    def shifts(self, data: Data) -> Path:
+        """Under a skewed law, what multiplies exp(h/2) in the mean of the standardised noise."""
+        shifts = self.params.law.shift(1 / self.inverse_tau) / data.scale
+        return jnp.where(data.series.observed, shifts, 0)
+
     def mean(self, data: Data) -> Path:
         return data.scale * jnp.sum(self.coefficients * data.series.X.T, 1)
 

@@ -52,9 +52,14 @@ def step(
 ) -> tuple[Position, Parts]:
     keys, series = jax.random.split(key, 6), data.series
     X, weights = series.X.T, position.weights(data)
+    shifts = position.shifts(data) if position.params.law.skewed else None
 
     def noise_at(h: Path) -> Path:
         return jnp.where(series.observed, jnp.exp(h) * weights + data.floor, 1)
+
+    def unshifted(system: System, h: Path) -> System:
+        """With the noise's mean at this path taken off y."""
+        return system if shifts is None else system._replace(y=system.y - shifts * jnp.exp(h / 2))
 
     def system(start: Vector, variance: Vector, state: Any) -> System:
         """The coefficients start about `start`. Without a `state`, their steps are left out."""
@@ -67,19 +72,22 @@ def step(
 
     split = _split(keys[0], position, data, priors)
     whole = system(*split, position.steps)
-    role = collapsed.Role(
-        lambda h: whole._replace(noise=noise_at(h)), chosen, weights, series.length, SPILL
-    )
+
+    def system_at(h: Path) -> System:
+        return unshifted(whole._replace(noise=noise_at(h)), h)
+
+    role = collapsed.Role(system_at, chosen, weights, series.length, SPILL, shifts)
     params, errors = (x._replace(law=NORMAL) for x in (position.params, priors.errors))
     params, h, of_noise = collapsed.draw_path(
         keys[1], params, position.h, role, data, errors, tuned.noise
     )
     position = position._replace(params=params._replace(law=position.params.law), h=h)
     position, of_steps = priors.steps.step(
-        keys[2], position, system(*split, None), data, errors, tuned.steps
+        keys[2], position, unshifted(system(*split, None), h), data, errors, tuned.steps
     )
     zero = jnp.zeros_like(position.beta)
-    position = coefficients.draw(keys[3], position, system(zero, zero, position.steps), priors.beta)
+    known = unshifted(system(zero, zero, position.steps), position.h)
+    position = coefficients.draw(keys[3], position, known, priors.beta)
     position = _draw_zeros(keys[4], position, data.scale * jnp.sqrt(noise_at(position.h)), data)
     if tuned.law is None:
         return position, Parts(of_noise, of_steps, None)
@@ -107,11 +115,17 @@ def _split(key: Key, position: Position, data: Data, priors: DriftPriors) -> tup
     return share * position.beta + jnp.sqrt(share * free) * normal_like(key, free), free
 
 
+def _noise_mean(position: Position, data: Data) -> Path:
+    return data.scale * position.shifts(data) * jnp.exp(position.h / 2)
+
+
 def _draw_zeros(key: Key, position: Position, sd: Path, data: Data) -> Position:
     series = data.series
 
     def describe(times: Array) -> Zeros:
         mean = data.scale * jnp.sum(position.coefficients[times] * series.X.T[times], 1)
+        if position.params.law.skewed:
+            mean += _noise_mean(position, data)[times]
         return Zeros(mean, sd[times], series.half_tick, lambda x: -((x / sd[times]) ** 2) / 2)
 
     singly = series.solver == Solver(log_depth=False)
@@ -126,6 +140,8 @@ def _draw_law(
     keys, series, dtype = jax.random.split(key, 4), data.series, position.h.dtype
     share = 1 / (1 + data.floor / (jnp.exp(position.h) * position.weights(data)))
     shocks = share * (position.y - position.mean(data))
+    if position.params.law.skewed:
+        shocks += (1 - share) * _noise_mean(position, data)
     shocks += data.scale * jnp.sqrt(share * data.floor) * normal_like(keys[3], shocks)
     params, h, shocks, errors, tuned = cast(
         (*position[:2], jnp.where(series.observed, shocks, 0), priors.errors, tuned),

@@ -13,6 +13,7 @@ from sv_jax.kernels.factor.state import (
     PanelPriors,
     Position,
     factor_weights,
+    own_means,
     weights,
 )
 from sv_jax.kernels.series.tuning import Info
@@ -47,6 +48,12 @@ class FactorErrors:
             gain = jnp.einsum("klt,il->kit", covariance, state.loadings) * own[None]
         both = jnp.concatenate([own, factor_weights(state, panel)])
         return Factored(both, state.loadings, gain)
+
+    def mean(self, state: Position, data: Data) -> BySeries | None:
+        """Of the errors given tau. None unless their law is skewed."""
+        if not state.law.skewed:
+            return None
+        return jnp.where(data.active[None], own_means(state, self.panel(state, data)), 0)
 
     def init(self, state: Position, data: Data) -> paths.Tunings:
         return paths.init(state, self.panel(state, data), self.priors)

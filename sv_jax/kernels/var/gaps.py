@@ -17,7 +17,12 @@ BLOCK = 32
 
 
 def draw_gaps(
-    key: Key, gaps: Array, data: Data, coefficients: Matrix, precision: Precision
+    key: Key,
+    gaps: Array,
+    data: Data,
+    coefficients: Matrix,
+    error_mean: Array | None,
+    precision: Precision,
 ) -> Array:
     """`coefficients` include their prior means."""
     series, lags, size = len(data.y), data.lags, gaps.shape[1]
@@ -31,7 +36,7 @@ def draw_gaps(
         local = precision.at(times := jnp.where(inside, times, 0))
         along = local.view(effects[:, :, columns].swapaxes(1, 2).reshape(series, -1))
         weighted = jnp.where(inside[None], local.weights * along, 0)
-        seen = local.view(regression(y, data, coefficients)[1][:, times])
+        seen = local.view(regression(y, data, coefficients, error_mean)[1][:, times])
         meeting = (times[:, None] == times[None]) & inside[None]
         gram = jnp.where(meeting, weighted.T @ along, 0).reshape(size, lags + 1, size, lags + 1)
         gradient = -jnp.sum(weighted * seen, 0).reshape(size, -1).sum(1)

@@ -87,9 +87,15 @@ def filled(data: Data, gaps: Any) -> Array:
     return data.y.at[series, dates].add(jnp.where(dates < 0, 0, gaps))
 
 
-def regression(y: Array, data: Data, coefficients: Matrix) -> tuple[Matrix, BySeries]:
-    """The design, a row for each coefficient, and the errors. Both are zero in the padding."""
+def regression(
+    y: Array, data: Data, coefficients: Matrix, mean: BySeries | None = None
+) -> tuple[Matrix, BySeries]:
+    """The design, a row for each coefficient, and the errors less any `mean`.
+
+    Both are zero in the padding.
+    """
     lags, active = data.lags, data.active[None]
     past = [y[:, lags - lag : -lag] for lag in range(1, lags + 1)]
     design = jnp.where(active, jnp.concatenate([data.fixed, *past]), 0)
-    return design, jnp.where(active, y[:, lags:], 0) - coefficients @ design
+    errors = jnp.where(active, y[:, lags:], 0) - coefficients @ design
+    return design, errors if mean is None else errors - mean

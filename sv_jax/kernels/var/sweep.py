@@ -21,10 +21,10 @@ def step(
     """The gaps, the coefficients and their prior's scales; and then the errors' own model."""
     keys, prior = jax.random.split(key, 5), priors.coefficients
     coefficients, scales, gaps, state = position
-    precision = priors.errors.precision(state, data)
+    precision, mean = priors.errors.precision(state, data), priors.errors.mean(state, data)
     if data.cells is not None:
-        gaps = draw_gaps(keys[0], gaps, data, prior.mean + coefficients, precision)
-    design, errors = regression(y := filled(data, gaps), data, prior.mean + coefficients)
+        gaps = draw_gaps(keys[0], gaps, data, prior.mean + coefficients, mean, precision)
+    design, errors = regression(y := filled(data, gaps), data, prior.mean + coefficients, mean)
     grams = all_grams(precision, design)
     coefficients, scales, seen = draw_coefficients(
         keys[1], coefficients, scales, errors, design, precision, grams, data.lags, prior
@@ -36,7 +36,7 @@ def step(
     elif isinstance(prior, Local):
         scales = draw_shared(keys[2], scales, coefficients, prior)
     if grams is not None and _whitens(prior):
-        response = regression(y, data, prior.mean)[1]
+        response = regression(y, data, prior.mean, mean)[1]
         coefficients, scales = whitened.move(
             keys[4], coefficients, scales, response, design, precision, grams[: len(y)], prior
         )

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from sv_jax.kernels.factor.state import FLOORS, BySeries
+from sv_jax.kernels.factor.state import FLOORS, BySeries, standard_shifts
 from sv_jax.kernels.parameters import ModelPriors, Params
 from sv_jax.kernels.series import coordinates, mixing, tuning
 from sv_jax.kernels.series.auto_sweep import draw_errors
@@ -49,6 +49,12 @@ class TriangularErrors:
         weights = 1 / (_variances(state) + FLOORS[state.h.dtype.name])
         return Triangular(jnp.where(data.active[None], weights, 0), self.matrix(state))
 
+    def mean(self, state: Triangle, data: Data) -> BySeries | None:
+        """Of the errors given tau. None unless their law is skewed."""
+        if (means := _shock_means(state, data)) is None:
+            return None
+        return self.precision(state, data).impacts.T @ means
+
     def init(self, state: Triangle, data: Data) -> Tuning:
         return jax.vmap(tuning.init)(state.params, state.h, self.paths)
 
@@ -69,12 +75,15 @@ class TriangularErrors:
     def step(
         self, key: Key, state: Triangle, errors: BySeries, data: Data, tuned: Tuning
     ) -> tuple[Triangle, Info]:
-        keys = jax.random.split(key, 2 + len(errors))
+        keys, means = jax.random.split(key, 2 + len(errors)), _shock_means(state, data)
         if len(errors) > 1:
-            state = _draw_links(keys[0], state, errors, self.precision(state, data), self.links)
+            precision = self.precision(state, data)
+            state = _draw_links(keys[0], state, errors, means, precision, self.links)
         floor, variances = FLOORS[errors.dtype.name], _variances(state)
         share = 1 / (1 + floor / variances)
         shocks = share * (self.matrix(state) @ errors)
+        if means is not None:
+            shocks += (1 - share) * means
         shocks += jnp.sqrt(share * floor) * normal_like(keys[1], shocks)
         rows = keys[2:], state.params, state.h, jnp.where(data.active[None], shocks, 0)
         draw = _draw_levels if self.constant else _draw_paths
@@ -88,13 +97,22 @@ def _variances(state: Triangle) -> BySeries:
     return jnp.exp(state.h) / (1 if state.inverse_tau is None else state.inverse_tau)
 
 
+def _shock_means(state: Triangle, data: Data) -> BySeries | None:
+    if not (law := state.params.law).skewed:
+        return None
+    means = jnp.exp(state.h / 2) * standard_shifts(law, state.inverse_tau)
+    return jnp.where(data.active[None], means, 0)
+
+
 def _draw_links(
-    key: Key, state: Triangle, errors: BySeries, precision: Triangular, prior: Plain
+    key: Key, state: Triangle, errors: BySeries, means: Any, precision: Triangular, prior: Plain
 ) -> Triangle:
-    """The rows are independent regressions."""
+    """The rows are independent regressions, whose shocks have any `means`."""
     keys, scales = jax.random.split(key, 3), state.scales
     gram, below = grams(precision.weights, errors), jnp.tri(len(errors), k=-1, dtype=bool)
     right = jnp.sum(gram * (precision.matrix + state.links)[:, None], 2)
+    if means is not None:
+        right -= (precision.weights * means) @ errors.T
     if isinstance(prior, Local):
 
         def variances(row: tuple[Matrix, Vector, Vector, jumps.Entries]) -> Vector:

@@ -9,6 +9,7 @@ from sv_jax.families.series.data import Observations
 from tests import mixing
 
 LAWS = {"sv": {}, "svt": {"nu": 4.0}, "svo": {"outlier_rate": 0.1}}
+LAWS["svst"] = {"nu": 6.0, "skew": -1.2}
 
 
 def observations(y, mean="constant", X=None):
@@ -61,6 +62,11 @@ def simulated(values, steps, count, rng):
         size = np.exp(log_variances(values, steps, count, rng, "step_") / 2)[..., None]
     path = start + np.cumsum(size * rng.normal(size=(steps, count, np.size(start))), 0)
     return path, h, np.exp(h / 2) * np.sqrt(mixing.draw(values, h.shape, rng))
+
+
+def noise_mean(values, h, sd):
+    """Given the tau that goes with this h and sd."""
+    return np.exp(h / 2) * mixing.shift(values, sd**2 * np.exp(-h))
 
 
 def assert_near(found, values, weights, particles):

@@ -12,6 +12,7 @@ from tests.families.tvp.by_hand import (
     as_draws,
     assert_near,
     conditioned,
+    noise_mean,
     observations,
     simulated,
     variance,
@@ -97,7 +98,9 @@ def test_futures_start_from_the_filters_whole_covariance():
         assert stats.kstest(found.values.ravel(), "norm", law).pvalue > 1e-5
 
 
-@pytest.mark.parametrize(("model", "free"), [("sv", False), ("svt", True), ("svo", False)])
+@pytest.mark.parametrize(
+    ("model", "free"), [("sv", False), ("svt", True), ("svo", False), ("svst", False)]
+)
 def test_moving_variances_against_importance_sampling(model, free, rng):
     """With a surprise, a gap, and a zero that stands for any value within 0.6 of it."""
     values = variance(0.5, 0.4) | variance(0.5, 0.5, 0.9, "step_") | LAWS[model]
@@ -107,7 +110,7 @@ def test_moving_variances_against_importance_sampling(model, free, rng):
     weights, particles = np.ones(400_000), np.inf
     for time, (state, step) in enumerate(run(values, model, data, free=free)):
         trend, found = path[time, :, 0], state.states(data)
-        law = stats.norm(trend, sd[time])
+        law = stats.norm(trend + noise_mean(values, h[time], sd[time]), sd[time])
         if not np.isnan(y[time]):
             fewest = min(particles, 10_000) / 2
             assert_near(np.exp(step.log_density), law.pdf(y[time]), weights, fewest)

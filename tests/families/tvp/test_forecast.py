@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import sv_jax as sv
+from sv_jax.families.tvp.blurred import Blurred
 from sv_jax.families.tvp.forecast import forecast_of
-from tests.families.tvp.by_hand import LAWS, as_draws, observations, simulated, variance
+from sv_jax.laws.skew_t import SkewT
+from tests import mixing
+from tests.families.tvp.by_hand import LAWS, as_draws, noise_mean, observations, simulated, variance
 
 PAST = [0.3, -0.2, 0.5, 0.1, 2.0, 1.0]
 FUTURE_X = np.array([[1.0], [-2.0], [0.5], [3.0]])
@@ -64,12 +67,36 @@ def test_heavy_tails_are_exact_far_out(law, noise):
     assert found.expected_shortfall(0.9999).item() == pytest.approx(-below / 1e-4, rel=1e-2)
 
 
-@pytest.mark.parametrize("model", ["sv", pytest.param("svt", marks=pytest.mark.slow), "svo"])
+@pytest.mark.parametrize("share", [1e-6, 0.01, 0.5, 0.99, 1.0])
+@pytest.mark.parametrize("skew", [-2.5, -0.3, 0.0, 1.0])
+@pytest.mark.parametrize("nu", [4.3, 8.0, 60.0])
+def test_a_blurred_skew_t_is_exact_far_out(nu, skew, share):
+    values = {"nu": nu, "skew": skew}
+    tau, weight = (x[:, None] for x in mixing.fine_grid(values))
+    eps = np.array([-25, -8, -3, -1, 0, 0.5, 2, 4, 9])
+    mean, sd = share**0.5 * mixing.shift(values, tau), np.sqrt(1 - share + share * tau)
+    given = stats.norm(mean, sd)
+    law = Blurred(SkewT(np.array([nu]), np.array([skew])), np.array([share]))
+    density, cdf, partial = (
+        np.concatenate([method(x) for x in eps[:, None]])
+        for method in (law.log_density, law.cdf, law.partial_mean)
+    )
+    exact = special.logsumexp(given.logpdf(eps), 0, weight)
+    np.testing.assert_allclose(density[exact > -30], exact[exact > -30], atol=1e-3)
+    np.testing.assert_allclose(cdf, np.sum(weight * given.cdf(eps), 0), 1e-3, 1e-7)
+    exact = np.sum(weight * (mean * given.cdf(eps) - sd**2 * given.pdf(eps)), 0)
+    np.testing.assert_allclose(partial, exact, 1e-2, 1e-4)
+
+
+@pytest.mark.parametrize(
+    "model", ["sv", pytest.param("svt", marks=pytest.mark.slow), "svo", "svst"]
+)
 def test_lags_are_fed_forward(model, rng):
     values = variance(0.3, 0.4, 0.7) | CURVE | LAWS[model]
     found = forecast(values, model, observations(PAST, "ar2", np.ones((6, 1))), 4, FUTURE_X)
     path, h, sd = simulated(values, 4, 100_000, rng)
     y = PAST[-2:]
+    path[..., 0] += noise_mean(values, h, sd)
     for b, noise, (x,) in zip(path.transpose(0, 2, 1), sd, FUTURE_X, strict=True):
         y = [*y, rng.normal(b[0] + b[1] * y[-1] + b[2] * y[-2] + b[3] * x, noise)]
     y = np.array(y[2:])

@@ -11,6 +11,7 @@ from tests import mixing
 
 NAMES = ["gdp", "inflation", "rate"]
 LAWS = {"sv": {}, "svt": {"nu": [4.0, 6, 9]}, "svo": {"outlier_rate": [0.05, 0.1, 0.2]}}
+LAWS["svst"] = {"nu": [5.0, 7, 9], "skew": [-1.5, 0.8, -0.6]}
 CASES = [(factors, model) for factors in (None, 2) for model in LAWS]
 LIMIT = 4.5  # standard errors
 FUTURES = 20_000  # of the reference, and at least of what it is compared with
@@ -59,7 +60,7 @@ def by_chain(ones, count):
 
 
 def forecast(ones, data, steps, given=None, X=None, count=10, dates=None, seed=0, **options):
-    model = "svt" if "nu" in ones[0] else "svo" if "outlier_rate" in ones[0] else "sv"
+    model = [name for name, law in LAWS.items() if law.keys() <= ones[0].keys()][-1]
     draws = by_chain(ones, count)
     return VARForecast(draws, model, data, steps, X, given, dates, (0, seed), **options)
 
@@ -88,11 +89,13 @@ def gaussians(one, data, steps, X=None, count=1):
     else:
         parts = [(np.eye(3), (np.exp(h) + floor) * tau)]
         parts += [(one["loadings"], np.exp(log_variances(one, "factor_", steps, count, rng)))]
+    sd = np.sqrt(np.exp(h) + (0 if data.factors is None else floor))
+    shifts = (parts[0][0] @ (sd * mixing.shift(one, tau))).mT.reshape(count, -1)
     covariance = 0
     for matrix, variances in parts:
         left = solved @ np.kron(np.eye(steps), matrix)
         covariance += (left * variances.mT.reshape(count, 1, -1)) @ left.T
-    return np.broadcast_to(mean, (count, len(mean))), covariance, h.mT
+    return mean + shifts @ solved.T, covariance, h.mT
 
 
 def mixture(ones, data, steps):

@@ -39,7 +39,14 @@ def test_fixed_parameters_give_dense_gaussian_conditioning(factors, few_futures)
 
 @pytest.mark.parametrize(
     ("factors", "model", "weighted"),
-    [(None, "sv", True), (None, "svo", True), (2, "svt", True), (2, "svo", False)],
+    [
+        (None, "sv", True),
+        (None, "svo", True),
+        (2, "svt", True),
+        (2, "svo", False),
+        (None, "svst", True),
+        (2, "svst", False),
+    ],
 )
 def test_conditions_tell_of_the_parameters_and_the_variances(factors, model, weighted, monkeypatch):
     monkeypatch.setattr("sv_jax.families.var.forecast.EFFORT", 2)

@@ -17,7 +17,9 @@ def started(ones, model, data, count):
     return VARFilter.of(dense.by_chain(ones, count), model, window, CENTRE), window
 
 
-@pytest.mark.parametrize(("factors", "model"), [(None, "sv"), (None, "svo"), (2, "svt")])
+@pytest.mark.parametrize(
+    ("factors", "model"), [(None, "sv"), (None, "svo"), (2, "svt"), (None, "svst")]
+)
 def test_rows_taken_in_one_by_one_give_the_dense_conditional_law(factors, model):
     """The first new row has a gap, and the second is empty."""
     data = dense.data_of(factors, gaps=[(26, 1), 27])

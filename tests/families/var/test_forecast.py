@@ -88,6 +88,19 @@ def test_a_row_of_outliers_has_its_exact_density(model):
     dense.assert_near(found[1], expected, np.sqrt((0.7**-3 - 1) / dense.FUTURES))
 
 
+def test_steering_leaves_a_skew_t_its_exact_density():
+    """Two shocks are far in their heavy tails, and one in its light tail."""
+    one = dense.parameters(data := dense.data_of(None), "svst")
+    eps, expected = np.array([-6, 5, 2.8]), -one["mu"].sum() / 2
+    for series, size in enumerate(eps):
+        law = {name: one[name][series] for name in dense.LAWS["svst"]}
+        expected += np.log(mixing.density(law, size))
+    errors = np.linalg.solve(np.eye(3) - one["links"], eps * np.exp(one["mu"] / 2))
+    mean = dense.gaussians(dense.parameters(data), data, 1)[0]
+    found = dense.forecast([one], data, 1).log_density(mean + errors)
+    dense.assert_near(found[1], expected, np.sqrt((0.7**-3 - 1) / dense.FUTURES))
+
+
 def test_a_row_far_in_the_tails_has_its_density_by_quadrature():
     """It calls for steps of h that the prior would not draw in a million futures."""
     one = dense.parameters(data := dense.data_of(None), moving=True)

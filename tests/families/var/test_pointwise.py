@@ -48,6 +48,31 @@ def test_terms_and_replicas_follow_the_dense_gaussian(factors):
     dense.assert_normal(np.concatenate(white), 0, np.eye(3))
 
 
+@pytest.mark.parametrize("factors", [None, 1])
+def test_skewed_terms_weigh_to_the_exact_density(factors):
+    """Given exact draws of a gap or of the factor, the terms' harmonic mean is the density."""
+    data = dense.data_of(factors, gaps=[(-1, 0)] * (factors is None), rows=12)
+    one, count, rng = dense.parameters(data, "svst"), 1000, np.random.default_rng(0)
+    one |= {name: 0 * one[name] for name in ("coefficients", "const")}
+    grid, y = np.linspace(-12, 12, 601), np.array([0.3, -0.2, 0.4])
+    data.frame.iloc[-1, factors is None :] = y[factors is None :]
+    if factors:
+        shocks, joint = y[:, None] - one["loadings"] * grid, stats.norm.pdf(grid)
+    else:
+        shocks, joint = (np.eye(3) - one["links"]) @ [grid, *np.tile(y[1:, None], 601)], 1
+    for series, shock in enumerate(shocks):
+        joint *= mixing.density({name: one[name][series] for name in dense.LAWS["svst"]}, shock)
+    drawn, draws = rng.choice(grid, count, p=joint / joint.sum()), dense.by_chain([one], count)
+    paths = {"h": np.zeros((count, 3, 10))}
+    if factors:
+        paths |= {"factor_h": paths["h"][:, :1], "factors": np.tile(drawn[:, None, None], 10)}
+    else:
+        draws["gaps"][0, :, 0] = drawn
+    terms = of_var(System.of(draws, "svst", data), paths, rng)[0][:, -1]
+    weights = np.exp(-terms) * np.trapezoid(joint, grid)
+    assert abs(weights.mean() - 1) < 4.5 * stats.sem(weights) < 0.2
+
+
 @pytest.mark.parametrize("model", ["svt", "svo"])
 @pytest.mark.parametrize("factors", [None, 2])
 def test_mixing_variances_are_summed_out_or_drawn_from_their_posterior(factors, model):

@@ -84,6 +84,11 @@ def from_the_model(truth, observed, rng):
     )
 
 
+def own_mean(p):
+    tau = 1 if p.inverse_tau is None else 1 / p.inverse_tau
+    return (jnp.exp(p.h[..., :M, :]) + FLOOR) ** 0.5 * mixing.shift(vars(p.law), tau)
+
+
 def replicate(priors, interweaving, structure, start, noises):
     observed = len(start.y) > M
 
@@ -93,7 +98,7 @@ def replicate(priors, interweaving, structure, start, noises):
         if observed:  # the series load on the factors as recorded
             p = p._replace(f=jnp.where(jnp.abs(rows) < HALF_TICK, 0, rows))
         variance = (jnp.exp(p.h[:M]) + FLOOR) / (1 if p.inverse_tau is None else p.inverse_tau)
-        y = p.beta[:, None] + p.loadings @ p.f + jnp.sqrt(variance) * normal[:M]
+        y = p.beta[:, None] + p.loadings @ p.f + own_mean(p) + jnp.sqrt(variance) * normal[:M]
         y = jnp.concatenate([y * OBSERVED, rows]) if observed else y * OBSERVED
         zeros = ((jnp.abs(y) < HALF_TICK) & (y != 0)).ravel()
         panel = Panel(
@@ -158,7 +163,7 @@ def failures(truth, priors, interweaving, observed=False, engine=()):
     assert not x[..., ~truth.varying, :].any()
     assert observed or not mu[..., M:].any()
     steps = (x[..., 1:] - phi[..., None] * x[..., :-1]) / sigma[..., None]
-    errors = p.y[..., :M, :] - p.beta[..., None] - p.loadings @ p.f
+    errors = p.y[..., :M, :] - p.beta[..., None] - p.loadings @ p.f - np.asarray(own_mean(p))
     variance = (np.exp(p.h[..., :M, :]) + FLOOR) / (1 if p.inverse_tau is None else p.inverse_tau)
     scores = {
         "mu": geweke.normal_scores(truth.mu, mu[..., : M + R * observed]),
@@ -239,6 +244,27 @@ def test_outliers():
     priors = sv.FactorPriors(loadings=loadings, **USUAL, mu=LEVEL[0], outlier_rate=dist.Beta(3, 9))
     priors = with_factor_defaults(priors, "svo", "constant", (M, R))
     assert not failures(Truth(loadings, LEVEL[1], errors=errors, model="svo"), priors, "deep")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options",
+    [
+        pytest.param({}, id="latent"),
+        pytest.param({"observed": True}, id="observed", marks=pytest.mark.lengthy),
+        pytest.param(
+            {"engine": (Solver(log_depth=True), np.empty(0, "float32"))},
+            id="accelerator",
+            marks=pytest.mark.lengthy,
+        ),
+    ],
+)
+def test_skew_t(options):
+    loadings, errors = sv.NormalGamma(0.7, 3, 2), tuple(mixing.SKEWED_LAWS.items())
+    priors = sv.FactorPriors(loadings=loadings, **USUAL, mu=LEVEL[0], **mixing.SKEWED)
+    priors = with_factor_defaults(priors, "svst", "constant", (M, R))
+    truth = Truth(loadings, LEVEL[1], errors=errors, model="svst")
+    assert not failures(truth, priors, "deep", **options)
 
 
 @pytest.mark.slow

@@ -32,7 +32,9 @@ SCALES = Scales(2.0, np.array([1, 20, 0.3]))
 UNITS, SEEN = SCALES.coefficients, np.arange(N) != GAP
 FLOOR, HALF_TICK = 0.04, 0.7  # far larger than in use, so that an error in either would show
 LAWS = {"sv": {}, "svt": {"nu": stats.expon(2, 5)}, "svo": {"outlier_rate": stats.beta(3, 9)}}
-OF_LAWS = {"nu": sv.shifted_exponential(0.2), "outlier_rate": dist.Beta(3, 9)}
+LAWS["svst"] = mixing.SKEWED_LAWS
+OF_LAWS = {"sv": {}, "svt": {"nu": sv.shifted_exponential(0.2)}, "svst": mixing.SKEWED}
+OF_LAWS["svo"] = {"outlier_rate": dist.Beta(3, 9)}
 NORMAL, HALF = dist.Normal(0.5 * UNITS, [1, 2, 0.5] * UNITS), dist.HalfNormal([0.6, 0.3, 1] * UNITS)
 WALK = {"mu": -0.5, "phi": 1.0, "initial_variance": 0.5}
 
@@ -63,7 +65,7 @@ def path_priors(kind):
 
 
 def priors_of(case):
-    noise = path_priors(case.noise) | {name: OF_LAWS[name] for name in LAWS[case.model]}
+    noise = path_priors(case.noise) | OF_LAWS[case.model]
     if case.beta is None:
         steps = sv.Priors(**path_priors(case.steps))
         return with_trend_defaults(sv.Priors(**noise), steps, case.model)
@@ -152,7 +154,8 @@ class Model:
 def law_of_y(values, case):
     paths = values["coefficients"] if "beta" in values else values["trend"][..., None, :]
     variance = jnp.exp(values["h"]) * values.get("tau", 1) + FLOOR * SCALES.y**2
-    return jnp.sum(paths[..., :N] * case.design.T, -2), jnp.sqrt(variance[..., :N])
+    shift = jnp.exp(values["h"] / 2) * mixing.shift(values, values.get("tau", 1))
+    return jnp.sum(paths[..., :N] * case.design.T, -2) + shift[..., :N], jnp.sqrt(variance[..., :N])
 
 
 def chains(case, starts, rng):
@@ -227,6 +230,9 @@ CASES = {
     "fixed-beta": (Case(0.3 * UNITS, ROW), LENGTHY),
     "fixed-drift": (Case(ROW, [0.4, 0, 0.2] * UNITS), LENGTHY),
     "accelerator": (Case(ROW, HALF, "svt", accelerator=True), LENGTHY),
+    "normal-skew": (Case(NORMAL, HALF, "svst"), SLOW),
+    "trend-skew": (Case(model="svst", noise="walk", thorough=False), LENGTHY),
+    "skew-accelerator": (Case(ROW, HALF, "svst", "fixed", accelerator=True), LENGTHY),
     "trend-t-accelerator": (Case(model="svt", steps="fixed", accelerator=True), LENGTHY),
 }
 

@@ -26,7 +26,9 @@ X = np.array([[0, 0, 3, -2, 1, 5, 0, -4.0]]).T
 CELLS = np.array([[1, 2], [3, 0], [3, 1], [4, 1], [5, 2], [7, 0], [7, 2]])
 EARLY = np.array([[0.3] * M, [2.0] * M])  # in units of S
 LAWS = {"sv": {}, "svt": {"nu": stats.expon(2, 5)}, "svo": {"outlier_rate": stats.beta(3, 9)}}
-OF_LAWS = {"nu": sv.shifted_exponential(0.2), "outlier_rate": dist.Beta(3, 9)}
+LAWS["svst"] = mixing.SKEWED_LAWS
+OF_LAWS = {"sv": {}, "svt": {"nu": sv.shifted_exponential(0.2)}, "svst": mixing.SKEWED}
+OF_LAWS["svo"] = {"outlier_rate": dist.Beta(3, 9)}
 MINNESOTA = sv.Minnesota(own=dist.Exponential(5.0), cross=dist.Gamma(2.0, 20.0))
 TIGHTNESS = {"own": stats.expon(scale=0.2), "cross": stats.gamma(2, scale=0.05)}
 HORSESHOE = sv.Horseshoe(0.003)  # wider, and its tails would give data beyond floating point
@@ -47,7 +49,7 @@ class Case(NamedTuple):
 def priors_of(case):
     chosen = {"coefficients": case.coefficients, "first_lag": [0.0, 0.5, 1.0], "links": case.links}
     chosen |= {"const": dist.Normal(0.1 * S, 0.7 * S), "beta": dist.Normal(0, 0.2 * S[:, None])}
-    chosen |= {"mu": dist.Normal(1.0, 1.5)} | {name: OF_LAWS[name] for name in LAWS[case.model]}
+    chosen |= {"mu": dist.Normal(1.0, 1.5)} | OF_LAWS[case.model]
     if not case.constant:
         walk = {"phi": 1.0, "initial_variance": 0.5}
         chosen |= {"sigma": dist.HalfNormal(0.6)} | (
@@ -159,8 +161,12 @@ def own_sds(values):
     return jnp.sqrt(jnp.exp(values["h"]) * values.get("tau", 1))[..., :N]
 
 
+def own_means(values):
+    return (jnp.exp(values["h"] / 2) * mixing.shift(values, values.get("tau", 1)))[..., :N]
+
+
 def new_data(values, case, noise):
-    errors = own_sds(values) * noise[:M]
+    errors = own_means(values) + own_sds(values) * noise[:M]
     if case.factors is None:
         errors = jnp.linalg.solve(jnp.eye(M) - values["links"], errors)
     elif case.factors:
@@ -244,6 +250,7 @@ def failures(case):
     elif case.factors:
         e -= values["loadings"] @ values["f"][..., :N]
         model.scores["f"] = (values["f"] * np.exp(-values["factor_h"] / 2))[..., :N]
+    e -= np.asarray(own_means(values))
     shocks, in_gaps = e / np.asarray(own_sds(values)), np.zeros((M, N), bool)
     if case.gaps:
         in_gaps[CELLS[1:, 1], CELLS[1:, 0] - LAGS] = True
@@ -271,6 +278,16 @@ CASES = {
     "gamma-factor-constant": (Case(GAMMA["column"], factors=1, constant=True, gaps=False), LENGTHY),
     "horseshoe-t-accelerator": (Case(HORSESHOE, "svt", accelerator=True, start=100), LENGTHY),
     "normal-factors-accelerator": (Case(dist.Normal(0, 0.2), factors=1, accelerator=True), LENGTHY),
+    "minnesota-skew": (Case(MINNESOTA, "svst"), LENGTHY),
+    "minnesota-factors-skew": (Case(MINNESOTA, "svst", 2), LENGTHY),
+    "normal-skew-constant": (
+        Case(dist.Normal(0, 0.3 * RATIO[None]), "svst", constant=True),
+        LENGTHY,
+    ),
+    "gamma-links-skew-accelerator": (
+        Case(GAMMA["row"], "svst", links=sv.Horseshoe(0.1), accelerator=True),
+        LENGTHY,
+    ),
     "minnesota-diagonal": (Case(MINNESOTA, factors=0, gaps=False), LENGTHY),
 }
 
