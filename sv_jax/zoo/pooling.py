@@ -26,7 +26,7 @@ def panel(Y: Any, *, model: str = "sv") -> None:
 
     Args:
         Y: Returns with mean zero, a column for each series, with NaN in gaps.
-        model: A model of `sv.fit`. `nu` and `rho` are not pooled.
+        model: A model of `sv.fit`. `rho` and the error law's parameters are not pooled.
     """
     Y = checked_array("Y", Y, ("time", "series"), gaps=True)
     mu = numpyro.sample("mu_centre", dist.Normal(0, 10))
@@ -61,7 +61,7 @@ def simulate_panel(
 ) -> pd.DataFrame:
     """Simulate `panel`. `["y"]` and `["h"]` are tables, and `.attrs` has each series' parameters.
 
-    The `parameters` are `nu` and `rho`, for the models that have them.
+    The `parameters` are `rho` and the error law's, such as `nu`, for the models that have them.
     """
     series = whole_number("series", series, 1)
     if not (-1 < phi_centre < 1 and sigma_centre > 0):

@@ -38,7 +38,7 @@ def fit_tvp(
         y: The series. NaN marks a gap.
         X: Regressors, taken as given, with no intercept of their own.
         mean: "zero", "constant", or "ar1", "ar2", ... for an intercept and lags, which drift too.
-        model: The errors' law: "sv", "svt" or "svo".
+        model: The errors' law: "sv", "svt", "svst" or "svo".
 
     Raises:
         InputError: The data, a prior or an argument cannot be used.
@@ -76,7 +76,7 @@ def fit_ucsv(
 
     Args:
         y: The series. NaN marks a gap. The default priors suit annual rates in percent.
-        model: The noise's law: "sv", "svt" or "svo".
+        model: The noise's law: "sv", "svt", "svst" or "svo".
         priors: For the noise. Its log variance is by default a random walk, as with
             `Priors(mu=0, phi=1, sigma=0.2, initial_variance=4)`. Set any of those four, and the
             others take the defaults of `sv.fit`.

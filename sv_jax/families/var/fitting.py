@@ -41,7 +41,7 @@ def fit_var(
         X: Exogenous regressors, a row for each of Y. A constant is always included.
         factors: None for triangular errors, in which each is a regression on those before it. A
             number for so many latent factors, under which the series' order does not matter.
-        model: The shocks' law: "sv", "svt" or "svo".
+        model: The shocks' law: "sv", "svt", "svst" or "svo".
         constant_variances: Hold every variance constant, for comparison.
 
     Raises:

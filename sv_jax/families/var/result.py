@@ -49,7 +49,7 @@ class VARFit(PanelFit, VARFigures):
     correlations are those of the errors e[t], outliers included.
 
     Attributes:
-        model: "sv", "svt" or "svo".
+        model: "sv", "svt", "svst" or "svo".
         priors: The priors used, defaults included.
         lags: Their number.
         factors: The number of factors in the errors; None if those are triangular.

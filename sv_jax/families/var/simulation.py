@@ -38,7 +38,7 @@ def simulate_var(
     `coefficients` is a square matrix, or one for each lag. Give a strictly lower triangular matrix
     of `links`; or `loadings`, whose factors have the series' median `phi` and `sigma`. `X` has a
     row for each date, and `beta` one for each series. Any other parameter is one number, or one for
-    each series. `nu` gives t errors, and `outlier_rate` outliers.
+    each series. `nu` gives t errors, with `skew` skew t ones, and `outlier_rate` outliers.
     """
     n, model = whole_number("n", n, 1), model_with(errors)
     coefficients = np.array(VARPriors(coefficients=coefficients).coefficients, ndmin=3)

@@ -163,9 +163,9 @@ def factor_sweep(
     """The sweep of `sv.fit_factor`, without aligning the factors' signs and order.
 
     `init` takes a dict with `loadings`, and any of `mu`, `phi`, `sigma`, `h`, `factor_phi`,
-    `factor_sigma`, `factor_h`, `f`, `beta`, `nu`, `tau` and `log_tau2` (the loadings' log prior
-    variances). In float32 each series' own variance has a floor of 1e-4 times its sample variance,
-    so use float64 where the factors explain a series almost fully.
+    `factor_sigma`, `factor_h`, `f`, `beta`, `nu`, `skew`, `tau` and `log_tau2` (the loadings' log
+    prior variances). In float32 each series' own variance has a floor of 1e-4 times its sample
+    variance, so use float64 where the factors explain a series almost fully.
 
     The arguments are those of `sv.fit_factor`, but factors are latent and `restrict` is not "auto".
     The first `warmup` steps tune, and must be discarded.

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, special, stats
+from scipy import integrate, stats
 
 import sv_jax as sv
 from sv_jax.families.tvp.blurred import Blurred
@@ -81,7 +81,7 @@ def test_a_blurred_skew_t_is_exact_far_out(nu, skew, share):
         np.concatenate([method(x) for x in eps[:, None]])
         for method in (law.log_density, law.cdf, law.partial_mean)
     )
-    exact = special.logsumexp(given.logpdf(eps), 0, weight)
+    exact = np.log(np.sum(weight * given.pdf(eps), 0) + 1e-300)
     np.testing.assert_allclose(density[exact > -30], exact[exact > -30], atol=1e-3)
     np.testing.assert_allclose(cdf, np.sum(weight * given.cdf(eps), 0), 1e-3, 1e-7)
     exact = np.sum(weight * (mean * given.cdf(eps) - sd**2 * given.pdf(eps)), 0)

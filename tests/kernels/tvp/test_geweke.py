@@ -231,7 +231,7 @@ CASES = {
     "fixed-drift": (Case(ROW, [0.4, 0, 0.2] * UNITS), LENGTHY),
     "accelerator": (Case(ROW, HALF, "svt", accelerator=True), LENGTHY),
     "normal-skew": (Case(NORMAL, HALF, "svst"), SLOW),
-    "trend-skew": (Case(model="svst", noise="walk", thorough=False), LENGTHY),
+    "trend-skew": (Case(model="svst", noise="walk"), LENGTHY),
     "skew-accelerator": (Case(ROW, HALF, "svst", "fixed", accelerator=True), LENGTHY),
     "trend-t-accelerator": (Case(model="svt", steps="fixed", accelerator=True), LENGTHY),
 }
