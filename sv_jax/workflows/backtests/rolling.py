@@ -67,9 +67,11 @@ def rolling(
             to the median, and always at 1%, 2.5% and 5%.
         keep_fits: Keep each window's whole fit, and not just its summary.
         executor: A `concurrent.futures.Executor` or a Dask client. By default, threads.
-        options: The model's keywords: `mean`, `X`, `priors` and `sampler` as in `sv.fit`;
-            `factors` and the rest as in `sv.fit_factor`; or `lags` and the rest as in `sv.fit_var`;
-            or those of the `family`. Future rows of `X` count as known.
+        options: The model's keywords: `mean`, `X`, `realized`, `variance_X`, `season`, `priors` and
+            `sampler` as in `sv.fit`; `factors` and the rest as in `sv.fit_factor`; or `lags` and
+            the rest as in `sv.fit_var`; or those of the `family`. Future rows of `X`, `variance_X`
+            and `season` count as known. A realized variance is known only with its own date's
+            value, and is not scored.
 
     Returns:
         The scores. A VAR's log densities are joint, and its quantiles are the first series'.

@@ -59,6 +59,37 @@ def test_a_backtest_of_one_series(returns, options):
     assert_blind(lambda y: sv.rolling(y, window=100, **QUICK | options).table, y)
 
 
+def test_a_backtest_of_sums(returns):
+    options = QUICK | {"horizons": (1, 5), "cumulative": True, "demean": True}
+    assert_blind(lambda y: sv.rolling(y, window=100, **options).table, returns)
+
+
+@pytest.mark.parametrize(
+    "cumulative", [False, pytest.param(True, marks=[pytest.mark.slow, pytest.mark.lengthy])]
+)
+def test_later_measures_and_covariates_change_no_forecast(returns, rng, cumulative):
+    """A target's own covariates count as known, but neither its measure nor later covariates."""
+    realized = (returns**2 + 0.3) * rng.lognormal(0, 0.3, len(returns))
+    X = REGRESSOR.loc[returns.index].abs()
+    later = np.arange(len(returns)) >= KNOWN
+
+    def run(realized, X):
+        options = QUICK | {"horizons": (1, 2), "cumulative": cumulative, "season": "weekday"}
+        result = sv.rolling(returns, window=100, realized=realized, variance_X=X, **options)
+        return result.table.set_index("origin")
+
+    first, origin, following = run(realized, X), *returns.index[KNOWN - 1 : KNOWN + 1]
+    measured = run(realized.mask(later, 3 * realized), X)
+    assert measured[:origin].equals(first[:origin])
+    assert measured.loc[[following], "1%"].iloc[0] < first.loc[[following], "1%"].iloc[0]
+
+    changed = X.copy()
+    changed.iloc[KNOWN + 2 :] += 5
+    covaried = run(realized, changed)
+    assert covaried[:origin].equals(first[:origin])
+    assert covaried["1%"].iloc[-1] != first["1%"].iloc[-1]
+
+
 def test_a_backtest_of_the_factor_model(panel):
     options = {"factors": 2, "mean": "constant", "demean": True, "restrict": "auto", **QUICK}
     assert_blind(lambda Y: sv.rolling(Y, window=104, **options).table, panel)
