@@ -19,13 +19,17 @@ class Hours(NamedTuple):
     opens: pd.Timedelta
     closes: pd.Timedelta
 
+    @property
+    def unbroken(self) -> bool:
+        """Whether one day ends as the next starts."""
+        return self.closes - self.opens == DAY
+
     def place(self, times: pd.DatetimeIndex) -> pd.DataFrame:
         """Each time's `date`, how long after the opening it is, and whether trading is `open`."""
         shifted = times.tz_localize(None) - self.opens
         dates = shifted.normalize()
         since = shifted - dates
-        # Where one day ends as the next starts, a week's last price starts no day of its own.
-        if self.closes - self.opens == DAY:
+        if self.unbroken:  # a week's last price starts no day of its own
             later = dates[since > pd.Timedelta(0)].unique()
             last = ~dates.isin(later) & (dates - DAY).isin(later)
             dates, since = dates.where(~last, dates - DAY), since.where(~last, DAY)

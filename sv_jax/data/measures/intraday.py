@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sv_jax.data import tables
-from sv_jax.data.doubts.jumps import JUMPS
+from sv_jax.data.doubts.jumps import JUMPS, SMALLEST
 from sv_jax.data.doubts.report import warn_where
 from sv_jax.data.measures import hours as clock
 from sv_jax.data.measures.bars import find_bars
@@ -16,13 +16,17 @@ from sv_jax.data.returns import require_positive
 from sv_jax.errors import InputError, warn
 
 FEWEST = 0.25  # of the usual day's returns; a half day has about twice that
-NIGHT = pd.Timedelta(hours=8)
+HOUR, NIGHT = pd.Timedelta(hours=1), pd.Timedelta(hours=8)
 
 DOUBTS = {
     "thin": "There are far too few prices {}: under a quarter of the usual day's, or only one. "
     "The variance there is NaN. If these are the evening starts of trading days, give hours.",
     "night": "Prices stop for eight hours or more within the date {}. The return over that gap "
     "was left out as an overnight one. Give zone and hours to say when the market trades.",
+    "evening": "Trading starts in the evening {} and runs on through midnight, yet that evening "
+    "was taken for a day of its own. To join it to the next, give hours.",
+    "spike": "One price that is undone at once makes most of the variance {}, which is many times "
+    "that of the days around. If it is a wrong quote, mark it as missing with NaN.",
     "filled": "The price stays at the last day's close for hours after midnight {}. If it was "
     "carried forward through the night, the variance includes the overnight return: give hours.",
 }
@@ -65,8 +69,8 @@ def realized_variance(
     dates = pd.DatetimeIndex(places["date"].unique(), name="date").sort_values()
     days, returns, coarse = {}, [], {}
     for name, column in frame.items():
-        sample = _sample(places.assign(log=np.log(column.to_numpy())), step)
-        days[name] = _days(sample, guessing=hours is None)
+        sample = _sample(places.assign(log=np.log(column.to_numpy())), step, trading)
+        days[name] = _days(sample, step, guessing=hours is None)
         returns.append(sample["return"].rename(name))
         if (spacing := sample["gap"].median()) >= 1.5 * step:
             coarse[name] = spacing
@@ -146,7 +150,7 @@ def _check_hours(places: pd.DataFrame, trading: clock.Hours, hours: Any) -> None
         )
 
 
-def _sample(ticks: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
+def _sample(ticks: pd.DataFrame, step: pd.Timedelta, trading: clock.Hours) -> pd.DataFrame:
     """Each day's first price and the last of each step, with the `return` and `gap` up to it."""
     ticks = ticks.dropna(subset="log")
     ticks = ticks[~ticks.index.duplicated(keep="last")]
@@ -156,33 +160,49 @@ def _sample(ticks: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     cell = -(-(ticks["time"] - first["time"] + first["since"]) // step)
     starts = ticks["date"] != ticks["date"].shift()
     ends = starts.shift(-1, fill_value=True) | (cell != cell.shift(-1))
-    ticks["gap"] = ticks["time"].diff().mask(starts)
-    kept = ticks[starts | ends | (ticks["gap"] >= NIGHT)]
+    gap = ticks["time"].diff()
+    # If trading goes on from one day into the next, the return that joins them is no night's.
+    joins = starts & (gap <= max(HOUR, step)) & trading.unbroken
+    closing = joins & (ticks["since"] == pd.Timedelta(0))
+    ticks["gap"] = gap.mask(starts & ~joins)
+    ticks["date"] = ticks["date"].mask(closing, ticks["date"].shift())
+    ticks["since"] = ticks["since"].mask(closing, clock.DAY)
+    kept = ticks[(starts & ~joins) | ends | (gap >= NIGHT)]
     return kept.assign(**{"return": kept["log"].diff().where(kept["gap"].notna())})
 
 
-def _days(sample: pd.DataFrame, *, guessing: bool) -> pd.DataFrame:
+def _days(sample: pd.DataFrame, step: pd.Timedelta, *, guessing: bool) -> pd.DataFrame:
     """Each date's variance, and which of `DOUBTS` arise on it.
 
     Args:
         sample: From `_sample`.
+        step: Its step.
         guessing: No hours were given, so a date may hold a night.
     """
-    dates = sample["date"]
-    night = (sample["gap"] >= NIGHT) & guessing
-    squares = (sample["return"].mask(night) ** 2).groupby(dates)
-    counts = squares.count()
-    # Trading thickens over the years, so a day is compared with those around it.
-    usual = counts.rolling(61, center=True, min_periods=1).median()
-    thin = (counts == 0) | (counts < FEWEST * usual)
-    moves = sample["since"].where(sample["log"].diff() != 0).groupby(dates).min()
-    from_midnight = sample["since"].groupby(dates).min() < pd.Timedelta(hours=1)
-    filled = from_midnight & (moves > clock.LONGER_THAN_LUNCH) & guessing
+    dates, since = sample["date"], sample["since"]
+    night = (sample["gap"] >= max(NIGHT, 2 * step)) & guessing
+    returns = sample["return"].mask(night)
+    counts, variance = returns.groupby(dates).count(), (returns**2).groupby(dates).sum()
+    thin = (counts == 0) | (counts < FEWEST * _usual(counts))
+    first, last = since.groupby(dates).min(), since.groupby(dates).max()
+    evening = (first > clock.DAY / 2) & (last >= clock.DAY - HOUR) & (_usual(first / HOUR) <= 1)
+    moves = since.where(sample["log"].diff() != 0).groupby(dates).min()
+    filled = (first <= HOUR) & (moves > max(clock.LONGER_THAN_LUNCH, 2 * step)) & guessing
+    # Larger jumps are found among the returns, as for daily prices.
+    back = (-2 * returns * returns.shift()).where(returns.abs() < SMALLEST).groupby(dates).max()
     return pd.DataFrame(
         {
-            "variance": squares.sum().mask(thin),
+            "variance": variance.mask(thin),
             "thin": thin,
             "night": night.groupby(dates).any() & ~thin,
+            "evening": evening & ~thin & (first.index > first.index.min()) & guessing,
             "filled": filled & (filled.mean() > 0.5),
+            "spike": (back > 0.8 * variance)
+            & (variance > 20 * _usual(variance.where(variance > 0))),
         }
     )
+
+
+def _usual(daily: pd.Series) -> pd.Series:
+    """Markets change over the years, so a day is compared with those around it."""
+    return daily.rolling(61, center=True, min_periods=1).median()

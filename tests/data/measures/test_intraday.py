@@ -116,14 +116,29 @@ def test_a_day_that_opens_the_evening_before_is_dated_by_its_close():
     found = sv.realized_variance(prices, hours=("18:00", "17:00"))
     np.testing.assert_allclose(found, [by_hand(prices[times]) for times in each])
     assert list(found.index) == list(DAYS)
-    with pytest.warns(sv.InputWarning, match="parts of two trading days"):
+    with pytest.warns(sv.InputWarning) as caught:
         sv.realized_variance(prices)
+    assert "parts of two trading days" in str(caught[0].message)
 
 
 def test_a_market_that_never_closes_has_a_day_of_25_hours():
     times = pd.date_range("2024-11-01", "2024-11-05", freq="5min", tz=NEW_YORK)
     prices = pd.Series(np.exp(0.001 * (np.arange(len(times)) % 2)), times)
-    np.testing.assert_allclose(sv.realized_variance(prices) / 0.001**2, [287, 287, 299, 288])
+    np.testing.assert_allclose(sv.realized_variance(prices) / 0.001**2, [288, 288, 300, 288])
+    # Off the clock's steps too, no return is lost or split at midnight.
+    found = sv.realized_variance(prices.shift(freq="1min")[:-1]) / 0.001**2
+    np.testing.assert_allclose(found, [287, 288, 300, 288])
+
+
+def test_a_week_that_starts_on_sunday_evening():
+    weeks = [pd.date_range(f"2024-04-{d} 17:00", periods=1441, freq="5min") for d in (7, 14, 21)]
+    prices = walk(weeks[0].append(weeks[1:]))
+    with pytest.warns(sv.InputWarning, match="evening in 'SPY' at 2024-04-14, at 2024-04-21 and"):
+        sv.realized_variance(prices)
+    found = sv.realized_variance(prices, hours=("17:00", "17:00"))
+    expected = [by_hand(prices[week[288 * i : 288 * i + 289]]) for week in weeks for i in range(5)]
+    np.testing.assert_allclose(found, expected)
+    assert list(found.index) == list(pd.bdate_range("2024-04-08", periods=15))
 
 
 def test_a_half_day_is_its_own_and_a_stub_is_missing():
@@ -152,10 +167,11 @@ def test_prices_carried_through_the_night_warn():
     np.testing.assert_allclose(found[DAYS], daily(prices))
 
 
-def test_a_wrong_quote_warns():
+@pytest.mark.parametrize("factor", [100, 1.05])
+def test_a_wrong_quote_warns(factor):
     prices = bars()
-    prices["2024-03-06 11:00"] /= 100
-    with pytest.warns(sv.InputWarning, match="2024-03-06 11:00"):
+    prices["2024-03-06 11:00"] /= factor
+    with pytest.warns(sv.InputWarning, match="2024-03-06.*wrong quote"):
         sv.realized_variance(prices)
 
 
