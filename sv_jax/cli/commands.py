@@ -82,10 +82,13 @@ def fit(task: Task, source: Source) -> reports.Report:
     arguments, frame = task.arguments, source.frame
     if frame.shape[1] > 1:
         returns, failures = inputs.returns_apart(frame, arguments, task.console)
-        batch, report = _fit_many(task, frame.columns, returns, failures)
+        known = source.variance.keywords(returns, arguments, task.console)
+        batch, report = _fit_many(task, frame.columns, returns, failures, **known)
         return report + reports.of_risk(batch, task.folder, arguments)
     _refuse_checkpoint(arguments)
-    result = task.sample(listed([*frame]), sv.fit, task.returns(frame.iloc[:, 0]))
+    y = task.returns(frame.iloc[:, 0])
+    known = source.variance.keywords(y, arguments, task.console)
+    result = task.sample(listed([*frame]), sv.fit, y, **known)
     task.save({"fit.nc": result})
     report = reports.of_fit(result, task.folder)
     if arguments.steps or arguments.levels or arguments.cumulative:
@@ -199,19 +202,21 @@ def rolling(task: Task, source: Source) -> reports.Report:
         values = frame.iloc[:, 0] if arguments.factors is None else frame
         values = inputs.returns(values, arguments, task.console, demean=False)  # left to windows
         options = passed(arguments, "factors")
+        options |= source.variance.keywords(values, arguments, task.console)
     backtest = task.sample(
         f"windows of {listed([*frame])}",
         sv.rolling,
         values,
         quantiles=sorted({0.05, 0.5, 0.95, *(round(1 - level, 10) for level in levels)}),
         **passed(arguments, "window", "expanding", "refit_every", "horizons", "demean"),
+        cumulative=arguments.cumulative,
         **options,
     )
     with task.signals.held():
         task.folder.table("rolling", backtest.table)
     if arguments.lags or arguments.family:
         return reports.of_errors(backtest, task.folder, frame.columns)
-    return reports.of_backtest(backtest, task.folder, levels)
+    return reports.of_backtest(backtest, task.folder, arguments)
 
 
 def resume(task: Task, saved: Any) -> reports.Report:

@@ -11,6 +11,8 @@ OUT = Path("sv-jax-out")
 LEVELS = (0.95, 0.99)
 PRIORS = ("minnesota", "horseshoe", "normal-gamma", "normal")
 OF_A_VAR = ("exogenous", "prior", "first_lag", "random_walk", "constant_variances")
+OF_ONE_SERIES = ("realized", "realized_scale", "range", "range_method", "variance_x", "season")
+SEASONS = ("weekday", "time")
 
 
 def whole(least: int) -> Callable[[str], int]:
@@ -25,6 +27,12 @@ def whole(least: int) -> Callable[[str], int]:
 def _level(text: str) -> float:
     if not re.fullmatch(r"0?\.\d{1,9}", text) or not float(text):
         raise ArgumentTypeError(f"must lie between 0 and 1, such as 0.99; got {text!r}")
+    return float(text)
+
+
+def _factor(text: str) -> float:
+    if not re.fullmatch(r"(\d{1,12}\.?\d*|\.\d+)([eE][-+]?\d\d?)?", text) or not float(text):
+        raise ArgumentTypeError(f"must be a number above zero, such as 10000; got {text!r}")
     return float(text)
 
 
@@ -124,6 +132,38 @@ def exogenous(add: Callable[..., object]) -> None:
         metavar="NAME",
         help="a column to use as a regressor; may be repeated",
     )
+
+
+def variance(parser: ArgumentParser) -> None:
+    """The flags of `OF_ONE_SERIES`."""
+    add = parser.add_argument_group("more about the variance").add_argument
+    add(
+        "--realized",
+        action="append",
+        metavar="NAME",
+        help="a column of realized variances, not standard deviations; one for each fitted column",
+    )
+    add(
+        "--realized-scale",
+        type=_factor,
+        metavar="FACTOR",
+        help="multiply them by this, to get the returns' units squared (default: 1, or with "
+        "--prices 10000 if they are of plain returns)",
+    )
+    add("--range", action="store_true", help="measure the variance by the file's highs and lows")
+    add(
+        "--range-method",
+        type=str.lower,
+        choices=("parkinson", "garman-klass"),
+        help="the second needs the open too (default: parkinson)",
+    )
+    add(
+        "--variance-x",
+        action="append",
+        metavar="NAME",
+        help="a column that shifts its own row's log variance; may be repeated",
+    )
+    add("--season", metavar="S", help="weekday, time (of day), or a column of whole numbers")
 
 
 def var(add: Callable[..., object]) -> None:

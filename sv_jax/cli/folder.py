@@ -18,7 +18,7 @@ TABLES = (
     *("summary", "volatility", "forecast", "series", "risk", "covariance", "correlation"),
     *("forecast-covariance", "rolling", "scores", "parameters", "outliers", "coefficients"),
     *("impulse-responses", "variance-decomposition", "historical-decomposition", "nowcast"),
-    *("structure", "trend", "filtered-trend", "step-volatility"),
+    *("structure", "trend", "filtered-trend", "step-volatility", "shortfall"),
 )
 _PLAIN_NAME = re.compile(r"[A-Za-z0-9]([\w.-]{0,58}[A-Za-z0-9])?", re.ASCII)
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.I)  # reserved on Windows

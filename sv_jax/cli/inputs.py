@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 import sv_jax as sv
+from sv_jax.cli import variance
 from sv_jax.cli.console import Console
+from sv_jax.cli.variance import Variance
 from sv_jax.data.files.content import read_bytes
 from sv_jax.data.files.report import counted, listed
 from sv_jax.data.returns import require_prices
@@ -31,10 +33,11 @@ def passed(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 
 class Source(NamedTuple):
-    """A file's chosen columns and dates, and its regressors at all of its dates."""
+    """A file's chosen columns and dates, and what goes with them at all of its dates."""
 
     frame: pd.DataFrame
     regressors: pd.DataFrame | None
+    variance: Variance
 
 
 def table(arguments: Namespace, console: Console) -> Source:
@@ -49,30 +52,32 @@ def table(arguments: Namespace, console: Console) -> Source:
         other = "--prices" if arguments.prices else "--transform"
         raise InputError(f"--inflation and {other} both take differences. Choose one.")
     source: Any = sys.stdin.buffer if arguments.file == "-" else arguments.file
-    if names := getattr(arguments, "exogenous", None):
+    names, more = getattr(arguments, "exogenous", None), variance.wanted(arguments)
+    if names or more:
         source = _Copy(source)
     frame, regressors = sv.read_table(source, **passed(arguments, *READER)), None
     description, frame.attrs = frame.attrs["description"], {}
     console.note(description)
-    if names:
+
+    def read(columns: list[str] | None) -> pd.DataFrame:
         source.seek(0)
-        regressors = sv.read_table(source, **passed(arguments, *READER) | {"columns": names})
-        regressors.attrs = {}
-        both = frame.columns.intersection(regressors.columns)
-        if len(both) == frame.shape[1] or (arguments.columns and len(both)):
-            raise InputError(
-                f"{listed([*both])} cannot be both fitted and --exogenous. Choose other columns."
-            )
-        frame = frame.drop(columns=both)
+        found = sv.read_table(source, **passed(arguments, *READER) | {"columns": columns})
+        found.attrs = {}
+        return found
+
+    if names:
+        regressors = read(names)
+        frame = variance.without(frame, regressors, "--exogenous", arguments)
     if inflation:
         frame = _inflation(frame, console)
     if arguments.start or arguments.end:
         frame = _between(frame, arguments.start, arguments.end)
+    frame, known = variance.split(frame, read, arguments, console) if more else (frame, Variance())
     empty = frame.columns[frame.isna().all()]
     if not arguments.columns and 0 < len(empty) < frame.shape[1]:
         console.show_warning(f"{counted(len(empty), 'empty column')} left out: {listed([*empty])}.")
         frame = frame.drop(columns=empty)
-    return Source(frame, regressors)
+    return Source(frame, regressors, known)
 
 
 class _Copy(io.BytesIO):
@@ -167,7 +172,7 @@ def regression(
     source: Source, arguments: Namespace, console: Console
 ) -> tuple[dict[Any, pd.Series], dict[str, str], pd.DataFrame | None]:
     """As `returns_apart`, and the regressors. With --prices, all returns span the same rows."""
-    frame, X = source
+    frame, X = source.frame, source.regressors
     if X is None or not arguments.prices:
         return *returns_apart(frame, arguments, console), X
     if arguments.gaps != "missing":

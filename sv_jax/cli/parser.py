@@ -15,6 +15,7 @@ COMMANDS = {
         "fit one column of a file, or many columns each on its own",
         [
             "fit prices.csv --column USD --prices --model svt --out usd",
+            "fit yahoo.csv --prices --range --model svstl --steps 10 --out spy",
             "fit prices.csv --prices --steps 10 --checkpoint progress --out all",
         ],
     ),
@@ -112,6 +113,7 @@ def make_parser() -> ArgumentParser:
 def _fit(parser: ArgumentParser) -> None:
     flags.data(parser)
     flags.model(parser)
+    flags.variance(parser)
     flags.forecasting(parser, "none for one column, 1 for many")
     flags.sampling(parser)
     flags.checkpoint(parser)
@@ -169,9 +171,11 @@ def _rolling(parser: ArgumentParser) -> None:
     add("--refit-every", help="origins per refit, with tracking between (default: 1)", **count)
     add("--horizon", action="append", dest="horizons", help="may be repeated (default: 1)", **count)
     flags.level(add)
+    add("--cumulative", action="store_true", help="judge the sum of the returns up to each horizon")
     add = flags.model(parser)
     add("--factors", type=flags.whole(0), metavar="K", help="use the factor model, on many columns")
     add("--family", type=str.lower, choices=("tvp", "ucsv"), help="use the model of that command")
+    flags.variance(parser)
     add = parser.add_argument_group("a VAR, in whose errors --factors puts factors").add_argument
     add("--lags", type=flags.whole(1), metavar="P", help="use a VAR with so many lags")
     flags.var(add)
@@ -189,7 +193,9 @@ def _forecast(parser: ArgumentParser) -> None:
     flags.forecasting(parser, "1, or as far as --given")
     add = parser.add_argument_group("of a VAR, or of a fit with regressors").add_argument
     flags.given(add)
-    add("--future", metavar="FILE", help="the coming values of its regressors, if it has any")
+    add(
+        "--future", metavar="FILE", help="the coming values of its regressors, covariates or season"
+    )
     add("--transform", action="store_true", help="apply the codes of the --future file")
     flags.day_order(add)
     parser.add_argument("--seed", type=int, metavar="N", help="of the simulation (default: 0)")

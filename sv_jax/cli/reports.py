@@ -26,6 +26,7 @@ from sv_jax.families.result import family_of
 from sv_jax.families.tvp import structure
 from sv_jax.families.tvp.report import by_coefficient
 
+SHORTFALL_LEVELS = (0.95, 0.975, 0.99)  # regulators ask for the second
 PRINTED = {"structure"}  # of a family's own tables, those that its printed fit shows
 
 
@@ -166,15 +167,24 @@ def of_forecast(result: Any, folder: Folder, arguments: Namespace, **options: An
     return Report(f"{title}:\n{_shown(table)}", {"forecast": table})
 
 
-def of_backtest(backtest: sv.Backtest, folder: Folder, chosen: list[float]) -> Report:
-    coverage = {level: backtest.coverage(level).join(backtest.log_score()) for level in chosen}
-    scores = pd.concat(coverage, names=["level"]).swaplevel().sort_index()
-    tables = _written(folder, scores=scores)
+def of_backtest(backtest: sv.Backtest, folder: Folder, arguments: Namespace) -> Report:
+    chosen = levels(arguments)
+    scores = _by_level({x: backtest.coverage(x).join(backtest.log_score()) for x in chosen})
+    tables, sums = _written(folder, scores=scores), " of the summed returns" * backtest.cumulative
+    origins = backtest.table["origin"].nunique()
+    text = f"Value at risk and log score{sums} over {origins} origins:\n{_shown(scores)}"
+    # A level under a half is a quantile of the gains, and has no shortfall.
+    if tails := [x for x in (chosen if arguments.levels else SHORTFALL_LEVELS) if x >= 0.5]:
+        tables |= _written(folder, shortfall=_by_level({x: backtest.shortfall(x) for x in tails}))
+        text += f"\n\nExpected shortfall{sums}:\n{_shown(tables['shortfall'])}"
     folder.table("parameters", backtest.parameters)
     folder.figure("breaches", partial(backtest.plot_breaches, chosen[-1]))
     folder.figure("pit", backtest.plot_pit)
-    origins = backtest.table["origin"].nunique()
-    return Report(f"Value at risk and log score over {origins} origins:\n{_shown(scores)}", tables)
+    return Report(text, tables)
+
+
+def _by_level(tables: dict[float, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["level"]).swaplevel().sort_index()
 
 
 def of_errors(backtest: sv.Backtest, folder: Folder, series: pd.Index) -> Report:

@@ -9,7 +9,7 @@ import pandas as pd
 import sv_jax as sv
 from sv_jax.cli import inputs
 from sv_jax.cli.console import Console
-from sv_jax.cli.flags import OF_A_VAR
+from sv_jax.cli.flags import OF_A_VAR, OF_ONE_SERIES
 from sv_jax.cli.inputs import passed
 from sv_jax.data.files.report import counted, listed
 from sv_jax.errors import InputError
@@ -23,6 +23,9 @@ def refuse(arguments: Namespace, names: tuple[str, ...], why: str) -> None:
 
 def check(arguments: Namespace) -> None:
     """Flags that a VAR, or a backtest's other family, needs or has no use for."""
+    for other in passed(arguments, "family", "lags", "factors"):
+        alone = (*OF_ONE_SERIES, *["cumulative"] * (arguments.command == "rolling"))
+        refuse(arguments, alone, f"is for the model of one series, and not for --{other}")
     if family := getattr(arguments, "family", None):
         foreign = {"lags", "factors", "sampler", *OF_A_VAR}
         foreign = foreign - {"exogenous"} if family == "tvp" else foreign | {"mean"}

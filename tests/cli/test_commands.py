@@ -139,6 +139,20 @@ def test_rolling_writes_the_librarys_table(run, prices, returns):
     scores = pd.DataFrame(done.json["scores"])
     np.testing.assert_allclose(scores["kupiec_p"], expected.coverage(0.9)["kupiec_p"])
     assert is_png("sv-jax-out/breaches.png")
+    assert pd.read_csv("sv-jax-out/shortfall.csv")["level"].tolist() == [0.9, 0.9]
+
+
+@pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
+def test_rolling_judges_sums_and_their_shortfall(run, prices, returns):
+    flags = "--window 110 --refit-every 5 --horizon 2 --cumulative --no-plots"
+    done = run(f"rolling prices.csv --column USD --prices {flags} {QUICK}")
+    assert "Expected shortfall of the summed returns" in done.out
+    table = pd.read_csv("sv-jax-out/rolling.csv")
+    np.testing.assert_allclose(table["observed"], returns[110:].to_numpy().reshape(5, 2).sum(1))
+    quick = {"draws": 100, "warmup": 100, "chains": 2}
+    expected = sv.rolling(returns, window=110, refit_every=5, horizons=2, cumulative=True, **quick)
+    losses = [expected.shortfall(level).at[2, "fz0_loss"] for level in (0.95, 0.975, 0.99)]
+    np.testing.assert_allclose(pd.read_csv("sv-jax-out/shortfall.csv")["fz0_loss"], losses)
 
 
 def test_a_run_toward_an_ess_and_its_sequel(run, prices):

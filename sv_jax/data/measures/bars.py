@@ -16,6 +16,7 @@ SPELLINGS = {
 FIELDS = {
     word: (field, rank) for field, words in SPELLINGS.items() for rank, word in enumerate(words)
 }
+FIELDS["adjusted"] = ("close", len(SPELLINGS["close"]))  # as in "SPY.Adjusted"
 FILLERS = {"px", "price", "last", "daily"}
 ADJUSTED = {"adj", "adjusted"}
 
@@ -50,6 +51,21 @@ def find_bars(columns: Iterable[Hashable]) -> dict[Hashable, Bar]:
         for (owner, adjusted), fields in (plain or whole).items()
         if not (adjusted and (owner, False) in whole)
     }
+
+
+def closes(columns: Iterable[Hashable]) -> dict[Hashable, Hashable]:
+    """Each series' best column for returns: its adjusted close, or else its close."""
+    found: dict[Hashable, list[tuple[int, Hashable]]] = {}
+    for column in columns:
+        for field, rank, owner, adjusted in dict.fromkeys(_readings(column)):
+            if field == "close":
+                found.setdefault(owner, []).append((rank - len(FIELDS) * adjusted, column))
+    return {owner: min(each, key=lambda pair: pair[0])[1] for owner, each in found.items()}
+
+
+def owners(column: Hashable) -> list[Hashable]:
+    """The series that a column may be a price of."""
+    return [reading.owner for reading in _readings(column)]
 
 
 def _best(field: str, found: list[tuple[int, Hashable]]) -> Hashable:
