@@ -30,7 +30,10 @@ from sv_jax.results.run import Run
 from sv_jax.workflows.batches.chunks import Column
 
 KINDS = ("draws", "paths", "sums", "states")
-OF_OLD_FOLDERS = {"ess": "None", "family": "fit"}  # what they imply by silence
+# What they imply by silence.
+OF_OLD_FOLDERS = {"family": "fit"} | dict.fromkeys(
+    ("ess", "realized", "variance_X", "season"), "None"
+)
 
 
 class Checkpoints:
@@ -119,6 +122,14 @@ def _fingerprints(columns: list[Column]) -> dict[str, str]:
         "priors": [prior_lines(family.priors), ordered_leaves(priors)],
         "init": [_start_values(column.init) for column in columns],
     }
+    extras = [x.extras for x in tables]
+    optional: dict[str, Iterable[Any]] = {
+        "realized": ((x.realized,) for x in extras),
+        "variance_X": ((str(x.names), x.covariates) for x in extras),
+        "season": ((str((x.rule, x.labels.tolist())), x.codes) for x in extras),
+    }
+    plain |= dict.fromkeys(optional)
+    parts |= {keyword: optional[keyword] for keyword in extras[0].keywords}
     digests = {name: _digest(chain(*groups)) for name, groups in parts.items()}
     return {name: str(value) for name, value in plain.items()} | digests
 

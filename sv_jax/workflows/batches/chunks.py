@@ -57,9 +57,11 @@ def chunked(columns: Sequence[Column], most: int | None, workers: int) -> list[C
     """Chunks of at most so many columns, the longest series first so that workers end together."""
     groups = defaultdict(list)
     for column in columns:
-        groups[column.size, column.family.sampler_for(column.batch)].append(column)
+        # A short series may lack some labels of a season, and so have fewer parameters.
+        numbers = column.family.sizes[0]
+        groups[column.size, numbers, column.family.sampler_for(column.batch)].append(column)
     chunks = []
-    for (size, _), group in sorted(groups.items(), key=lambda item: -item[0][0]):
+    for (size, *_), group in sorted(groups.items(), key=lambda item: -item[0][0]):
         values = size * group[0].batch.chains
         if group[0].batch.engine == "cpu":
             usual = min(CPU_CHUNK // values, len(columns) // (4 * workers))

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -11,22 +12,39 @@ from sv_jax.data import tables
 from sv_jax.errors import InputError, InputWarning, warn
 from sv_jax.families.series.data import Observations, prepare
 from sv_jax.models.mean import parse_mean
+from sv_jax.workflows.batches.measures import by_series, has_names
 
 
 def prepare_columns(
-    data: Any, mean: str, X: Any, check: Callable[[Observations], None], returns: bool
+    data: Any,
+    mean: str,
+    X: Any,
+    check: Callable[[Observations], None],
+    returns: bool,
+    realized: Any = None,
+    **shared: Any,
 ) -> dict[Hashable, Observations | str]:
-    """Each column's data, or the reason why it cannot be fitted. `check` may refuse more."""
+    """Each column's data, or the reason why it cannot be fitted. `check` may refuse more.
+
+    `shared` holds the other keywords of `prepare`, which are the same for every column.
+    """
     parse_mean(mean)
-    columns, X = (dict(data), X) if isinstance(data, Mapping) else _split(data, X)
+    columns, X, rows = (dict(data), X, None) if isinstance(data, Mapping) else _split(data, X)
     _refuse_repeats(pd.Index([str(name) for name in columns]))
+    measures = {} if realized is None else by_series(realized, [*columns], has_names(data))
+    if rows is not None:
+        on_rows = partial(_on_rows, rows=rows, by_label=tables.is_labelled(data))
+        measures = {name: on_rows(x, "realized") for name, x in measures.items()}
+        shared = {keyword: on_rows(x, keyword) for keyword, x in shared.items()}
     prepared: dict[Hashable, Observations | str] = {}
     doubts: dict[Hashable, str] = {}
     for name, column in columns.items():
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", InputWarning)
             try:
-                observations = prepare(column, mean, X, returns=returns)
+                observations = prepare(
+                    column, mean, X, returns=returns, realized=measures.get(name), **shared
+                )
                 prepared[name] = observations = replace(observations, name=name)
                 check(observations)
             except InputError as error:
@@ -52,8 +70,11 @@ def tally(reasons: Mapping[Hashable, str], total: int, verdict: str) -> str:
     return f"{len(names)} of {total} series {verdict}: {listed}. For {names[0]}: {first}"
 
 
-def _split(data: Any, X: Any) -> tuple[dict[Hashable, Any], Any]:
-    """The columns and the regressors, oldest first. What concerns all columns is checked once."""
+def _split(data: Any, X: Any) -> tuple[dict[Hashable, Any], Any, pd.Index]:
+    """The columns and the regressors, oldest first, and the rows' labels in the order given.
+
+    What concerns all columns is checked once.
+    """
     frame = tables.as_labelled(data, "frame")
     _refuse_repeats(frame.columns)
     frame = frame.set_axis(tables.as_dates(frame.index))
@@ -62,7 +83,21 @@ def _split(data: Any, X: Any) -> tuple[dict[Hashable, Any], Any]:
     if X is not None:
         X, nowhere = tables.indicators_as_numbers(X), pd.Series(False, ordered.index)
         X = tables.aligned(X, "X", frame.index, nowhere, tables.is_labelled(data), order)
-    return dict(ordered.items()), X
+    return dict(ordered.items()), X, frame.index
+
+
+def _on_rows(companion: Any, what: str, *, rows: pd.Index, by_label: bool) -> Any:
+    """One that is matched by place gets the table's labels, so that it follows any sorting."""
+    if companion is None or isinstance(companion, str):
+        return companion
+    if by_label and tables.is_labelled(companion):
+        return companion
+    if len(frame := tables.as_labelled(companion, what)) != len(rows):
+        raise InputError(
+            f"{what} has {len(frame)} rows, but the data have {len(rows)}. Give one row for each, "
+            "or give both an index of dates."
+        )
+    return frame.set_axis(rows)
 
 
 def _refuse_repeats(names: pd.Index) -> None:

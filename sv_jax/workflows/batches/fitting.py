@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Generator, Hashable, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -16,6 +17,7 @@ from sv_jax.families.result import BaseFit
 from sv_jax.families.series.data import Observations
 from sv_jax.families.series.family import SAMPLERS, SeriesFamily
 from sv_jax.families.series.fitting import fit
+from sv_jax.families.series.given_extras import warn_if_narrow
 from sv_jax.families.tvp.family import TVPFamily, UCSVFamily
 from sv_jax.families.tvp.fitting import fit_tvp, fit_ucsv
 from sv_jax.kernels.parameters import named_model, with_defaults
@@ -30,6 +32,7 @@ from sv_jax.workflows.batches.columns import prepare_columns, tally
 from sv_jax.workflows.batches.result import Batch
 
 KEPT_PATHS = 10
+EXTRAS = ("realized", "variance_X", "season")
 INTERRUPTED = "Interrupted before it was fitted."
 FUNCTIONS: dict[type[Family], Any] = {SeriesFamily: fit, TVPFamily: fit_tvp, UCSVFamily: fit_ucsv}
 
@@ -61,7 +64,8 @@ def fit_many(
         checkpoint: A folder for finished chunks. The same call skips those that it finds there.
         executor: A `concurrent.futures.Executor` or a Dask client. By default, this machine.
         chunk_size: The most columns in one task. By default it follows from their length.
-        keywords: The others of that function. `X` is the same for every column, and `seed` sets a
+        keywords: The others of that function. `realized` has a column for each series, matched by
+            name. `X`, `variance_X` and `season` are the same for every column. `seed` sets a
             column's draws together with its name. With `ess`, each column stops by itself.
 
     Raises:
@@ -85,7 +89,8 @@ def fit_many(
     executors.check_executor(executor)
     chunk_size = None if chunk_size is None else whole_number("chunk_size", chunk_size, 1)
     check = _check(kind, given)
-    prepared = prepare_columns(frame, given.mean, given.X, check, returns=kind is SeriesFamily)
+    extras = {name: keywords[name] for name in EXTRAS if name in keywords}
+    prepared = prepare_columns(frame, given.mean, given.X, check, kind is SeriesFamily, **extras)
     usable = {name: data for name, data in prepared.items() if not isinstance(data, str)}
     longest = max(usable.values(), key=lambda data: len(data.index))
     shared = _family(kind, longest, given)
@@ -105,7 +110,7 @@ def fit_many(
 def _check(kind: type[Family], given: SimpleNamespace) -> Callable[[Observations], None]:
     """What a lone fit would refuse or doubt in a column, beyond what any series must pass."""
     if kind is SeriesFamily:
-        return lambda data: check_precision(data.observed, given.precision)
+        return partial(_check_series, given=given)
     if kind is TVPFamily:
         return lambda _: None
     priors = with_trend_defaults(given.priors, given.step_priors, given.model)
@@ -117,6 +122,12 @@ def _check(kind: type[Family], given: SimpleNamespace) -> Callable[[Observations
     return check
 
 
+def _check_series(data: Observations, given: SimpleNamespace) -> None:
+    check_precision(data.observed, given.precision)
+    if data.extras.labels is not None:  # a short series may lack a label that the prior counts on
+        with_defaults(given.priors, given.model, len(data.coefficients), data.extras.shapes)
+
+
 def _family(kind: type[Family], data: Observations, given: SimpleNamespace) -> Family:
     """On data that are checked already."""
     model, priors, count = given.model, given.priors, len(data.coefficients)
@@ -124,7 +135,10 @@ def _family(kind: type[Family], data: Observations, given: SimpleNamespace) -> F
         return TVPFamily(data, model, with_tvp_defaults(priors, model, count))
     if kind is UCSVFamily:
         return UCSVFamily(data, model, with_trend_defaults(priors, given.step_priors, model))
-    return SeriesFamily(data, model, with_defaults(priors, model, count), given.sampler)
+    complete = with_defaults(priors, model, count, data.extras.shapes)
+    if priors is None or priors.gamma is None:
+        warn_if_narrow(data.extras)
+    return SeriesFamily(data, model, complete, given.sampler)
 
 
 def run_batch(

@@ -83,6 +83,8 @@ class Batch(Mapping[Hashable, Any]):
         levels: float | Sequence[float] = (0.95, 0.99),
         X: Any = None,
         *,
+        variance_X: Any = None,
+        season: Any = None,
         cumulative: bool = False,
         seed: Any = 0,
     ) -> pd.DataFrame:
@@ -92,9 +94,13 @@ class Batch(Mapping[Hashable, Any]):
         arguments are those of `Fit.forecast` and `Forecast.value_at_risk`.
         """
         chosen = probabilities("levels", levels)
+        extras = {"variance_X": variance_X, "season": season}
+        extras = {name: x for name, x in extras.items() if x is not None}
         tables = []
         for fit in self.values():
-            forecast = fit.forecast(steps, X, seed=seed)
+            if extras and not isinstance(fit, Fit):
+                raise InputError(f"{min(extras)} was given, but only a fit from sv.fit takes it.")
+            forecast = fit.forecast(steps, X, seed=seed, **extras)
             table = forecast.volatility([])["mean"].to_frame("volatility")
             table.insert(0, "origin", [family_of(fit).data.labels[-1]] * len(table))
             tables.append(table.assign(**risk_columns(forecast, chosen, cumulative)))
@@ -108,9 +114,8 @@ class Batch(Mapping[Hashable, Any]):
             rows = [{name: np.median(x) for name, x in each.items()} for each in draws]
             medians, family = pd.DataFrame(rows, self._names()), family_of(first)
             how = first.sampler if isinstance(first, Fit) else family.name
-            if not isinstance(first, Fit):
-                unshown = (*family.fixed, "beta", "drift")
-                medians = medians[[x for x in medians if x.partition("[")[0] not in unshown]]
+            unshown = ("season",) if isinstance(first, Fit) else (*family.fixed, "beta", "drift")
+            medians = medians[[x for x in medians if x.partition("[")[0] not in unshown]]
             lines += [
                 f"Model:  {MODELS[first.model].title} ({first.model})",
                 f"Run:    {how}, {run_of(first).settings}",
