@@ -79,20 +79,32 @@ def demo(task: Task, _: None) -> reports.Report:
 
 
 def fit(task: Task, source: Source) -> reports.Report:
-    arguments, frame = task.arguments, source.frame
+    """What a forecast needs is checked before any sampling."""
+    arguments, console, frame, known = task.arguments, task.console, source.frame, source.variance
+    asked = arguments.steps or arguments.levels or arguments.cumulative
     if frame.shape[1] > 1:
-        returns, failures = inputs.returns_apart(frame, arguments, task.console)
-        known = source.variance.keywords(returns, arguments, task.console)
-        batch, report = _fit_many(task, frame.columns, returns, failures, **known)
-        return report + reports.of_risk(batch, task.folder, arguments)
+        returns, failures = inputs.returns_apart(frame, arguments, console)
+        keywords, coming = known.keywords(returns, arguments, console), None
+        try:
+            usable = {name: y for name, y in returns.items() if y.notna().any()}
+            coming = {
+                x: scenario.of_variance(arguments, console, y, known) for x, y in usable.items()
+            }
+        except InputError as error:
+            if asked:
+                raise
+            warn(f"risk.csv is not written. {error}")
+        batch, report = _fit_many(task, frame.columns, returns, failures, **keywords)
+        return report + reports.of_risk(batch, task.folder, arguments, coming) if coming else report
     _refuse_checkpoint(arguments)
     y = task.returns(frame.iloc[:, 0])
-    known = source.variance.keywords(y, arguments, task.console)
-    result = task.sample(listed([*frame]), sv.fit, y, **known)
+    keywords = known.keywords(y, arguments, console)
+    options = scenario.of_variance(arguments, console, y, known) if asked else {}
+    result = task.sample(listed([*frame]), sv.fit, y, **keywords)
     task.save({"fit.nc": result})
     report = reports.of_fit(result, task.folder)
-    if arguments.steps or arguments.levels or arguments.cumulative:
-        report += reports.of_forecast(result, task.folder, arguments)
+    if asked:
+        report += reports.of_forecast(result, task.folder, arguments, **options)
     return report
 
 
@@ -175,7 +187,9 @@ def forecast(task: Task, saved: Any) -> reports.Report:
     data, is_var = family_of(saved).data, isinstance(saved, sv.VARFit)
     if not is_var:
         autoregression.refuse(arguments, ("given",), "is for a saved VAR")
-    if is_var or len(getattr(data, "regressor_names", ())) > 0:
+    if not scenario.has_own_labels(data):
+        autoregression.refuse(arguments, ("season",), "is for a fit whose season had labels")
+    if is_var or scenario.needs_future(data):
         options = scenario.of_saved(arguments, task.console, data)
     else:
         autoregression.refuse(arguments, ("future",), "is for a saved VAR or fit with regressors")

@@ -119,6 +119,7 @@ def _fit(parser: ArgumentParser) -> None:
     flags.checkpoint(parser)
     flags.output(parser)
     flags.reading(parser)
+    parser.set_defaults(given=None)
 
 
 def _factor(parser: ArgumentParser) -> None:
@@ -196,6 +197,7 @@ def _forecast(parser: ArgumentParser) -> None:
     add(
         "--future", metavar="FILE", help="the coming values of its regressors, covariates or season"
     )
+    add("--season", metavar="NAME", help="the column of --future that has the season's labels")
     add("--transform", action="store_true", help="apply the codes of the --future file")
     flags.day_order(add)
     parser.add_argument("--seed", type=int, metavar="N", help="of the simulation (default: 0)")

@@ -134,9 +134,14 @@ def of_batch(
     return report
 
 
-def of_risk(batch: sv.Batch, folder: Folder, arguments: Namespace) -> Report:
-    options = passed(arguments, "steps", "cumulative", "seed")
-    risk = batch.risk(levels=levels(arguments), **options)
+def of_risk(
+    batch: sv.Batch, folder: Folder, arguments: Namespace, coming: dict[Any, dict[str, Any]]
+) -> Report:
+    """`coming` has what each fit's forecast is told of its own steps."""
+    options = passed(arguments, "steps", "cumulative", "seed") | {"levels": levels(arguments)}
+    risk = pd.concat(
+        sv.Batch({name: fit}).risk(**options | coming[name]) for name, fit in batch.items()
+    )
     return Report(f"Risk:\n{_shown(risk)}", _written(folder, risk=risk))
 
 

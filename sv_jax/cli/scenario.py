@@ -9,6 +9,7 @@ import pandas as pd
 import sv_jax as sv
 from sv_jax.cli.console import Console
 from sv_jax.cli.inputs import passed, period_of
+from sv_jax.cli.variance import Variance, labels
 from sv_jax.data.calendar import future_dates, require_after
 from sv_jax.data.files.report import counted, listed, quoted
 from sv_jax.data.files.spellings import folded
@@ -53,13 +54,69 @@ def options(
     return found | {"steps": steps}
 
 
+def of_variance(
+    arguments: Namespace, console: Console, y: pd.Series, known: Variance
+) -> dict[str, Any]:
+    """The same for one series, from the rows of its file that follow its last value."""
+    season = [known.season.astype(float)] if isinstance(known.season, pd.Series) else []
+    covariates = [] if known.covariates is None else [known.covariates]
+    if not (season or covariates):
+        return {}
+    table, past = pd.concat([*covariates, *season], axis=1), y.loc[: y.last_valid_index()]
+    table = table.loc[table.index > past.index[-1], ~table.columns.duplicated()]
+    found = options(arguments, console, past.to_frame(), table, arguments.file)
+    return _shared_out(
+        found, [], [x for each in covariates for x in each], [x.name for x in season]
+    )
+
+
+def _shared_out(
+    found: dict[str, Any], regressors: list[str], covariates: list[str], season: list[str]
+) -> dict[str, Any]:
+    """The columns of `found["X"]`, each under the keyword that takes it."""
+    table, keywords = found["X"], {"steps": found["steps"]}
+    for keyword, names in ("X", regressors), ("variance_X", covariates):
+        keywords |= {keyword: table[names]} if names else {}
+    if season:
+        keywords["season"] = labels(table[season]).to_numpy()
+    return keywords
+
+
 def of_saved(arguments: Namespace, console: Console, data: Any) -> dict[str, Any]:
     """The same, for a saved fit's data."""
-    if isinstance(data, Observations):
-        frame = pd.DataFrame(index=data.labels)
-        known = pd.DataFrame(data.regressors, data.labels, data.regressor_names)
-    else:
-        frame, known = data.frame, data.regressors
+    if not isinstance(data, Observations):
+        return _of_saved(arguments, console, data.frame, data.regressors)
+    extras, season = data.extras, [arguments.season] if arguments.season else []
+    if has_own_labels(data) and not season:
+        raise InputError(
+            "The fit's season has labels of its own. Give the coming ones as a column of whole "
+            "numbers in --future FILE, and its name in --season."
+        )
+    columns = dict(zip(data.regressor_names, data.regressors.T, strict=True))
+    if extras.names:
+        columns |= dict(zip(extras.names, extras.covariates.T, strict=True))
+    known = pd.DataFrame(dict.fromkeys(season, np.nan) | columns, data.labels)
+    found = _of_saved(arguments, console, pd.DataFrame(index=data.labels), known)
+    return _shared_out(found, [*data.regressor_names], [*extras.names], season)
+
+
+def has_own_labels(data: Any) -> bool:
+    """Whether it has a season that its dates do not tell."""
+    return (
+        isinstance(data, Observations) and "season" in data.extras.keywords and not data.extras.rule
+    )
+
+
+def needs_future(data: Any) -> bool:
+    """Whether a forecast from the data of one series must be told of its steps."""
+    return isinstance(data, Observations) and bool(
+        data.regressor_names or data.extras.names or has_own_labels(data)
+    )
+
+
+def _of_saved(
+    arguments: Namespace, console: Console, frame: pd.DataFrame, known: pd.DataFrame
+) -> dict[str, Any]:
     names, path = known.columns, arguments.future
     if len(names) and not path:
         raise InputError(

@@ -143,3 +143,36 @@ def test_a_high_below_its_low_is_refused_only_if_it_is_fitted(run, handed, bars)
     bars["USD"].to_csv("bad.csv")
     assert "below the low at 2008-07-10" in run("fit bad.csv --prices --range").err
     handed("fit bad.csv --prices --range --start 2008-08")
+
+
+ALL = "--prices --realized rv_USD --variance-x news --end 2008-12-12"
+
+
+@pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
+def test_the_fit_and_its_forecasts_are_the_librarys(run, bars):
+    """A column of five labels shares its program with the weekdays of other tests."""
+    table = sv.read_table("rv.csv")
+    table.assign(shift=table.index.day_of_week).to_csv("rv.csv")
+    done = run(f"fit rv.csv --column USD {ALL} --season shift --steps 2 --json {QUICK}")
+    saved, later = sv.load("sv-jax-out/fit.nc"), table["2008-12-13":]
+    assert {"realized_bias", "gamma[news]", "season[4]"} <= set(saved.summary().index)
+    expected = saved.forecast(2, variance_X=later[["news"]], season=[0, 1]).value_at_risk(0.99)
+    again = run("forecast sv-jax-out --steps 2 --future rv.csv --season shift --json --no-plots")
+    for each in (done, again):
+        found = pd.DataFrame(each.json["forecast"])
+        np.testing.assert_allclose(found["value_at_risk 99%"], expected)
+        assert list(found["date"]) == ["2008-12-15", "2008-12-16"]
+    assert "its name in --season" in run("forecast sv-jax-out --future rv.csv").err
+    assert "--future FILE" in run("forecast sv-jax-out --season shift").err
+    assert "no value for step 3" in run(f"fit rv.csv --column USD {ALL} --steps 3").err
+
+
+def test_many_columns_have_a_risk_table_if_the_covariates_go_on(run, bars):
+    line = f"fit rv.csv --column USD --column JPY {ALL} --realized rv_JPY --season weekday {QUICK}"
+    risk = pd.DataFrame(run(f"{line} --json").json["risk"]).set_index("series")
+    news = sv.read_table("rv.csv").loc["2008-12-15":"2008-12-15", ["news"]]
+    expected = sv.load("sv-jax-out/series/JPY/fit.nc").forecast(variance_X=news).value_at_risk(0.99)
+    np.testing.assert_allclose(risk.at["JPY", "value_at_risk 99%"], expected[1])
+    done = run(f"{line} --end 2009 --json")
+    assert (done.status, "risk" in done.json) == (0, False)
+    assert "risk.csv is not written" in done.err
