@@ -21,7 +21,7 @@ _WORDING = {
     r"\bmethod='parkinson'": "--range-method parkinson",
     r"^frame(?= \(column )": "The price",
     r", or give a prior for gamma\.": ".",
-    r"^(--(?:exogenous|variance-x) .*)mark that observation as missing": r"\1narrow --start and --end",
+    r"^(--\S+ .*)mark that observation as missing": r"\1narrow --start and --end",
     r"(?<= of )Y\b(?!\.\w)": "the data",
     r"^Y(?= has )": "The table",
     r"rows of NaN, as Y\.asfreq does,": "rows with a date and no values",

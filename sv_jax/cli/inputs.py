@@ -61,7 +61,8 @@ def table(arguments: Namespace, console: Console) -> Source:
 
     def read(columns: list[str] | None) -> pd.DataFrame:
         source.seek(0)
-        found = sv.read_table(source, **passed(arguments, *READER) | {"columns": columns})
+        options: dict[str, Any] = passed(arguments, *READER) | {"columns": columns}
+        found = sv.read_table(source, **options)
         found.attrs = {}
         return found
 

@@ -138,7 +138,8 @@ def of_risk(
     batch: sv.Batch, folder: Folder, arguments: Namespace, coming: dict[Any, dict[str, Any]]
 ) -> Report:
     """`coming` has what each fit's forecast is told of its own steps."""
-    options = passed(arguments, "steps", "cumulative", "seed") | {"levels": levels(arguments)}
+    options = passed(arguments, "steps", "cumulative", "seed")
+    options["levels"] = levels(arguments)
     risk = pd.concat(
         sv.Batch({name: fit}).risk(**options | coming[name]) for name, fit in batch.items()
     )

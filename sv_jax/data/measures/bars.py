@@ -82,10 +82,10 @@ def _readings(column: Hashable) -> Iterator[Reading]:
     """A ticker may be LOW or OPEN, so every word that could be the field is tried."""
     if isinstance(column, tuple):
         for level, label in enumerate(column):
-            rest = column[:level] + column[level + 1 :]
+            others = column[:level] + column[level + 1 :]
             for reading in _readings(label):
                 if reading.owner == "":
-                    yield reading._replace(owner=rest[0] if len(rest) == 1 else rest)
+                    yield reading._replace(owner=others[0] if len(others) == 1 else others)
         return
     name = re.sub(r"^\d[a-z]?\. ", "", str(column))  # as in "2. high"
     name = re.sub(r"(?i)adj(?:usted)?(?=open|high|low|close)", "adj ", name)
