@@ -46,7 +46,8 @@ class TiltedGamma(NamedTuple):
         def term(node: Any) -> Any:
             ratio, tilt = xp.exp(step := node * width), self.mode - self.a  # tilt is q / mode
             fall = self.a * (step - (ratio - 1)) - tilt * (ratio - 1) ** 2 / ratio
-            return function(self.mode * ratio) * xp.exp(fall)
+            # Where a is huge, rounding can make the fall a rise that overflows.
+            return function(self.mode * ratio) * xp.exp(xp.minimum(fall, 0))
 
         if xp is np:
             return sum(map(term, nodes))

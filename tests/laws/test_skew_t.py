@@ -106,6 +106,12 @@ def test_a_wild_error_never_gains_density_by_rounding(dtype):
         assert np.all(law.log_kernel(eps, w) < -20)
 
 
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_a_wild_nu_never_gains_what_its_default_prior_loses(dtype):
+    nu = jnp.asarray(np.geomspace(1e4, 1e18 if dtype == "float32" else 1e100, 200), dtype)
+    assert np.all(SkewT(nu, -0.8).log_density(0.5) < 1e-4 * nu)
+
+
 @cases
 def test_the_expansion_is_near_the_densitys_slope_and_curvature(nu, skew):
     law = law_of(nu, skew)

@@ -55,9 +55,17 @@ def draw_errors(
     priors: ModelPriors,
     tuning: Tuning,
     thorough: Any,
+    inverse_tau: Any = None,
 ) -> tuple[Params, Path, Any, Info]:
-    """The same with tau integrated out, and then 1 / tau. It takes three keys, and no leverage."""
-    inputs = params, h, None, residuals, priors, tuning
+    """The same with tau integrated out, and then 1 / tau. It takes three keys, and no leverage.
+
+    Given the present `inverse_tau`, its scores are held instead, which a skewed law finds cheaper.
+    """
+    w = None
+    if inverse_tau is not None:
+        point = Position.typical(params, h, residuals.value)
+        w = mixing.with_inverse_tau(point, residuals, inverse_tau).w
+    inputs = params, h, w, residuals, priors, tuning
     params, h, info = draw_volatility(keys[0], *inputs, STEPS, thorough)
     if params.law.mixed and not params.law.scored:
         h = bursts.move(keys[1], params, h, residuals, tuning.centre)

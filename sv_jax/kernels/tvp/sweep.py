@@ -143,13 +143,14 @@ def _draw_law(
     if position.params.law.skewed:
         shocks += (1 - share) * _noise_mean(position, data)
     shocks += data.scale * jnp.sqrt(share * data.floor) * normal_like(keys[3], shocks)
-    params, h, shocks, errors, tuned = cast(
-        (*position[:2], jnp.where(series.observed, shocks, 0), priors.errors, tuned),
+    held = position.inverse_tau if position.params.law.skewed else None
+    params, h, shocks, errors, tuned, held = cast(
+        (*position[:2], jnp.where(series.observed, shocks, 0), priors.errors, tuned, held),
         dtype if data.path_type is None else data.path_type.dtype,
     )
     residuals = Residuals(shocks, series.observed, series.length, series.solver)
     thorough = tuning.is_wide(tuned, errors)
     params, h, inverse_tau, info = cast(
-        draw_errors(keys, params, h, residuals, errors, tuned, thorough), dtype
+        draw_errors(keys, params, h, residuals, errors, tuned, thorough, held), dtype
     )
     return position._replace(params=params, h=h, inverse_tau=inverse_tau), info

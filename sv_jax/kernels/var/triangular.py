@@ -88,7 +88,8 @@ class TriangularErrors:
         rows = keys[2:], state.params, state.h, jnp.where(data.active[None], shocks, 0)
         draw = _draw_levels if self.constant else _draw_paths
         shared = data.length, data.solver, data.path_type
-        tuned_rows = self.paths, tuned, self._thorough(tuned, data)
+        held = state.inverse_tau if state.params.law.skewed else None
+        tuned_rows = self.paths, tuned, held, self._thorough(tuned, data)
         params, h, inverse_tau, info = native(draw, (*rows, *tuned_rows), *shared)
         return state._replace(params=params, h=h, inverse_tau=inverse_tau), info
 
@@ -134,11 +135,11 @@ def _residuals(shocks: Path, length: Count, solver: Any) -> Residuals:
 def _draw_paths(rows: Any, length: Count, solver: Any, path_type: Any) -> Any:
     def one(row: Any) -> Any:
         keys, dtype = jax.random.split(row[0], 3), row[2].dtype
-        params, h, shocks, priors, tuned = cast(
+        params, h, shocks, priors, tuned, held = cast(
             row[1:-1], dtype if path_type is None else path_type.dtype
         )
         residuals = _residuals(shocks, length, solver)
-        return cast(draw_errors(keys, params, h, residuals, priors, tuned, row[-1]), dtype)
+        return cast(draw_errors(keys, params, h, residuals, priors, tuned, row[-1], held), dtype)
 
     return lax.map(one, rows)
 
