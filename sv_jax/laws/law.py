@@ -127,6 +127,10 @@ class Law:
         """The w that gives this tau."""
         raise NotImplementedError
 
+    def shock_by_score(self, eps: Path) -> tuple[Path, Path]:
+        """Of a `skewed` law: z at a w of zero, and its slope in w."""
+        raise NotImplementedError
+
     def log_latent(self, w: Path) -> tuple[Path, Any]:
         """The rest of log p(eps, w): what w enters, and a constant in the widest type."""
         raise NotImplementedError

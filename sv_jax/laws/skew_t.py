@@ -17,14 +17,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
-from jax import lax
 from scipy import special
 
 from sv_jax.laws.law import NORMAL, Normals
 from sv_jax.laws.student import StudentT
 from sv_jax.numerics.logarithm import log
 from sv_jax.numerics.precision import wide
-from sv_jax.numerics.special import gammaln, library
+from sv_jax.numerics.special import gammaln, library, rsqrt, sqrt
 from sv_jax.numerics.tilted_gamma import STEP, TiltedGamma
 from sv_jax.priors.distributions import exponential_above
 from sv_jax.shapes import Key, Mask, NumPyArray, Path
@@ -58,11 +57,11 @@ class SkewT(StudentT):
         return 1 / (self._mean + 2 * (self.skew * self._mean) ** 2 / (self.nu - 4))
 
     def shift(self, tau: Any) -> Any:
-        scale = self.squared_scale**0.5
+        scale = sqrt(self.squared_scale)
         return self.skew * (tau / scale - self._mean * scale)
 
     def _x(self, eps: Any) -> Any:
-        return eps * self.squared_scale**-0.5 + self.skew * self._mean
+        return eps * rsqrt(self.squared_scale) + self.skew * self._mean
 
     def _given(self, eps: Any) -> tuple[Any, Any, TiltedGamma]:
         """x; nu + x^2; and the law of G."""
@@ -71,12 +70,12 @@ class SkewT(StudentT):
 
     def _shock(self, x: Any, precision: Any) -> Any:
         """z, at this 1 / T."""
-        return (x * precision - self.skew) * precision**-0.5
+        return (x * precision - self.skew) * rsqrt(precision)
 
     @staticmethod
     def _at_score(law: TiltedGamma, w: Path) -> tuple[Path, Path]:
         """G, and the derivative of its logarithm by w. They are negative outside w's range."""
-        width = lax.rsqrt(law.curvature)
+        width = rsqrt(law.curvature)
         root = 1 + width * (w - width / 3) / 3
         return law.mode * root**3, width / root
 
@@ -87,7 +86,7 @@ class SkewT(StudentT):
         precision = 2 * g / spread
         scaled, square = precision * (self.nu / (2 * law.a)), (x * precision - self.skew) ** 2
         terms = law.a * (log(scaled) - (scaled - 1)) - square / (2 * precision)
-        return terms + log(slope * law.a**0.5) + (self._log_gamma_peak(law.a) if w is None else 0)
+        return terms + log(slope * sqrt(law.a)) + (self._log_gamma_peak(law.a) if w is None else 0)
 
     def log_constant(self) -> Any:
         nu = self.nu
@@ -102,9 +101,9 @@ class SkewT(StudentT):
 
     def quadratic(self, square: Path, eps: Path) -> tuple[Path, Path]:
         """The log density's slope in x is skew - x E(1 / T), and Var(log G) is 1 / curvature."""
-        x, spread, law = self._given(jnp.sign(eps) * jnp.sqrt(square))
+        x, spread, law = self._given(eps)
         precision, square = 2 * law.rough_mean / spread, square / self.squared_scale
-        tilt = eps * self.squared_scale**-0.5 * self.skew * (self._mean * precision - 1)
+        tilt = eps * rsqrt(self.squared_scale) * self.skew * (self._mean * precision - 1)
         pull = (square * precision + tilt) / 2
         bend = square * precision * (1 - x**2 * precision / law.curvature) / 4
         return pull, jnp.maximum(pull / 2 + bend, 0)
@@ -114,7 +113,18 @@ class SkewT(StudentT):
         return self._shock(x, 2 * self._at_score(law, w)[0] / spread)
 
     def shock_line(self, square: Path, eps: Path, w: Any) -> tuple[Path, Path]:
-        return jax.jvp(lambda eps: self.shock(eps, w), (eps,), (eps / 2,))
+        """The slope holds G over its mode."""
+        x, spread, law = self._given(eps)
+        precision = 2 * self._at_score(law, w)[0] / spread
+        fall = x / spread * law.mode / law.curvature
+        slope = (precision - (x * precision + self.skew) * fall) * rsqrt(precision)
+        return self._shock(x, precision), slope * eps * (rsqrt(self.squared_scale) / 2)
+
+    def shock_by_score(self, eps: Path) -> tuple[Path, Path]:
+        x, spread, law = self._given(eps)
+        precision = 2 * self._at_score(law, jnp.zeros_like(x))[0] / spread
+        slope = (x * precision + self.skew) * rsqrt(precision) * rsqrt(law.curvature) / 2
+        return self._shock(x, precision), slope
 
     def shock_moments(self, eps: Path) -> tuple[Path, Path]:
         x, spread, law = self._given(eps)
@@ -128,7 +138,7 @@ class SkewT(StudentT):
     def latent(self, inverse_tau: Path, residual: Path, h: Path) -> Path:
         _, spread, law = self._given(residual * jnp.exp(-h / 2))
         root = jnp.exp(log(inverse_tau * self.squared_scale * spread / (2 * law.mode)) / 3)
-        width = lax.rsqrt(law.curvature)
+        width = rsqrt(law.curvature)
         return 3 * (root - 1) / width + width / 3
 
     def draw_tau(self, key: Key, residual: Path, h: Path, observed: Mask) -> Path:

@@ -16,7 +16,7 @@ from jax import lax
 
 from sv_jax.numerics.logarithm import log
 from sv_jax.numerics.random import uniform_like
-from sv_jax.numerics.special import library
+from sv_jax.numerics.special import library, rsqrt, sqrt
 from sv_jax.shapes import Key, NumPyArray
 
 STEP = 0.6  # between the nodes, in standard deviations of log G
@@ -32,7 +32,7 @@ class TiltedGamma(NamedTuple):
 
     @classmethod
     def of(cls, a: Any, q: Any) -> "TiltedGamma":
-        curvature = (a**2 + 4 * q) ** 0.5
+        curvature = sqrt(a**2 + 4 * q)
         return cls(a, (a + curvature) / 2, curvature)
 
     @property
@@ -41,7 +41,7 @@ class TiltedGamma(NamedTuple):
 
     def _sum(self, function: Callable[[Any], Any], nodes: NumPyArray) -> Any:
         """Of function(G) times the density of log G, which is scaled to be one at the mode."""
-        xp, width = library(self.mode), self.curvature**-0.5
+        xp, width = library(self.mode), rsqrt(self.curvature)
 
         def term(node: Any) -> Any:
             ratio, tilt = xp.exp(step := node * width), self.mode - self.a  # tilt is q / mode
@@ -59,7 +59,7 @@ class TiltedGamma(NamedTuple):
     @property
     def width(self) -> Any:
         """One over the density of log G at its mode."""
-        return self._sum(lambda _: 1, NODES) * STEP * self.curvature**-0.5
+        return self._sum(lambda _: 1, NODES) * STEP * rsqrt(self.curvature)
 
     def _rejects(self, g: Any, unit: Any) -> Any:
         """A proposal from Gamma(mode, 1). At least two in three pass, and so does NaN."""

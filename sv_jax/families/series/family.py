@@ -36,6 +36,7 @@ from sv_jax.shapes import NumPyArray
 
 # Each sampler's default draws and warm-up, and the cost of its sweep beside the fastest one's.
 SAMPLERS = {"auto": (2500, 500, 1), "asis": (25_000, 2000, 3), "nuts": (1000, 1000, 100)}
+REALIZED_WARMUP = 1000  # the proposal has up to ten parameters to learn
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,8 @@ class SeriesFamily(Family):
 
     @property
     def run_length(self) -> tuple[int, int]:
-        return SAMPLERS[self.sampler][:2]
+        draws, warmup = SAMPLERS[self.sampler][:2]
+        return draws, warmup if self.data.extras.realized is None else REALIZED_WARMUP
 
     @property
     def sizes(self) -> tuple[int, int, int]:

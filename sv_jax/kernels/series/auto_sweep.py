@@ -10,6 +10,7 @@ from jaxtyping import Array
 from sv_jax.kernels.parameters import ModelPriors, Params
 from sv_jax.kernels.series import bursts, hamiltonian, mixing, whitened
 from sv_jax.kernels.series.conditional import Conditional
+from sv_jax.kernels.series.leaning import Leaning
 from sv_jax.kernels.series.proposal import Plan
 from sv_jax.kernels.series.regression import draw_coefficients
 from sv_jax.kernels.series.returns import Residuals, residuals_at
@@ -18,7 +19,7 @@ from sv_jax.kernels.series.state import Position, Series
 from sv_jax.kernels.series.tuning import Info, Tuning, adapt, is_wide
 from sv_jax.shapes import Key, Path
 
-RELAXATION = 0.3
+RELAXATION, STRONG_RELAXATION = 0.3, 0.8
 STEPS, REALIZED_STEPS = 2, 4  # for the parameters, of which a realized variance brings four more
 
 
@@ -80,16 +81,25 @@ def step(
     residuals = residuals_at(position, series)
     scored, w = priors.law.scored, mixing.held_scores(position, priors)
     steps = STEPS if series.realized is None else REALIZED_STEPS
-    params, h, info = draw_volatility(
-        keys[0], position.params, position.h, w, residuals, priors, tuning, steps, thorough
-    )
+    start, rest = (keys[0], position.params, position.h), (priors, tuning, steps, thorough)
+    if priors.law.skewed and priors.rho is not None:
+        leaning = Leaning(**vars(residuals))
+        mean, sd = leaning.law_of_scores(position.params, position.h)
+        params, h, info = draw_volatility(*start, held := (w - mean) / sd, leaning, *rest)
+        mean, sd = leaning.law_of_scores(params, h)
+        position = position._replace(w=mean + sd * held)
+    else:
+        params, h, info = draw_volatility(*start, w, residuals, *rest)
     if priors.law.mixed and not scored:
         h = bursts.move(keys[4], params, h, residuals, tuning.centre)
     position = position._replace(params=params, h=h)
     if w is not None or not scored:
         position = mixing.draw_latent(keys[1], position, residuals)
     position = draw_rounded(keys[2], position, series)
-    return draw_coefficients(keys[3], position, series, priors, RELAXATION), info
+    # A skewed law's tau, and a path that a realized variance has measured, hold the mean tightly.
+    tight = priors.law.skewed or series.realized is not None
+    relaxation = STRONG_RELAXATION if tight else RELAXATION
+    return draw_coefficients(keys[3], position, series, priors, relaxation), info
 
 
 def tuned_step(

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax.numpy as jnp
+from jax import lax
 
 from sv_jax.kernels.parameters import ModelPriors, Params
 from sv_jax.numerics.slice import slice_along
@@ -16,6 +17,8 @@ from sv_jax.priors.ranges import Bounded
 from sv_jax.shapes import Key, Scalar, Vector
 
 Names = tuple[str, ...]
+
+LARGE_NU = 50.0
 
 
 def free_names(priors: ModelPriors, *among: str) -> Names:
@@ -48,7 +51,14 @@ def log_prior_on_line(params: Params, priors: ModelPriors, names: Names) -> Scal
 def _rounding(name: str, prior: Bounded) -> str | None:
     if prior.low is not None and prior.high is not None:
         return "arcsine"
+    if name == "skew" and prior.low is None and prior.high is None:
+        return "scaled"
     return "root" if name == "sigma" else None
+
+
+def _skew_unit(nu: Scalar) -> Scalar:
+    """The data fix about skew / nu, until nu is so large that the prior fixes skew instead."""
+    return (nu - 2) * lax.rsqrt((nu - 2) ** 2 + LARGE_NU**2)
 
 
 def to_rounded(params: Params, priors: ModelPriors, names: Names) -> tuple[Vector, Vector]:
@@ -64,6 +74,9 @@ def to_rounded(params: Params, priors: ModelPriors, names: Names) -> tuple[Vecto
             case "root":
                 values.append(jnp.sqrt(value - prior.low))
                 slopes.append(values[-1] / 2)
+            case "scaled":
+                slopes.append(1 / _skew_unit(params.named()["nu"]))
+                values.append(value * slopes[-1])
             case _:
                 values.append(prior.to_line(value))
                 slopes.append(jnp.ones_like(value))
@@ -81,6 +94,8 @@ def from_rounded(x: Vector, params: Params, priors: ModelPriors, names: Names) -
                 values[name] = prior.low + (prior.high - prior.low) * place
             case "root":
                 values[name] = jnp.where(value > 0, prior.low + value**2, jnp.nan)
+            case "scaled":
+                values[name] = value * _skew_unit((params.named() | values)["nu"])
             case _:
                 values[name] = prior.from_line(value)
     return params.replace(values)

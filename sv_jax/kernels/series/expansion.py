@@ -45,13 +45,15 @@ def centre_toward(old: Centre, params: Params, mean: Path, variance: Path) -> Ce
 class Terms(NamedTuple):
     """Observation t adds `linear h - curvature h^2 / 2`, and has the shock `z_level - z_slope h`.
 
-    All are zero where there is no observation. The last two are None without leverage.
+    All are zero where there is no observation. The shock's are None without leverage, and it has
+    a `z_variance` about that line only if a score is left free.
     """
 
     linear: Path
     curvature: Path
     z_level: Any = None
     z_slope: Any = None
+    z_variance: Any = None
 
     @classmethod
     def where(cls, observed: Mask, *terms: Path) -> "Terms":

@@ -37,7 +37,10 @@ def system(params: Params, terms: Terms, residuals: Residuals) -> System:
     precision = residuals.linked * (1 / params.sigma**2)
     push = drag = jnp.zeros_like(precision)
     if params.rho is not None:
-        precision *= jnp.where(residuals.observed, 1 / (1 - params.rho**2), 1)
+        known = (
+            params.rho**2 if terms.z_variance is None else params.rho**2 * (1 - terms.z_variance)
+        )
+        precision *= jnp.where(residuals.observed, 1 / (1 - known), 1)
         push, drag = (params.sigma * params.rho * z for z in (terms.z_level, terms.z_slope))
     slope = params.phi - drag
     first = jnp.arange(precision.size) == 0

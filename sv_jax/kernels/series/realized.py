@@ -12,19 +12,20 @@ import jax.numpy as jnp
 
 from sv_jax.kernels.parameters import Params
 from sv_jax.numerics.logarithm import log1p
+from sv_jax.numerics.special import rsqrt
 from sv_jax.shapes import Path
 
 
 def expected(params: Params, h: Any, eps: Any) -> Any:
     """The mean of log v."""
     square = eps**2
-    sign, size = eps * (1 + square) ** -0.5, log1p(square)
+    sign, size = eps * rsqrt(1 + square), log1p(square)
     return params.realized_bias + h + params.realized_sign * sign + params.realized_size * size
 
 
 def by_error(params: Params, eps: Any) -> Any:
     """Its derivative by eps."""
-    root = (1 + eps**2) ** -0.5
+    root = rsqrt(1 + eps**2)
     return (params.realized_sign * root + 2 * params.realized_size * eps) * root**2
 
 

@@ -48,12 +48,15 @@ class Residuals:
         eta = params.innovations(h)
         return log_terms(params, self.value, h, eta, w, self.observed, self.linked, self.realized)
 
+    def errors_at(self, centre: Centre, params: Params) -> Path:
+        return self.value * centre.root_precision * jnp.sqrt(params.law.squared_scale)
+
     def expand(self, centre: Centre, params: Params, w: Any) -> Terms:
         """Second order in h for the likelihood, and first order for the shock."""
         law, share = params.law, params.law.squared_scale
         middle = centre.log_scale - jnp.log(share)
         square = self.value**2 * centre.precision * share
-        eps = self.value * centre.root_precision * jnp.sqrt(share)
+        eps = self.errors_at(centre, params)
         pull, curvature = law.quadratic(square, eps)
         terms = [pull - 0.5 + curvature * middle, curvature]
         if self.realized is not None:

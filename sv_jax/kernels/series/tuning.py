@@ -24,6 +24,7 @@ from sv_jax.shapes import Path, Scalar
 PATH_ACCEPTANCE = 0.85
 PARAMETER_ACCEPTANCE = 0.35
 FIRST_SPREAD = 0.3
+MEASURED_SPREAD = 2.0  # over the root of the length
 FIRST_STEP = 0.3
 WIDE = 0.07  # the sd of phi or sigma, in rounded coordinates
 
@@ -48,6 +49,9 @@ def init(params: Params, h: Path, priors: ModelPriors) -> Tuning:
     """A first guess, from the start of the chain alone."""
     mean, slopes = coordinates.to_rounded(params, priors, moved_names(priors))
     spread, one = FIRST_SPREAD * slopes, jnp.ones((), h.dtype)
+    if priors.realized_sigma is not None:  # the path is as good as known, and with it the rest
+        of_law = np.isin(moved_names(priors), [*priors.law.guesses])
+        spread = jnp.where(of_law, spread, jnp.minimum(spread, MEASURED_SPREAD / h.size**0.5))
     proposal = Proposal(mean, jnp.diag(spread), jnp.diag(1 / spread), one)
     return Tuning(centre_at(params, h), proposal, FIRST_STEP * one, 0 * one)
 
