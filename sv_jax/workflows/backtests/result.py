@@ -168,7 +168,7 @@ class Backtest:
         rows = _at(horizon, self.table)
         pit, bins = rows["pit"].dropna().to_numpy(), whole_number("bins", bins, 2)
         ax = plots.forecasts.pit_histogram(ax, pit, bins, rows["horizon"].iloc[0])
-        if self.cumulative:
+        if self.cumulative and rows["horizon"].iloc[0] > 1:
             ax.set_title(ax.get_title().replace("at horizon", "of sums to horizon"))
         return ax
 
@@ -178,8 +178,8 @@ class Backtest:
         """The returns against their value at risk, with the breaches marked."""
         rows = _at(horizon, self._tail(1 - probability("level", level))).set_index("target")
         ax = plots.forecasts.breaches(ax, rows["observed"], rows["quantile"], level)
-        if self.cumulative:
-            ax.set_ylabel(f"sum to horizon {rows['horizon'].iloc[0]}")
+        if self.cumulative and (steps := rows["horizon"].iloc[0]) > 1:
+            ax.set_ylabel(f"sum of {steps} values")
         return ax
 
     def __repr__(self) -> str:
