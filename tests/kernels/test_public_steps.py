@@ -16,13 +16,14 @@ from sv_jax.kernels.series import indicators
 from sv_jax.numerics.compiler import compiler_options
 from tests import geweke, mixing
 from tests.compare import assert_same_law
-from tests.kernels.series.test_geweke import USUAL, run
+from tests.kernels.series.test_geweke import SKEWED_NU, USUAL, run
 
 slow = partial(pytest.param, marks=pytest.mark.slow)
 
 TABLE = {name: make for name, make in USUAL.items() if name != "beta"}
 FIXED = {"mu": -0.5, "phi": 0.6, "sigma": 0.5, "rho": -0.6}
 GUESS = FIXED | {"nu": 6.0}
+SKEWED = [pytest.param(x, marks=[pytest.mark.slow, pytest.mark.lengthy]) for x in ("svst", "svstl")]
 
 
 def priors_of(table, model):
@@ -76,10 +77,11 @@ def test_indicators_follow_the_mixture():
 
 
 @pytest.mark.usefixtures("x64")
-@pytest.mark.parametrize("model", ["svt", slow("svtl"), slow("svo"), slow("svol")])
+@pytest.mark.parametrize("model", ["svt", slow("svtl"), slow("svo"), slow("svol"), *SKEWED])
 def test_volatility_with_fresh_residuals(model):
-    kernel = sv.kernels.volatility(model, priors=priors_of(TABLE, model), warmup=0)
-    guess = mixing.of_model(GUESS | {"outlier_rate": 0.1}, model)
+    table = TABLE | (SKEWED_NU if "st" in model else {})
+    kernel = sv.kernels.volatility(model, priors=priors_of(table, model), warmup=0)
+    guess = mixing.of_model(GUESS | {"outlier_rate": 0.1, "skew": 0.1}, model)
 
     def sweep(key, position, series, _):
         tau = 1 / position.params.law.inverse_tau(position.w, series.y, position.h)
@@ -90,17 +92,18 @@ def test_volatility_with_fresh_residuals(model):
         new = with_values(position, values)
         return new._replace(w=new.params.law.latent(1 / values["tau"], series.y, new.h))
 
-    assert not run(sweep, model, TABLE, replicates=800, half_tick=0.0, padding=0)
+    assert not run(sweep, model, table, replicates=800, half_tick=0.0, padding=0)
 
 
 @pytest.mark.usefixtures("x64")
-def test_volatility_gives_the_programs_law_of_the_residuals():
+@pytest.mark.parametrize("model", ["svtl", "svstl"])
+def test_volatility_gives_the_programs_law_of_the_residuals(model):
     def program():
-        priors = sv.Priors(**GUESS)
+        priors = sv.Priors(**mixing.of_model(GUESS | {"skew": -1.2}, model))
         trace = handlers.trace(handlers.seed(sv.models.observe, 0))
-        sites = trace.get_trace("y", n=6, model="svtl", priors=priors)
+        sites = trace.get_trace("y", n=6, model=model, priors=priors)
         position = {name: sites[f"y_{name}"]["value"] for name in ("h", "tau")}
-        state = sv.kernels.volatility("svtl", priors=priors).init(position)
+        state = sv.kernels.volatility(model, priors=priors).init(position)
         return (state.mean, state.variance), (sites["y"]["fn"].loc, sites["y"]["fn"].scale ** 2)
 
     np.testing.assert_allclose(*jax.jit(program)())

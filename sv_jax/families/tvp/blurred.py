@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from sv_jax.laws.law import NORMAL, Law, Normal
+from sv_jax.laws.law import NORMAL, Law, Normal, Normals
 from sv_jax.laws.outliers import LARGE, SIZES, Outliers
 from sv_jax.laws.skew_t import SkewT
 from sv_jax.laws.student import StudentT
@@ -54,6 +54,12 @@ class Blurred(Law):
         if self.errors.skewed:
             terms += (eps - error) * np.exp(log_chance) * NORMAL.cdf(error / sd)
         return np.sum(terms, 0)
+
+    def normals(self, count: int) -> Normals | None:
+        if (own := self.errors.normals(count)) is None:
+            return None
+        spread = np.sqrt(1 - self.share + self.share * own.spread**2)
+        return Normals(np.sqrt(self.share) * own.shift, spread, own.weight)
 
     def explained(
         self, eps: NumPyArray, half_width: NumPyArray | None, rng: np.random.Generator

@@ -111,6 +111,17 @@ def test_lags_are_fed_forward(model, rng):
         assert_quantiles(own.quantile([0.02, 0.3, 0.98], ("chain", "draw")).T.to_pandas(), other)
 
 
+def test_the_risk_of_a_skewed_trend():
+    law = LAWS["svst"]
+    values = variance(0.8) | variance(0.5, prefix="step_") | {"trend_last": 0.0} | law
+    found, (tau, weight) = forecast(values, "svst", observations(PAST), 1), mixing.fine_grid(law)
+    given = stats.norm(0.8 * mixing.shift(law, tau), np.sqrt(0.25 + 0.64 * tau))
+    cut = -found.value_at_risk(0.995).item()
+    assert weight @ given.cdf(cut) == pytest.approx(0.005, rel=1e-3)
+    below = weight @ (given.mean() * given.cdf(cut) - given.var() * given.pdf(cut))
+    assert found.expected_shortfall(0.995).item() == pytest.approx(-below / 0.005, rel=1e-2)
+
+
 def test_a_trend_carries_both_variances_forward(rng):
     values = variance(0.3, 0.3) | variance(0.4, 0.6, 0.6, "step_") | {"trend_last": 2.0}
     found = forecast(values, "sv", observations(PAST), 5)

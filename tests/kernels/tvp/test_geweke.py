@@ -230,7 +230,7 @@ CASES = {
     "fixed-beta": (Case(0.3 * UNITS, ROW), LENGTHY),
     "fixed-drift": (Case(ROW, [0.4, 0, 0.2] * UNITS), LENGTHY),
     "accelerator": (Case(ROW, HALF, "svt", accelerator=True), LENGTHY),
-    "normal-skew": (Case(NORMAL, HALF, "svst"), SLOW),
+    "normal-skew": (Case(NORMAL, HALF, "svst"), LENGTHY),
     "trend-skew": (Case(model="svst", noise="walk"), LENGTHY),
     "skew-accelerator": (Case(ROW, HALF, "svst", "fixed", accelerator=True), LENGTHY),
     "trend-t-accelerator": (Case(model="svt", steps="fixed", accelerator=True), LENGTHY),

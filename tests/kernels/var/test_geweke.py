@@ -278,7 +278,7 @@ CASES = {
     "gamma-factor-constant": (Case(GAMMA["column"], factors=1, constant=True, gaps=False), LENGTHY),
     "horseshoe-t-accelerator": (Case(HORSESHOE, "svt", accelerator=True, start=100), LENGTHY),
     "normal-factors-accelerator": (Case(dist.Normal(0, 0.2), factors=1, accelerator=True), LENGTHY),
-    "minnesota-skew": (Case(MINNESOTA, "svst"), LENGTHY),
+    "minnesota-skew": (Case(MINNESOTA, "svst"), SLOW),
     "minnesota-factors-skew": (Case(MINNESOTA, "svst", 2), LENGTHY),
     "normal-skew-constant": (
         Case(dist.Normal(0, 0.3 * RATIO[None]), "svst", constant=True),
