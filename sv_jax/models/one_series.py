@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
-import pandas as pd
 from jax import lax
 from jaxtyping import Array
 
@@ -65,7 +64,7 @@ def univariate(
     ):
         realized = np.ones(length)  # only to be drawn
     if isinstance(season, str):
-        season = variance.labels_by(season, getattr(y, "index", None))
+        season = variance.places_in_cycle(season, getattr(y, "index", None))
     with jax.ensure_compile_time_eval():  # so that the zeros of fixed data can be counted
         own = jnp.zeros(length) if y is None else jnp.asarray(y, float)
         values, matrix = design(own, "zero" if y is None and lags else mean, regressors, jnp)
@@ -92,10 +91,11 @@ def _extras(
 ) -> tuple[Realized | None, Effects | None]:
     """At the modelled rows, which are the last."""
     size = len(used)
+    season = getattr(getattr(season, "cat", season), "codes", season)  # categories keep their order
     realized = None if realized is None else jnp.asarray(realized, float)[-size:]
     X = None if X is None else jnp.asarray(X, float).reshape(len(X), -1)[-size:]
     codes, labels = (
-        (None, ()) if season is None else variance.coded(pd.Categorical(season)[-size:], used)
+        (None, ()) if season is None else variance.coded(np.asarray(season)[-size:], used)
     )
     return variance.arrays(used, realized, X, codes, len(labels), size, jnp)
 

@@ -7,7 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-import pandas as pd
 from jaxtyping import Array
 
 from sv_jax.errors import InputError
@@ -19,34 +18,28 @@ from sv_jax.models.record import Block
 from sv_jax.models.volatility import parameter, vector
 
 RULES = ("weekday", "time")
-WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
-def labels_by(rule: str, index: Any) -> pd.Categorical:
-    """Each date's weekday or time of day, by the clock on the wall."""
+def places_in_cycle(rule: str, index: Any) -> np.ndarray:
+    """Each date's day of the week or second of the day, by the clock on the wall."""
     if rule not in RULES:
         raise InputError(
             f"Unknown season {rule!r}. Choose 'weekday' or 'time', or give a label for each row."
         )
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+    if not hasattr(index, "day_of_week"):
         raise InputError(
             f"season={rule!r} is read from the index, which holds no dates. Give the series an "
             "index of dates, or give season a label for each row."
         )
-    if rule == "weekday":
-        return pd.Categorical.from_codes(index.day_of_week, WEEKDAYS)
-    seconds, codes = np.unique(
-        3600 * index.hour + 60 * index.minute + index.second, return_inverse=True
-    )
-    clocks = [f"{x // 3600:02}:{x // 60 % 60:02}:{x % 60:02}".removesuffix(":00") for x in seconds]
-    return pd.Categorical.from_codes(codes, clocks)
+    seconds = 3600 * index.hour + 60 * index.minute + index.second
+    return np.asarray(index.day_of_week if rule == "weekday" else seconds)
 
 
-def coded(labels: Any, used: Any) -> tuple[np.ndarray, pd.Index]:
-    """Each row's place among the labels, or -1; and the labels that the used rows have."""
-    labels = pd.Categorical(labels)
-    known = labels[np.asarray(used)].remove_unused_categories().categories
-    return labels.set_categories(known).codes.astype(np.int32), known
+def coded(labels: np.ndarray, used: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's place among the labels, or -1; and the labels that the used rows have, sorted."""
+    known = np.unique(labels[np.asarray(used)])
+    places = {label: place for place, label in enumerate(known.tolist())}
+    return np.array([places.get(label, -1) for label in labels.tolist()], np.int32), known
 
 
 def centre_of(X: Any, used: Any, xp: ModuleType) -> Any:

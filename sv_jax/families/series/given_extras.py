@@ -12,9 +12,10 @@ from sv_jax.data.calendar import future_dates, session_times
 from sv_jax.data.new_rows import as_rows, future_regressors, new_regressors
 from sv_jax.errors import InputError, warn
 from sv_jax.families.series.extras import Extras
-from sv_jax.models.variance import coded, labels_by
+from sv_jax.models.variance import coded, places_in_cycle
 from sv_jax.shapes import NumPyArray
 
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 FEWEST_EACH = 3  # observations that a label should have, on average
 RARE = 0.05  # of the usual label's observations
 NARROWEST = 0.1  # a covariate's range, below which the default prior leaves it no effect
@@ -46,7 +47,8 @@ def checked(rows: Rows, realized: Any, variance_X: Any, season: Any) -> Extras:
     if season is not None:
         rule = season if isinstance(season, str) else None
         labels = _labels(season, rows) if rule is None else labels_by(rule, rows.used.index)
-        codes, known = coded(labels, used)
+        codes, present = coded(labels.codes, used)
+        known = labels.categories[present]
         _check_season(codes[used], known, rule, rows.used.index[used])
         extras = replace(extras, codes=codes, labels=known, rule=rule)
     return extras
@@ -63,6 +65,14 @@ def warn_if_narrow(extras: Extras) -> None:
             "so the default prior for gamma, Normal(0, 1), leaves it almost no effect. Rescale it, "
             "or give a prior for gamma."
         )
+
+
+def labels_by(rule: str, index: pd.Index) -> pd.Categorical:
+    places, codes = np.unique(places_in_cycle(rule, index), return_inverse=True)
+    if rule == "weekday":
+        return pd.Categorical.from_codes(codes, [WEEKDAYS[x] for x in places])
+    clocks = (f"{x // 3600:02}:{x // 60 % 60:02}:{x % 60:02}" for x in places)
+    return pd.Categorical.from_codes(codes, [x.removesuffix(":00") for x in clocks])
 
 
 def _labels(season: Any, rows: Rows) -> pd.Categorical:

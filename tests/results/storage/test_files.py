@@ -91,7 +91,7 @@ def test_xarray_opens_the_file(full_fit, factor_fit, tmp_path):
         fit.save(path := tmp_path / f"{number}.nc")
         root = xr.load_dataset(path)
         xr.testing.assert_equal(root, fit.posterior)
-        assert root.attrs["format_version"] == 1
+        assert root.attrs["format_version"] == 2
         with xr.open_datatree(path) as tree:
             xr.testing.assert_equal(tree["paths/h"].rename(kept_draw="draw"), fit.paths["h"])
             assert json.loads(tree["about/description"].item())["model"] == fit.model
