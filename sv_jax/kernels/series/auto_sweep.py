@@ -81,15 +81,19 @@ def step(
     residuals = residuals_at(position, series)
     scored, w = priors.law.scored, mixing.held_scores(position, priors)
     steps = STEPS if series.realized is None else REALIZED_STEPS
-    start, rest = (keys[0], position.params, position.h), (priors, tuning, steps, thorough)
+
+    def draw(w: Any, seen: Residuals) -> tuple[Params, Path, Info]:
+        start = position.params, position.h
+        return draw_volatility(keys[0], *start, w, seen, priors, tuning, steps, thorough)
+
     if priors.law.skewed and priors.rho is not None:
         leaning = Leaning(**vars(residuals))
         mean, sd = leaning.law_of_scores(position.params, position.h)
-        params, h, info = draw_volatility(*start, held := (w - mean) / sd, leaning, *rest)
+        params, h, info = draw(held := (w - mean) / sd, leaning)
         mean, sd = leaning.law_of_scores(params, h)
         position = position._replace(w=mean + sd * held)
     else:
-        params, h, info = draw_volatility(*start, w, residuals, *rest)
+        params, h, info = draw(w, residuals)
     if priors.law.mixed and not scored:
         h = bursts.move(keys[4], params, h, residuals, tuning.centre)
     position = position._replace(params=params, h=h)

@@ -1,5 +1,6 @@
 """Fits with a realized variance, covariates of the log variance and a season."""
 
+import jax
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
@@ -127,10 +128,15 @@ def test_the_program_has_the_density_of_the_definition(data, rng, x64):
     p = MEASURE | {"mu": -0.5, "phi": 0.9, "sigma": 0.3, "beta": 0.1, "gamma": 0.7, "season": WEEK}
     normal, half_tick = rng.normal(size=40), part["y"].abs()[part["y"] != 0].min() / 2
     arguments = keywords(part) | {"mean": "constant", "priors": sv.Priors(**p)}
-    found, sites = log_density(
-        sv.models.univariate, (part["y"],), arguments, {"innovations": normal}
-    )
-    whole = sites["h"]["value"] + 0.7 * (part["x"] - part["x"].mean()).values + np.resize(WEEK, 40)
+
+    @jax.jit
+    def program(innovations):
+        given = {"innovations": innovations}
+        total, sites = log_density(sv.models.univariate, (part["y"],), arguments, given)
+        return total, sites["h"]["value"]
+
+    found, h = jax.device_get(program(normal))
+    whole = h + 0.7 * (part["x"] - part["x"].mean()).values + np.resize(WEEK, 40)
 
     def density(y, g, v):
         eps = (y - 0.1) * np.exp(-g / 2)
@@ -147,12 +153,12 @@ def test_the_program_has_the_density_of_the_definition(data, rng, x64):
 @pytest.mark.slow
 def test_the_time_of_day_on_five_minute_returns():
     clocks = pd.timedelta_range("09:35:00", "16:00:00", freq="5min")
-    days = pd.bdate_range("2024-02-05", periods=50)  # the clocks change on March 10
+    days = pd.bdate_range("2024-02-05", periods=100)  # the clocks change on March 10
     times = pd.DatetimeIndex(np.add.outer(days.values, clocks.values).ravel())
     place = np.linspace(0, 1, 78)
     cycle = 2 * np.exp(-8 * place) + np.exp(-10 * (1 - place))
     cycle -= cycle.mean()
-    y = sv.simulate(len(times), mu=-5, phi=0.99, sigma=0.08)["y"] * np.exp(np.tile(cycle, 50) / 2)
+    y = sv.simulate(len(times), mu=-5, phi=0.99, sigma=0.08)["y"] * np.exp(np.tile(cycle, 100) / 2)
     y = y.set_axis(times.tz_localize("America/New_York"))
     fit = sv.fit(y, season="time", chains=2, ess=200)
     effects, phi = np.concatenate(fit.posterior["season"].values), fit.posterior["phi"]
