@@ -34,6 +34,7 @@ def dense(system):
 def test_the_likelihood_and_its_gradient(system):
     ours, theirs = (jax.jit(jax.value_and_grad(f))(system) for f in (kalman.log_likelihood, dense))
     np.testing.assert_allclose(ours[0], theirs[0])
+    np.testing.assert_allclose(ours[1].y, theirs[1].y)
     np.testing.assert_allclose(ours[1].noise, theirs[1].noise)
     np.testing.assert_allclose(ours[1].steps, theirs[1].steps)
 
@@ -46,8 +47,11 @@ def test_the_smoothed_coefficients(system):
     )
 
 
-def test_lanes_are_apart(system):
+@pytest.mark.parametrize("own_y", [False, True])
+def test_lanes_are_apart(system, own_y):
     other = system._replace(noise=2 * system.noise, steps=system.steps**2, start=0 * system.start)
     both = [np.stack(pair, -1) for pair in zip(system[2:], other[2:], strict=True)]
-    found = jax.jit(kalman.log_likelihood)(kalman.System(*system[:2], *both))
+    other = other._replace(y=-2 * system.y) if own_y else other
+    y = np.stack([system.y, other.y], -1) if own_y else system.y
+    found = jax.jit(kalman.log_likelihood)(kalman.System(y, system.X, *both))
     np.testing.assert_allclose(found, [dense(system), dense(other)])
