@@ -23,6 +23,7 @@ from sv_jax.families.series.samplers import Asis, Auto, Problem
 from sv_jax.families.series.start import starts
 from sv_jax.kernels.parameters import ModelPriors, named_model, resolve, with_defaults
 from sv_jax.kernels.series.coordinates import free_names
+from sv_jax.laws import MODELS
 from sv_jax.numerics.precision import cast, floats
 from sv_jax.numerics.tridiagonal import Solver
 from sv_jax.priors.choices import Priors
@@ -36,7 +37,7 @@ from sv_jax.shapes import NumPyArray
 
 # Each sampler's default draws and warm-up, and the cost of its sweep beside the fastest one's.
 SAMPLERS = {"auto": (2500, 500, 1), "asis": (25_000, 2000, 3), "nuts": (1000, 1000, 100)}
-REALIZED_WARMUP = 1000  # the proposal has up to ten parameters to learn
+LONG_WARMUP = 1000  # for a proposal that has up to ten parameters to learn
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,8 @@ class SeriesFamily(Family):
     @property
     def run_length(self) -> tuple[int, int]:
         draws, warmup = SAMPLERS[self.sampler][:2]
-        return draws, warmup if self.data.extras.realized is None else REALIZED_WARMUP
+        many = MODELS[self.model].law.skewed or self.data.extras.realized is not None
+        return draws, max(warmup, LONG_WARMUP * many)
 
     @property
     def sizes(self) -> tuple[int, int, int]:
