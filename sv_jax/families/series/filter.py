@@ -42,7 +42,8 @@ class SeriesFilter:
         """A row's random numbers depend only on its place in the series."""
         particles, weights, value = self.particles, self.weights, data.values[row]
         rng = generator(seed, Stream.FILTER, row)
-        if weights.particle_ess() < len(weights.share) / 2:
+        # Under leverage, the h of a particle that has lost all weight can run off to no bound.
+        if weights.particle_ess() < len(weights.share) / 2 or not weights.share.all():
             chosen, weights = weights.resampled(rng)
             particles = particles.take(chosen)
         before, particles = particles, particles.advanced(rng)

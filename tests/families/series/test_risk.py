@@ -112,3 +112,14 @@ def test_the_ten_day_value_at_risk_is_steady_between_seeds(rng):
     start = particles("svstl", *rng.normal([[MU], [0]], [[0.4], [1]], (2, COUNT)), **SKEWED)
     risks = [forecast(start, seed).value_at_risk(0.99, cumulative=True)[10] for seed in range(8)]
     assert 0 < np.std(risks, ddof=1) < 0.005 * np.mean(risks)
+
+
+@pytest.mark.parametrize(("model", "law"), [("svstl", SKEWED), ("svl", {})])
+def test_a_particle_that_runs_away_spoils_no_other(model, law):
+    """Under leverage a rise lowers h, which makes the next rise a larger shock, and so on."""
+    data, h = prepare(0.5 + np.arange(12) / 100, returns=False), np.zeros(COUNT)
+    h[0] = -12
+    state = SeriesFilter(particles(model, h, 0 * h, **law), Weights.equal(np.arange(COUNT)), None)
+    for row in range(12):
+        state, step = state.step(data, row, (0, 0))
+        assert np.isfinite(step).all()
