@@ -13,7 +13,7 @@ from numpyro.infer import MCMC, NUTS
 import sv_jax as sv
 from benchmarks.harness import bulk_ess, in_new_process, pin, print_rows, timed
 
-DRAWS, NUTS_DRAWS, WARMUP, SEEDS = 10_000, 3000, 1000, 10
+DRAWS, NUTS_DRAWS, WARMUP, SEEDS = 10_000, 2000, 1000, 10
 MODEL = {"model": "svstl", "mean": "constant"}
 NAMES = ["mu", "phi", "sigma", "nu", "skew", "rho", "beta", "h_last"]
 NAMES += [f"realized_{x}" for x in ("bias", "sign", "size", "sigma")]
