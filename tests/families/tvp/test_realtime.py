@@ -12,6 +12,7 @@ from tests.families.tvp.by_hand import (
     as_draws,
     assert_near,
     conditioned,
+    noise_mean,
     observations,
     simulated,
 )
@@ -65,11 +66,12 @@ def test_both_variances_are_filtered(model, rng):
     y, count = np.array([1.0, 1.2, 3.5, np.nan, 0.0, 1.1]), 400_000
     start = {"h_last": rng.normal(-1, 1, count), "trend_last": 0.0}
     start["step_h_last"] = rng.normal(-2, 0.9 / np.sqrt(1 - 0.7**2), count)
-    path, _, sd = simulated(values | start, len(y), count, rng)
-    trend = path[..., 0] - path[0, :, 0] + rng.normal(y[0], sd[0])
+    path, h, sd = simulated(values | start, len(y), count, rng)
+    shift = noise_mean(values, h, sd)
+    trend = path[..., 0] - path[0, :, 0] + rng.normal(y[0] - shift[0], sd[0])
     weights = stats.norm.pdf(trend[0], 0, 100)
     for time, (mean, spread, *cuts) in enumerate(filtered(as_draws(values), y, model)):
-        law = stats.norm(trend[time], sd[time])
+        law = stats.norm(trend[time] + shift[time], sd[time])
         if time and not np.isnan(y[time]):
             weights *= law.pdf(y[time]) if y[time] else law.cdf(0.5) - law.cdf(-0.5)
         assert_near(mean, trend[time], weights, 3000)
