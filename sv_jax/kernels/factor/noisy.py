@@ -23,13 +23,16 @@ class NoisyResiduals(Residuals):
 
     noise: Any = None
     shift: Any = field(default=None, kw_only=True)
-    floor: Any = field(default=0.0, kw_only=True)
+    floor: Any = field(default=None, kw_only=True)
+
+    def _sd(self, variance: Path) -> Path:
+        return jnp.sqrt(variance if self.floor is None else variance + self.floor)
 
     def _error(self, variance: Path) -> Path:
         """The value less its mean, at this exp(h)."""
         if self.shift is None:
             return self.value
-        return self.value - self.shift * jnp.sqrt(variance + self.floor)
+        return self.value - self.shift * self._sd(variance)
 
     def log_observations(self, h: Path) -> Path:
         variance, error = (own := jnp.exp(h)) + self.noise, self._error(own)
@@ -48,7 +51,7 @@ class NoisyResiduals(Residuals):
         share, square = own / (own + noise), self._error(own) ** 2 / (own + noise)
         curvature, slope = share**2 * square / 2, share * (square - 1) / 2
         if self.shift is not None:
-            rise = self.shift * own / (2 * jnp.sqrt(own + self.floor))  # of the mean, with h
+            rise = self.shift * own / (2 * self._sd(own))  # of the mean, with h
             pull = rise * self._error(own) / (own + noise)
             curvature += (2 * share - 0.5) * pull + rise**2 / (own + noise)
             curvature, slope = jnp.maximum(curvature, 0), slope + pull
