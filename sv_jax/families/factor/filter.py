@@ -8,6 +8,7 @@ import numpy as np
 from sv_jax.data.seeds import Seed, Stream, generator
 from sv_jax.families.factor.data import PanelData
 from sv_jax.families.factor.futures import Futures
+from sv_jax.families.factor.scores import scores
 from sv_jax.families.filters import Score, Step, Weights
 from sv_jax.results.run import Arrays
 from sv_jax.shapes import NumPyArray
@@ -38,12 +39,8 @@ class FactorFilter:
         return state, Step(np.nan, log_density, np.nan, weights.draw_ess())
 
     def scores(self, data: PanelData, rows: slice, seed: Seed) -> list[Score]:
-        """The density is joint. The value and its law are of equal weights on the series seen."""
-        # Always every step, or the random numbers would depend on where the data end.
-        futures = Futures(self.draws, self.model, self.floor, rows.stop - rows.start, seed)
-        values = data.frame.iloc[rows]
-        held = values.notna().to_numpy()
-        held = held | ~held.any(axis=1, keepdims=True)
-        laws = futures.portfolios(held / held.sum(axis=1, keepdims=True))
-        densities = futures.log_density(values.to_numpy())
-        return list(zip(values.mean(axis=1), densities, laws, strict=True))
+        return scores(self.futures(rows.stop - rows.start, seed), data, rows)
+
+    def futures(self, steps: int, seed: Seed) -> Futures:
+        """Always of every step, or the random numbers would depend on where the data end."""
+        return Futures(self.draws, self.model, self.floor, steps, seed)
