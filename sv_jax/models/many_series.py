@@ -10,7 +10,12 @@ import numpyro.distributions as dist
 from jaxtyping import Array
 
 from sv_jax.errors import InputError
-from sv_jax.kernels.factor.priors import free_loadings, path_priors, with_factor_defaults
+from sv_jax.kernels.factor.priors import (
+    axis_labels,
+    free_loadings,
+    path_priors,
+    with_factor_defaults,
+)
 from sv_jax.models.blocks import as_floats, block
 from sv_jax.models.volatility import parameter
 from sv_jax.priors.choices import FactorPriors
@@ -46,7 +51,8 @@ def factor(
         shape: The times and the series to simulate, in place of `Y`.
     """
     shape = _table_shape(Y, shape)
-    priors = with_factor_defaults(priors, model, mean, (shape[1], _count(factors)))
+    labels = axis_labels(Y, factors)
+    priors = with_factor_defaults(priors, model, mean, (shape[1], _count(factors)), labels)
     means = 0.0
     if priors.beta is not None:
         with numpyro.plate("series", shape[1]):
@@ -87,7 +93,8 @@ def observe_factors(
         )
     if isinstance(priors, FactorPriors) and priors.beta is not None:
         raise InputError("There is a prior for beta, but a block has none. Pass a mean instead.")
-    priors = with_factor_defaults(priors, model, "zero", (shape[1], _count(factors)))
+    labels = axis_labels(obs, factors)
+    priors = with_factor_defaults(priors, model, "zero", (shape[1], _count(factors)), labels)
     return _factor_block(f"{name}_", name, mean.T, obs, shape, factors, restrict, priors, model).T
 
 

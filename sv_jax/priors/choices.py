@@ -7,6 +7,7 @@ import numpy as np
 import numpyro.distributions as dist
 
 from sv_jax.errors import InputError
+from sv_jax.priors.batches import is_by_label, shape_of, with_arrays
 from sv_jax.priors.checks import Prior, checked, given, is_traced
 from sv_jax.priors.distributions import NormalGamma
 
@@ -29,6 +30,7 @@ RANGES = {
     "realized_size": (-math.inf, math.inf, "dist.Normal(0, 1)"),
     "realized_sigma": (0, math.inf, "dist.HalfNormal(1)"),
 }
+OF_PANEL_PATHS = ("mu", "phi", "sigma", "initial_variance")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -90,26 +92,37 @@ class Priors:
 class FactorPriors:
     """Priors of the factor model. As in `Priors`, a number fixes a parameter.
 
+    All but the error law's may differ by series or by factor: give a distribution whose parameters
+    are arrays, or an array of fixed values, in the columns' order; or a dict or a Series by label,
+    of one family. Labels that are left out take the default. Where the series share a prior, it is
+    the default of the factors too.
+
     Attributes:
         loadings: A `NormalGamma` (the default), or a `Normal` with mean zero whose scale is a
             number or a matrix of series by factors.
         mu: The level of each series' own log variance.
         phi: Its persistence.
         sigma: The standard deviation of its steps.
-        factor_phi: The factors' persistence. By default, the same prior as `phi`.
-        factor_sigma: The factors' steps. By default, the same prior as `sigma`.
+        initial_variance: A fixed variance of h_0, as in `Priors`, in place of the stationary one.
+        factor_mu: The level of an observed factor's log variance.
+        factor_phi: The factors' persistence.
+        factor_sigma: The factors' steps.
+        factor_initial_variance: The variance of their h_0. It needs `initial_variance`.
         nu: Each series' degrees of freedom, with t or skew t errors.
         skew: Each series' asymmetry, with skew t errors.
         outlier_rate: Each series' chance of an outlier, under that law.
-        beta: The means: a `Normal`, alike for all series or by series.
+        beta: The means: a `Normal`.
     """
 
     loadings: Prior = None
     mu: Prior = None
     phi: Prior = None
     sigma: Prior = None
+    initial_variance: Prior = None
+    factor_mu: Prior = None
     factor_phi: Prior = None
     factor_sigma: Prior = None
+    factor_initial_variance: Prior = None
     nu: Prior = None
     skew: Prior = None
     outlier_rate: Prior = None
@@ -117,15 +130,16 @@ class FactorPriors:
 
     def __post_init__(self) -> None:
         for name, prior in given(self).items():
-            if name != "loadings":
-                low, high, example = RANGES[name.removeprefix("factor_")]
-                example = "sv.scaled_beta(10, 3)" if name.endswith("phi") else example
-                object.__setattr__(self, name, checked(name, prior, low, high, example))
-        if isinstance(self.beta, dist.Distribution) and type(self.beta) is not dist.Normal:
+            if name.endswith("initial_variance") and isinstance(prior, str):
+                object.__setattr__(self, name, None if prior == "stationary" else prior)
+        if self.initial_variance is None and self.factor_initial_variance is not None:
             raise InputError(
-                "In the factor model the prior for beta must be a dist.Normal or fixed values; "
-                f"got {type(self.beta).__name__}."
+                "factor_initial_variance needs initial_variance too: either all paths start from "
+                "their stationary laws, or none does."
             )
+        for name, prior in given(self).items():
+            if name != "loadings":
+                object.__setattr__(self, name, self._checked(name, prior))
         if not isinstance(self.loadings, NormalGamma | None):
             normal = type(self.loadings) is dist.Normal
             if not normal or not (is_traced(self.loadings) or np.all(self.loadings.loc == 0)):
@@ -135,3 +149,33 @@ class FactorPriors:
                 )
             loadings = checked("loadings", self.loadings, -math.inf, math.inf, "dist.Normal(0, 1)")
             object.__setattr__(self, "loadings", loadings)
+
+    def _checked(self, name: str, prior: Prior, axes: int = 1) -> Prior:
+        kind, by_label = name.removeprefix("factor_"), is_by_label(prior)
+        if kind not in (*OF_PANEL_PATHS, "beta") and (by_label or shape_of(prior)):
+            raise InputError(
+                f"The prior for {name} cannot differ by series. Give one for all; each series "
+                f"still has its own {name}."
+            )
+        if by_label and axes:
+            if len(found := {k: self._checked(name, x, 0) for k, x in prior.items()}) < len(prior):
+                raise InputError(f"The prior for {name} repeats a label.")
+            return found
+        if isinstance(prior, dist.Distribution):
+            prior, found_kind = with_arrays(name, prior), type(prior).__name__
+            if kind == "initial_variance":
+                raise InputError(f"In the factor model {name} must be fixed; got {found_kind}.")
+            if kind == "beta" and type(prior) is not dist.Normal:
+                raise InputError(
+                    "In the factor model the prior for beta must be a dist.Normal or fixed values; "
+                    f"got {found_kind}."
+                )
+            if prior.event_shape:
+                raise InputError(
+                    f"The prior for {name} cannot be multivariate, as {found_kind} is. Give a "
+                    "distribution of one number, with arrays as its parameters."
+                )
+        free_phi = kind == "phi" and self.initial_variance is not None
+        low, high, example = RANGES["mu" if free_phi else kind]
+        example = "sv.scaled_beta(10, 3)" if kind == "phi" else example
+        return checked(name, prior, low, high, example, axes)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import jax
 import numpy as np
@@ -29,9 +30,15 @@ def _transformed(base: dist.Distribution, transform: AffineTransform) -> dist.Di
     return made[0]
 
 
-def scaled_beta(a: float, b: float) -> dist.Distribution:
-    """The prior on (-1, 1) under which (x + 1) / 2 is Beta(a, b), for `phi` and `rho`."""
+def scaled_beta(a: Any, b: Any) -> dist.Distribution:
+    """The prior on (-1, 1) under which (x + 1) / 2 is Beta(a, b), for `phi` and `rho`.
+
+    Lists or arrays make a prior for each series.
+    """
+    a, b = (np.asarray(x) if isinstance(x, list | tuple) else x for x in (a, b))
     require_positive("scaled_beta", a=a, b=b)
+    if len({np.shape(a), np.shape(b)} - {(), (1,)}) > 1:
+        raise InputError(f"scaled_beta has a of shape {np.shape(a)}, but b of {np.shape(b)}.")
     stretch = AffineTransform(-1.0, 2.0, domain=dist.constraints.unit_interval)
     return _transformed(beta(a * 1.0, b * 1.0), stretch)
 

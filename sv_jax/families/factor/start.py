@@ -15,11 +15,12 @@ from sv_jax.families.factor.sampler import FactorProblem, prior_variances, rows
 from sv_jax.families.factor.static import static_loadings
 from sv_jax.families.series.start import start_at
 from sv_jax.families.starts import Values, given_values, require_same
-from sv_jax.kernels.factor.priors import path_priors
+from sv_jax.kernels.factor.priors import each_path, path_priors
 from sv_jax.kernels.factor.state import Position
-from sv_jax.kernels.parameters import ModelPriors, Params
+from sv_jax.kernels.parameters import ModelPriors
 from sv_jax.kernels.series import state
 from sv_jax.kernels.series.state import padded_series
+from sv_jax.laws.law import NORMAL
 from sv_jax.numerics.precision import floats
 from sv_jax.priors.choices import FactorPriors
 from sv_jax.priors.distributions import NormalGamma
@@ -39,9 +40,10 @@ def factor_starts(
     settings: Settings,
 ) -> list[Position]:
     """Chains share their first loadings, up to noise, so that they tend to find the same mode."""
-    of_paths = floats(path_priors(priors, model, data.observed_factors is not None))
-    chosen, guess = _given(init, data, priors, of_paths, settings.chains), _first_loadings(data)
-    start = partial(_start, guess, data, priors, of_paths, problem)
+    observed = data.observed_factors is not None
+    chosen = _given(init, data, priors, path_priors(priors, model, observed), settings.chains)
+    of_paths = floats(each_path(priors, model, data.restricted.shape, observed))
+    start = partial(_start, _first_loadings(data), data, priors, of_paths, problem)
     return [start(x, generator(settings.seed, Stream.START, i)) for i, x in enumerate(chosen)]
 
 
@@ -102,14 +104,15 @@ def _start(
     own, factor = of_paths
 
     def paths(
-        values: NumPyArray, prefix: str, prior: ModelPriors, shares: NumPyArray
+        values: NumPyArray, prefix: str, each: list[ModelPriors], shares: NumPyArray
     ) -> list[state.Position]:
-        names = [name for name in prior.named() if prefix + name in given]
-        chosen = ({name: given[prefix + name][row] for name in names} for row in range(len(values)))
+        chosen = (
+            {name: given[prefix + name][row] for name in prior.named() if prefix + name in given}
+            for row, prior in enumerate(each)
+        )
         data = (padded_series(x, np.empty((length, 0)), size, np) for x in values[:, :length])
-        return [
-            start_at(*row[:2], prior, rng, row[2]) for row in zip(chosen, data, shares, strict=True)
-        ]
+        found = zip(chosen, data, each, shares, strict=True)
+        return [start_at(*row[:3], rng, row[3]) for row in found]
 
     # At first a series answers for its turbulence as far as the factors leave it unexplained. With
     # less, a factor is apt to settle on one wild series; with more, to miss a common crisis. Chains
@@ -122,7 +125,7 @@ def _start(
         weight = observed * np.exp([-start.h for start in starts])
         f = _factors(centred, weight, loadings, rng) * (np.arange(size) < length)
     starts += paths(f if panel.factors is None else y[series:], "factor_", factor, np.ones(count))
-    params = jax.tree.map(lambda *x: np.array(x), *(Params(*x.params[:3]) for x in starts))
+    params = jax.tree.map(lambda *x: np.array(x), *(x.params._replace(law=NORMAL) for x in starts))
     h = np.where(data.constant[:, None], params.mu[:, None], [start.h for start in starts])
 
     tau2 = prior_variances(data, priors)

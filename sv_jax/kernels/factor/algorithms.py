@@ -15,6 +15,7 @@ from sv_jax.errors import InputError
 from sv_jax.kernels.factor import loadings, paths, sweep
 from sv_jax.kernels.factor.factors import draw_factors
 from sv_jax.kernels.factor.priors import (
+    axis_labels,
     free_loadings,
     panel_priors,
     path_priors,
@@ -96,12 +97,16 @@ def _start(
     return values
 
 
-def _joined(values: Mapping[str, Array], y: Array, model: str) -> Position:
+def _joined(values: Mapping[str, Array], y: Array, model: str, priors: PanelPriors) -> Position:
     mu, phi, sigma, h = (jnp.concatenate([values[x], values[f"factor_{x}"]]) for x in BY_PATH)
     others = (values[name] for name in ("loadings", "log_tau2", "beta", "f"))
     inverse_tau = 1 / values["tau"] if "tau" in values else None
     law = Params.of(MODELS[model].law, values).law
-    return Position._make([Params(mu, phi, sigma), h, *others, y, law, inverse_tau])
+    params = Params(mu, phi, sigma)
+    if priors.paths[0].initial_variance is not None:
+        variances = jnp.concatenate([x.initial_variance for x in priors.paths])
+        params = params._replace(initial_variance=variances)
+    return Position._make([params, h, *others, y, law, inverse_tau])
 
 
 def _named(position: Position) -> dict[str, Array]:
@@ -128,21 +133,21 @@ def _algorithm(
             "Y must have a column for each series, and factors must be a positive count; got "
             f"shape {np.shape(Y)} and {factors!r}."
         )
-    chosen = with_factor_defaults(priors, model, mean, (len(y), factors))
+    chosen = with_factor_defaults(priors, model, mean, (len(y), factors), axis_labels(Y, None))
     panel = _panel(y, free_loadings(restrict, (len(y), factors)))
     arrays = jax.tree.map(jnp.asarray, panel_priors(chosen, model, (len(y), factors), False))
 
     def init(position: Mapping[str, Any], rng_key: Key | None = None) -> FactorState:
         values, filled = _start(position, panel, chosen, model), jnp.nan_to_num(y)
         return FactorState(
-            values, filled, paths.init(_joined(values, filled, model), panel, arrays)
+            values, filled, paths.init(_joined(values, filled, model, arrays), panel, arrays)
         )
 
     def step(rng_key: Key, state: FactorState) -> tuple[FactorState, Any]:
         # A state from a kernel on other data keeps only its draws for the zeros.
         half_tick = panel.half_tick[:, None]
         filled = jnp.where(y == 0, jnp.clip(state.y, -half_tick, half_tick), jnp.nan_to_num(y))
-        position = _joined(state.position, filled, model)
+        position = _joined(state.position, filled, model, arrays)
         position, tunings, info = move(rng_key, position, panel, arrays, state.tunings)
         return FactorState(_named(position), position.y, tunings), info
 

@@ -46,13 +46,32 @@ class Truth(NamedTuple):
     beta: Any = stats.norm(0.2, 0.5)
     free: Any = np.array([[1, 0, 0], [1, 1, 1], [1, 1, 1], [1, 1, 0]], bool)
     constant: Any = np.isin(np.arange(M + R), [1, M + 2])  # a series and a factor
+    initial_variance: Any = None
 
     @property
     def varying(self):
         return np.ones(M + R, bool) if self.constant is None else ~self.constant
 
+    def first_sd(self, phi, sigma):
+        if self.initial_variance is None:
+            return sigma / np.sqrt(1 - phi**2)
+        return np.sqrt(phi**2 * self.initial_variance + sigma**2)
+
     def group_sums(self, x):
         return np.sum(x * self.free, axis=-1 if self.loadings.by == "row" else -2, keepdims=True)
+
+
+PLAIN = Truth(
+    loadings=sv.NormalGamma(0.1, 1, 1, "row"),
+    mu=stats.norm(0, 10),
+    phi=stats.beta(10, 3, -1, 2),
+    sigma=stats.halfnorm(),
+    errors=(),
+    model="sv",
+    beta=None,
+    free=np.ones((M, R), bool),
+    constant=None,
+)
 
 
 def from_the_model(truth, observed, rng):
@@ -63,7 +82,7 @@ def from_the_model(truth, observed, rng):
     phi, sigma = draw(truth.phi, M + R), draw(truth.sigma, M + R)
     errors = {name: draw(law, M) for name, law in truth.errors}
     x = draw(stats.norm, M + R, SIZE) * sigma[..., None]
-    x[..., 0] /= np.sqrt(1 - phi**2)
+    x[..., 0] *= truth.first_sd(phi, sigma) / sigma
     for t in range(1, SIZE):
         x[..., t] += phi * x[..., t - 1]
     h = mu[..., None] + x * truth.varying[:, None]
@@ -71,8 +90,9 @@ def from_the_model(truth, observed, rng):
     if isinstance(p := truth.loadings, sv.NormalGamma):
         lambda2 = draw(stats.gamma(p.c, scale=1 / p.d), *truth.group_sums(SCALES).shape)
         tau2 = draw(stats.gamma(p.a), M, R) * 2 / (p.a * lambda2)
+    start = None if truth.initial_variance is None else truth.initial_variance + 0 * mu
     return Position(
-        Params(mu, phi, sigma),
+        Params(mu, phi, sigma, initial_variance=start),
         h,
         np.sqrt(tau2) * draw(stats.norm, M, R) * truth.free,
         np.log(tau2),
@@ -115,6 +135,7 @@ def replicate(priors, interweaving, structure, start, noises):
         panel = jax.tree.map(jnp.asarray, panel)
         # A tuning that has nothing to do with the state: any one must be exact.
         guess = Params(*(jnp.full(M + R, value) for value in (-0.4, 0.5, 0.4)))
+        guess = guess._replace(initial_variance=p.params.initial_variance)
         tunings = paths.init(
             p._replace(params=guess, h=0 * p.h, loadings=jnp.ones((M, R))), panel, priors
         )
@@ -166,7 +187,7 @@ def failures(truth, priors, interweaving, observed=False, engine=()):
     errors = p.y[..., :M, :] - p.beta[..., None] - p.loadings @ p.f - np.asarray(own_mean(p))
     variance = (np.exp(p.h[..., :M, :]) + FLOOR) / (1 if p.inverse_tau is None else p.inverse_tau)
     scores = {
-        "mu": geweke.normal_scores(truth.mu, mu[..., : M + R * observed]),
+        "mu": geweke.normal_scores(truth.mu, mu)[..., : M + R * observed],
         "errors": (errors / np.sqrt(variance))[..., OBSERVED],
         "loadings": (p.loadings * np.exp(-p.log_tau2 / 2))[..., free],
         "f": ((p.y[..., M:, :] if observed else p.f) * np.exp(-p.h[..., M:, :] / 2))[..., :N],
@@ -184,9 +205,9 @@ def failures(truth, priors, interweaving, observed=False, engine=()):
         mixing.assert_renewed(vars(p.law), tau[..., OBSERVED], scores["tau"])
     for kind, rows in (("series", np.arange(M + R) < M), ("factor", np.arange(M + R) >= M)):
         rows &= truth.varying
-        scores[f"{kind} phi"] = geweke.normal_scores(truth.phi, phi[..., rows])
-        scores[f"{kind} sigma"] = geweke.normal_scores(truth.sigma, sigma[..., rows])
-        scores[f"{kind} start"] = (x[..., 0] * np.sqrt(1 - phi**2) / sigma)[..., rows]
+        scores[f"{kind} phi"] = geweke.normal_scores(truth.phi, phi)[..., rows]
+        scores[f"{kind} sigma"] = geweke.normal_scores(truth.sigma, sigma)[..., rows]
+        scores[f"{kind} start"] = (x[..., 0] / truth.first_sd(phi, sigma))[..., rows]
         scores[f"{kind} steps"] = steps[..., rows, :]
     if isinstance(prior := truth.loadings, sv.NormalGamma):
         tau2 = np.exp(p.log_tau2)
@@ -201,22 +222,42 @@ def failures(truth, priors, interweaving, observed=False, engine=()):
     return geweke.failures(scores)
 
 
-def test_the_defaults_of_fit_factor():
-    """The documented priors, with normal errors, no means, no restriction and no constant path."""
-    truth = Truth(
-        loadings=sv.NormalGamma(0.1, 1, 1, "row"),
-        mu=stats.norm(0, 10),
-        phi=stats.beta(10, 3, -1, 2),
-        sigma=stats.halfnorm(),
-        errors=(),
-        model="sv",
-        beta=None,
-        free=np.ones((M, R), bool),
-        constant=None,
-    )
+def with_priors_by_path(truth, variances=None, observed=False):
+    """Each of the seven paths has priors of its own."""
+    means, sds = np.array([-2, -1, 0, 1, 0.5, -0.5, 0]), np.linspace(0.3, 1, M + R)
+    a, b = np.array([30, 10, 4, 2, 3, 8, 25.0]), np.array([1.5, 2, 3, 5, 4, 2, 1.5])
+    scales = np.array([0.2, 0.4, 0.7, 1, 0.9, 0.5, 0.15])
+    chosen = {}
+    for prefix, rows in (("", slice(M)), ("factor_", slice(M, None))):
+        chosen[prefix + "phi"] = sv.scaled_beta(a[rows], b[rows])
+        chosen[prefix + "sigma"] = dist.HalfNormal(scales[rows])
+        if observed or not prefix:
+            chosen[prefix + "mu"] = dist.Normal(means[rows], sds[rows])
+        if variances is not None:
+            chosen[prefix + "initial_variance"] = variances[rows]
+    laws = {"mu": stats.norm(means, sds), "phi": stats.beta(a, b, -1, 2)}
+    truth = truth._replace(**laws, sigma=stats.halfnorm(0, scales), initial_variance=variances)
+    return truth, with_factor_defaults(sv.FactorPriors(**chosen), "sv", "zero", (M, R))
+
+
+def test_the_defaults_of_fit_factor_and_priors_by_path():
+    """The documented priors, with normal errors, no means, no restriction and no constant path.
+
+    Priors that differ by path share its compiled program.
+    """
+    truth = PLAIN
     default = {name: x.default for name, x in inspect.signature(sv.fit_factor).parameters.items()}
     priors = with_factor_defaults(default["priors"], default["model"], default["mean"], (M, R))
     assert not failures(truth, priors, default["interweaving"])
+    assert not failures(*with_priors_by_path(truth), "deep")
+
+
+@pytest.mark.slow
+@pytest.mark.lengthy
+@pytest.mark.parametrize("observed", [False, True])
+def test_initial_variances_by_path(observed):
+    variances = np.array([0.1, 3, 0.5, 8, 6, 1, 0.05])
+    assert not failures(*with_priors_by_path(PLAIN, variances, observed), "deep", observed)
 
 
 @pytest.mark.slow
