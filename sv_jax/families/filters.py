@@ -56,9 +56,7 @@ class Weights(NamedTuple):
 
     def resampled(self, rng: np.random.Generator) -> tuple[NumPyArray, "Weights"]:
         """The rows of an equally weighted set, by systematic resampling, and its weights."""
-        count = len(self.share)
-        points = (rng.uniform() + np.arange(count)) / count
-        rows = np.searchsorted(np.cumsum(self.share), points).clip(max=count - 1)
+        rows = systematic(self.share, len(self.share), rng)
         return rows, Weights.equal(self.ancestor[rows])
 
     def updated(self, log_likelihood: NumPyArray) -> tuple["Weights", float]:
@@ -74,6 +72,14 @@ class Weights(NamedTuple):
     def draw_ess(self) -> float:
         """The effective number of distinct posterior draws, and so of parameter values."""
         return float(1 / np.sum(np.bincount(self.ancestor, self.share) ** 2))
+
+
+def systematic(weights: NumPyArray, count: int, rng: np.random.Generator) -> NumPyArray:
+    """So many rows in order, each about as often as its weight says."""
+    sums = np.cumsum(weights)
+    ends = np.ceil(sums * (count / sums[-1]) - rng.uniform()).astype(int).clip(0, count)
+    ends[-1] = count
+    return np.repeat(np.arange(len(weights)), np.diff(ends, prepend=0))
 
 
 def degeneracy(ess: pd.Series, first_ess: float | None) -> str | None:

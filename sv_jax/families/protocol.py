@@ -21,6 +21,7 @@ from sv_jax.sampling.settings import check_settings, padded_size
 from sv_jax.shapes import NumPyArray
 
 PATIENCE = 4  # a run toward an ESS may make this many times the default draws, or that ESS
+TRACKED = "track needs a Fit of one series, a FactorFit, a TVPFit, a UCSVFit or a Track"
 MOST_DRAWN = 30  # series in one of the command line's figures, or with a figure each
 
 
@@ -130,7 +131,7 @@ class Family(ABC):
 
     def extended(self, y_new: Any, X: Any) -> Self:
         """With a user's new rows after the data."""
-        raise InputError("track needs a Fit of one series, a TVPFit, a UCSVFit or a Track.")
+        raise InputError(f"{TRACKED}.")
 
     # The marginal likelihood
 

@@ -3,14 +3,15 @@
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from sv_jax.data.seeds import seed_words
 from sv_jax.errors import InputError
+from sv_jax.families.factor.filter import FactorFilter
 from sv_jax.families.filters import degeneracy
-from sv_jax.families.protocol import Family
+from sv_jax.families.protocol import TRACKED, Family
 from sv_jax.families.result import BaseFit, Result, family_of, run_of
 from sv_jax.families.series.family import SeriesFamily
-from sv_jax.families.series.forecast import Forecast
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.run import Arrays
 from sv_jax.results.storage.contents import Contents, Json, Variable, group, merged
@@ -27,6 +28,8 @@ class Track(Result):
             `log_density` and `pit`, and `ess`, the effective number of draws that remain.
             After `sv.fit_ucsv` it also has the filtered `trend`, `trend_sd` and `step_volatility`;
             after `sv.fit_tvp`, columns such as `coefficients[const]` and `coefficients_sd[const]`.
+            After `sv.fit_factor` the `log_density` is joint, with its `log_density_error`, and the
+            `volatility` and `pit` are those of equal weights.
         approximate: Whether it began with a fit from `sv.fit_laplace`.
     """
 
@@ -43,10 +46,34 @@ class Track(Result):
         season: Any = None,
         dates: Any = None,
         seed: Any = 0,
-    ) -> Forecast:
-        """The predictive law after the last value tracked. Arguments as for `Fit.forecast`."""
+    ) -> Any:
+        """The predictive law after the last value tracked, as the fit's own `forecast` gives it."""
         extras = _given(self._family, variance_X=variance_X, season=season)
         return self._filter.forecast(self._data, steps, X, dates, seed_words(seed), **extras)
+
+    def covariance(self, series: Any = None) -> xr.DataArray:
+        """Of a factor model: draws at the last date tracked, as in `FactorFit.covariance`."""
+        return self._panel("covariance").covariances(self._data).among(series).covariance()
+
+    def correlation(self, series: Any = None) -> xr.DataArray:
+        """Of a factor model: draws with the dimensions of `covariance`."""
+        return self._panel("correlation").covariances(self._data).among(series).correlation()
+
+    def volatility(self) -> pd.DataFrame:
+        """Of a factor model: each series' standard deviation at each new date, as known then.
+
+        `["mean"]` and `["sd"]` are tables.
+        """
+        values = self._panel("volatility").volatility.reshape(len(self.history), -1)
+        columns = pd.MultiIndex.from_product([["mean", "sd"], self._data.frame.columns])
+        return pd.DataFrame(values, self.history.index, columns, copy=True)
+
+    def _panel(self, method: str) -> FactorFilter:
+        if not isinstance(self._filter, FactorFilter):
+            raise InputError(
+                f"{method}() needs a factor fit's track. One series' volatility is in history."
+            )
+        return self._filter
 
     def __repr__(self) -> str:
         table = self.history.to_string(float_format="{:.4g}".format, max_rows=20)
@@ -70,7 +97,20 @@ class Track(Result):
             columns["history_states"] = Variable(("time", "state"), states.to_numpy())
         own = Contents(description, columns, coordinates(time=index))
         data = self._family.layout.encode(self._data, losses)
-        return merged(self._filter.contents(), data, own)
+        return merged(self._filter.contents(), _by_row(data), own)
+
+
+def _by_row(data: Contents) -> Contents:
+    """In a track's file, `time` is the history's."""
+
+    def renamed(dim: str) -> str:
+        return "row" if dim == "time" else dim
+
+    variables, labels = (
+        {renamed(name): x._replace(dims=tuple(map(renamed, x.dims))) for name, x in part.items()}
+        for part in (data.variables, data.coordinates)
+    )
+    return Contents(data.description, variables, labels)
 
 
 def read_track(family: type[Family], description: Json, arrays: Arrays) -> Track:
@@ -103,9 +143,11 @@ def track(
     Tracking in several calls gives what one call gives. The fit or track passed in is unchanged.
 
     Args:
-        fit_or_track: A fit from `sv.fit`, `sv.fit_tvp` or `sv.fit_ucsv`, or an earlier track.
-        y_new: One value, or several. NaN is a missing observation, which h passes through.
-        X: Regressors for the new values, if the fit had any.
+        fit_or_track: A fit from `sv.fit`, `sv.fit_factor`, `sv.fit_tvp` or `sv.fit_ucsv`, or an
+            earlier track.
+        y_new: One value, or several; for a factor fit one row, or several, matched by label. NaN is
+            a missing observation, which h passes through.
+        X: Regressors or observed factors for the new values, if the fit had any.
         realized: Their realized variances, if it had those. The scores are of the returns alone.
         variance_X: Their covariates of the log variance, if it had any.
         season: Their labels, if the fit's were not read from its index.
@@ -117,10 +159,7 @@ def track(
     """
     start, words = fit_or_track, seed_words(seed)
     if not isinstance(start, BaseFit | Track):
-        raise InputError(
-            f"track needs a Fit of one series, a TVPFit, a UCSVFit or a Track; got "
-            f"{type(start).__name__}."
-        )
+        raise InputError(f"{TRACKED}; got {type(start).__name__}.")
     before = family_of(start)
     extras = _given(before, realized=realized, variance_X=variance_X, season=season)
     family, first, steps = before.extended(y_new, X, **extras), len(before.data.labels), []
@@ -129,7 +168,10 @@ def track(
         state, step = state.step(family.data, row, words)
         steps.append(step._asdict() | state.states(family.data))
     history = pd.DataFrame(steps, family.data.labels[first:], dtype=float)
-    warn_of(degeneracy(history["ess"], state.first_ess))
+    problem = degeneracy(history["ess"], state.first_ess)
+    if isinstance(state, FactorFilter):
+        problem = problem or state.thin_series(family.data)
+    warn_of(problem)
     if isinstance(start, Track):
         history = pd.concat([start.history, history])
     return Track(family, state, history)

@@ -3,18 +3,16 @@
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
-import numpy as np
-
 from sv_jax.data.arguments import one_of
 from sv_jax.data.seeds import Seed
 from sv_jax.families.factor import report, storage
 from sv_jax.families.factor.data import PanelData, prepare_panel
+from sv_jax.families.factor.extension import extended
 from sv_jax.families.factor.filter import FactorFilter
 from sv_jax.families.factor.result import FactorFit
 from sv_jax.families.factor.sampler import FactorSampler, align_chains, factor_problem
 from sv_jax.families.factor.start import factor_starts
 from sv_jax.families.factor.static import restrictions
-from sv_jax.families.filters import Weights
 from sv_jax.families.protocol import Family
 from sv_jax.kernels.factor.priors import with_factor_defaults
 from sv_jax.kernels.factor.sweep import INTERWEAVING
@@ -92,10 +90,10 @@ class FactorFamily(Family):
         return FactorFit(self, run)
 
     def filter(self, run: Run, seed: Seed, centre: Any = 0.0) -> FactorFilter:
-        draws = {name: np.concatenate(x)[None] for name, x in run.draws.items()}
-        draws["beta"], count = draws["beta"] + centre, draws["mu"].shape[1]
-        weights = Weights.equal(np.arange(count))
-        return FactorFilter(draws, self.model, self.data.floor, weights, count)
+        return FactorFilter.of(run.draws, self.model, self.data.floor, centre)
+
+    def extended(self, y_new: Any, X: Any) -> Self:
+        return replace(self, data=extended(self.data, y_new, X))
 
     @property
     def options(self) -> dict[str, str]:
@@ -104,4 +102,9 @@ class FactorFamily(Family):
     @classmethod
     def read(cls, description: Json, arrays: Arrays, priors: dict[str, Any]) -> Self:
         data = storage.decode(description, arrays)
-        return cls(data, description["model"], FactorPriors(**priors), description["interweaving"])
+        interweaving = description.get("interweaving", "deep")  # a track's file has none
+        return cls(data, description["model"], FactorPriors(**priors), interweaving)
+
+    @classmethod
+    def read_filter(cls, description: Json, arrays: Arrays) -> FactorFilter:
+        return FactorFilter.read(description, arrays)

@@ -1,17 +1,15 @@
 """One simulated future of the log variances for each draw, and the laws of the returns there."""
 
 import numpy as np
-from scipy.special import logsumexp
 
 from sv_jax.data.seeds import Seed, Stream, generator
-from sv_jax.families.factor.covariance import normal_log_density
+from sv_jax.families.factor.density import doubt, row_density
 from sv_jax.kernels.parameters import Params
 from sv_jax.laws import MODELS
+from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.mixture import Mixture
 from sv_jax.results.run import Arrays
 from sv_jax.shapes import NumPyArray
-
-SAMPLES = 40_000  # simulated futures behind a predictive density
 
 
 class Futures:
@@ -21,6 +19,7 @@ class Futures:
         self, draws: Arrays, model: str, floor: NumPyArray, steps: int, seed: Seed
     ) -> None:
         self._draws, self._floor, self._steps, self._seed = draws, floor, steps, seed
+        self._model = model
         self._loadings, self._beta = draws["loadings"][:, :, None], draws["beta"][:, :, None]
         self._law = Params.of(MODELS[model].law, draws).map(lambda x: x[:, :, None]).law
         self.h, self.factor_h = self._log_variances(generator(seed, Stream.FUTURES))
@@ -38,31 +37,14 @@ class Futures:
         return y + np.sqrt(own) * rng.standard_normal(y.shape) + mean
 
     def log_density(self, values: NumPyArray) -> NumPyArray:
-        """Of each row alone, over many more futures."""
-        # With every step filled, a row's score does not depend on how many rows follow it.
-        rows = np.pad(values, ((0, self._steps - len(values)), (0, 0)), constant_values=np.nan)
-        rng, count = generator(self._seed, Stream.FUTURE_DENSITIES), self.h[..., 0, 0].size
-        means = []
-        for _ in range(-(-SAMPLES // count)):
-            densities = self.log_densities(rows, *self._log_variances(rng), rng)
-            means.append(logsumexp(densities, axis=(0, 1)) - np.log(count))
-        scores = logsumexp(means, axis=0)[: len(values)] - np.log(len(means))
-        return np.where(np.isnan(values).all(1), np.nan, scores)
-
-    def log_densities(
-        self, values: NumPyArray, h: NumPyArray, factor_h: NumPyArray, rng: np.random.Generator
-    ) -> NumPyArray:
-        """Each row's density under each draw, given future log variances."""
-        mean, own = self._given_tau(h, rng)
-        return normal_log_density(values - mean, self.common(factor_h), own)
-
-    def log_densities_with(self, values: NumPyArray, factors: NumPyArray) -> NumPyArray:
-        """The same for the rows together with their observed factors, in these futures."""
-        mean = (self._loadings @ factors[..., None])[..., 0]
-        sd = np.sqrt(np.exp(self.h) + self._floor)
-        known = Mixture(np.zeros(()), np.exp(self.factor_h / 2)).log_densities(factors)
-        errors = Mixture(mean, sd, self._law).log_densities(values - self._beta)
-        return np.nansum(errors, -1) + known.sum(-1)
+        """Of each row alone. Its random numbers do not depend on the other rows."""
+        scores = []
+        for step, row in enumerate(np.array(values), 1):
+            rng = generator(self._seed, Stream.FUTURE_DENSITIES, step)
+            score, error = row_density(self._draws, self._model, self._floor, row, step, rng)
+            warn_of(doubt(error, f"step {step}"))
+            scores.append(score)
+        return np.array(scores)
 
     def portfolios(self, weights: NumPyArray) -> list[Mixture]:
         """The law of a weighted sum of the series, at each step that has a row of weights."""

@@ -16,7 +16,7 @@ REGRESSOR = sv.log_returns(sv.datasets.exrates()[["CHF"]], percent=True)
 @pytest.fixture(autouse=True)
 def _few_futures(monkeypatch):
     """Identical forecasts need not be precise ones."""
-    monkeypatch.setattr("sv_jax.families.factor.futures.SAMPLES", 1)
+    monkeypatch.setattr("sv_jax.families.factor.density.FUTURES", 2000)
 
 
 def other_future(data):
