@@ -35,7 +35,8 @@ class Filter(Protocol):
     `sv.track` takes also gives its filter `forecast` and `contents`.
     """
 
-    first_ess: Any
+    @property
+    def first_ess(self) -> Any: ...
 
     def step(self, data: Any, row: int, seed: Seed) -> tuple["Filter", Step]:
         """Take in the next row."""

@@ -75,11 +75,11 @@ class Sources:
 
     def _search(self) -> None:
         """EM, with the factors as the missing data. Only the proposals depend on its outcome."""
-        variance, alone = self.usual, None
-        for _ in range(ROUNDS):
+        variance = self.usual
+        for number in range(ROUNDS):
             values, doubt = self._given(variance)
             square = values**2 + doubt
-            if alone is None:
+            if number == 0:
                 rest = np.maximum(1 - doubt / variance, 1e-6)
                 alone = self._mode(np.maximum((values / rest) ** 2 - doubt / rest, square))
             shift = self._mode(square)
@@ -91,7 +91,7 @@ class Sources:
         self.score = self.scores.sum(0)
         if self.known is None:
             self.score += np.linalg.slogdet(self.factor_covariance)[1] / 2
-        self._values, self._shifts = values.T, (shift.T, np.transpose(alone))
+        self._values, self._shifts = values.T, (shift.T, alone.T)
 
     def _given(self, variance: NumPyArray) -> tuple[NumPyArray, NumPyArray]:
         """The sources' means and variances given the row, if these were their variances."""
