@@ -5,6 +5,7 @@ from . import models as models
 from . import zoo as zoo
 from .compose.gibbs import SVGibbs as SVGibbs
 from .data.files.table import read_table as read_table
+from .data.formulas import Formula as Formula
 from .data.measures.intraday import realized_variance as realized_variance
 from .data.measures.ranges import range_variance as range_variance
 from .data.returns import log_returns as log_returns

@@ -1,4 +1,4 @@
-"""Helpers of the factor model: an order for the series, restrictions, and simulation."""
+"""Helpers of the factor model: a bound on the factors, an order, restrictions, and simulation."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -10,7 +10,12 @@ from sv_jax.families.factor import static
 from sv_jax.families.factor.data import prepare_frame
 from sv_jax.families.factor.simulation import simulate_factor as simulate
 
-__all__ = ["find_restrictions", "preorder", "simulate"]
+__all__ = ["find_restrictions", "ledermann", "preorder", "simulate"]
+
+
+def ledermann(series: int) -> int:
+    """The most factors that a constant covariance matrix of so many series can identify."""
+    return static.ledermann_bound(whole_number("series", series, 1))
 
 
 def preorder(Y: Any, factors: int) -> list[Hashable]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -92,8 +92,7 @@ class BaseFit(Result):
             flags = self.posterior["mu"].copy(data=self._run.draws["diverging"] > 0)
             groups["sample_stats"] = flags.to_dataset(name="diverging")
         if pointwise:
-            draws, paths = self._kept("the terms of pointwise=True")
-            draws, paths = jax.tree.map(lambda x: np.concatenate(x).astype(float), (draws, paths))
+            draws, paths = self._pooled("the terms of pointwise=True")
             terms = self._terms(draws, paths, generator(seed_words(seed), Stream.REPLICAS))
             groups = export.with_terms(groups, self._run, terms)
             groups["posterior"]["h"] = self.paths["h"]
@@ -115,6 +114,10 @@ class BaseFit(Result):
     @abstractmethod
     def _judged(self) -> pd.DataFrame:
         """The diagnostics of the quantities by which convergence is judged."""
+
+    def _passed_on(self, longer: Self) -> Self:
+        """A resumed fit, with whatever was done to this one's draws after sampling."""
+        return longer
 
     def _scalars(self) -> Arrays:
         """`posterior` by the rows of a summary. xarray's first object may take long to make."""
@@ -146,6 +149,10 @@ class BaseFit(Result):
         paths = {str(name): x.values for name, x in self.paths.items()}
         return {name: x[:, kept] for name, x in self._run.draws.items()}, paths
 
+    def _pooled(self, purpose: str) -> tuple[Arrays, Arrays]:
+        """The same in float64, with the chains end to end."""
+        return jax.tree.map(lambda x: np.concatenate(x).astype(float), self._kept(purpose))
+
     def _contents(self, losses: list[str]) -> Contents:
         family = self._family
         description: Json = {"kind": family.kind, "model": self.model, **family.options}
@@ -173,6 +180,10 @@ def scalars_of(fit: BaseFit) -> Arrays:
 
 def run_of(fit: BaseFit) -> Run:
     return fit._run
+
+
+def passed_on(fit: BaseFit, longer: Any) -> Any:
+    return fit._passed_on(longer)
 
 
 def convergence_problem(fit: BaseFit, most_r_hat: float = diagnostics.MOST_R_HAT) -> str | None:

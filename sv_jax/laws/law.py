@@ -169,6 +169,10 @@ class Law:
     def simulate_tau(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Any:
         return 1.0
 
+    def tau_grid(self) -> tuple[NumPyArray, NumPyArray]:
+        """Of a `mixed` law: values that cover tau finely, a row each, and their log weights."""
+        raise NotImplementedError
+
     def simulate_inverse_tau(self, rng: np.random.Generator, eps: NumPyArray) -> Any:
         """Given eps."""
         return 1.0

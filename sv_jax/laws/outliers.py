@@ -150,6 +150,9 @@ class Outliers(Law):
         large = rng.choice(SIZES[1:], shape)
         return np.where(rng.uniform(size=shape) < self.outlier_rate, large, 1.0) ** 2
 
+    def tau_grid(self) -> tuple[NumPyArray, NumPyArray]:
+        return SIZES[:, None] ** 2, self._log_chance(SIZES[:, None])
+
     def simulate_inverse_tau(self, rng: np.random.Generator, eps: NumPyArray) -> Any:
         joint, whole = self._log_joint(eps**2), self.log_kernel(eps)
         unit = rng.uniform(size=whole.shape)

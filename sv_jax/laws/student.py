@@ -148,5 +148,10 @@ class StudentT(Law):
     def simulate_tau(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Any:
         return (self.nu - 2) / rng.chisquare(self.nu, shape)
 
+    def tau_grid(self) -> tuple[NumPyArray, NumPyArray]:
+        log_precision = np.linspace(-20, 5, 5001)[:, None]
+        precision = np.exp(log_precision)
+        return self.squared_scale / precision, self.nu / 2 * (log_precision - precision)
+
     def simulate_inverse_tau(self, rng: np.random.Generator, eps: NumPyArray) -> Any:
         return rng.chisquare(self.nu + 1, eps.shape) / (self.nu - 2 + eps**2)

@@ -6,7 +6,14 @@ from typing import Any, TypeVar
 from sv_jax.data.arguments import whole_number
 from sv_jax.errors import InputError
 from sv_jax.families.protocol import Family
-from sv_jax.families.result import BaseFit, convergence_problem, family_of, has_converged, run_of
+from sv_jax.families.result import (
+    BaseFit,
+    convergence_problem,
+    family_of,
+    has_converged,
+    passed_on,
+    run_of,
+)
 from sv_jax.families.running import sample
 from sv_jax.priors.unstored import require_stored
 from sv_jax.results.diagnostics import warn_of
@@ -62,7 +69,7 @@ def resume(
     settings = replace(settings, ess=ess)
     result = sample(family, settings, None, progress, earlier.sums["h"].shape[-1], earlier)
     warn_of(convergence_problem(result))
-    return result
+    return passed_on(fit, result)
 
 
 def _longer(family: Family, run: Run, draws: int, keep_paths: Any) -> Settings:

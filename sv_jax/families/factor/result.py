@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sv_jax.data.arguments import one_of
 from sv_jax.data.calendar import locate
 from sv_jax.data.seeds import seed_words
 from sv_jax.data.tables import describe_row
+from sv_jax.errors import InputError, warn
+from sv_jax.families.factor import identification
 from sv_jax.families.factor.covariance import Covariances
 from sv_jax.families.factor.figures import FactorFigures
 from sv_jax.families.factor.forecast import FactorForecast
@@ -64,6 +67,31 @@ class FactorFit(PanelFit, FactorFigures):
         coords = self._coords() | {"rank": np.arange(1, values.shape[-1] + 1)}
         return xr.DataArray(np.maximum(values, 0), coords, list(coords), "eigenvalues")
 
+    def identify_signs(self, method: str = "maximin") -> Self:
+        """A new fit in which one loading of each factor is positive in every draw.
+
+        Covariances are unchanged. If that loading's sign varies within a chain, the chain's part
+        in `factors()` comes from the kept paths.
+
+        Args:
+            method: "maximin" takes the loading whose draws stay furthest from zero. "diagonal"
+                takes the first series' on the first factor, and so on.
+        """
+        return self._identified(one_of("method", method, identification.SIGNS))
+
+    def identify_order(self, method: str = "summed") -> Self:
+        """A new fit with the factors sorted by their loadings. Covariances are unchanged.
+
+        Factors whose restrictions or priors differ cannot change places.
+
+        Args:
+            method: Largest first, by the sum of the medians ("summed"), the sum of the means
+                ("summean"), or the greatest median ("maxmed"). Add "inv" for smallest first, or
+                "abs" to a sum for absolute loadings. "maxmedrel" is the greatest median over the
+                sum of the medians, and "maxmedabsrel" is the same of absolute loadings.
+        """
+        return self._identified(one_of("method", method, identification.ORDERS))
+
     def forecast(self, steps: int = 1, *, dates: Any = None, seed: Any = 0) -> FactorForecast:
         """The predictive law of the next steps. `dates` labels them, if the calendar cannot."""
         return FactorForecast(
@@ -101,6 +129,17 @@ class FactorFit(PanelFit, FactorFigures):
             ),
         ]
         return "\n".join(lines)
+
+    def _identified(self, method: str) -> Self:
+        return type(self)(self._family, identification.identified(self._family, self._run, method))
+
+    def _passed_on(self, longer: Self) -> Self:
+        for method in identification.applied(self._run):
+            try:
+                longer = longer._identified(method)
+            except InputError as error:  # the new draws must not be lost
+                warn(f"The resumed fit is not identified by {method!r}. {error}")
+        return longer
 
     def _parameters(self) -> list[str]:
         own = [*MODELS[self.model].law.guesses, *["beta"] * (self.priors.beta is not None)]

@@ -4,7 +4,8 @@ Given the whole path the dates are independent, which is what leave-one-out need
 has the draws as its first axis, and time as its second.
 """
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -54,13 +55,17 @@ class GivenPath(NamedTuple):
             return density
         return density + self.law.log_tilt((value - self.mean) / self.sd, pull) - pull**2 / 2
 
-    def log_mass(self, half_tick: float) -> NumPyArray:
-        """log P(|y| < half_tick), by quadrature over the arcsinh of the standardised value."""
+    def within(self, half_tick: float) -> tuple[NumPyArray, NumPyArray]:
+        """Values of |y| < half_tick and their log masses, by quadrature over an arcsinh."""
         low, high = (np.arcsinh((end - self.mean) / self.sd) for end in (-half_tick, half_tick))
         u = (low + high) / 2 + (high - low) / 2 * ZERO_NODES[:, None, None]
         stretch = ZERO_WEIGHTS[:, None, None] * (high - low) / 2 * self.sd * np.cosh(u)
-        densities = self.log_density(self.mean + self.sd * np.sinh(u))
-        return special.logsumexp(densities + np.log(stretch), axis=0)
+        values = self.mean + self.sd * np.sinh(u)
+        return values, self.log_density(values) + np.log(stretch)
+
+    def log_mass(self, half_tick: float) -> NumPyArray:
+        """log P(|y| < half_tick)."""
+        return special.logsumexp(self.within(half_tick)[1], axis=0)
 
     def at(self, times: NumPyArray) -> "GivenPath":
         return jax.tree.map(lambda x: x if x.shape[1] == 1 else x[:, times], self)
@@ -71,6 +76,35 @@ class GivenPath(NamedTuple):
         return self.mean + self.sd * (self.law.shift(tau) + np.sqrt(tau) * z)
 
 
+def scalar_params(model: str, draws: Arrays) -> Params:
+    """With an axis for time."""
+    scalars = {name: x[:, None] for name, x in draws.items() if name not in VECTORS}
+    return Params.of(MODELS[model].law, scalars)
+
+
+def half_tick_of(y: NumPyArray) -> float:
+    return np.nanmin(np.abs(y[y != 0])) / 2
+
+
+def given_path(data: Observations, model: str, draws: Arrays, paths: Arrays) -> GivenPath:
+    """At every modelled date."""
+    h, X = paths["h"], data.modelled[1]
+    mean = draws["beta"] @ np.nan_to_num(X).T if "beta" in draws else np.zeros((len(h), 1))
+    sd = np.exp((whole := paths.get("log_variance", h)) / 2)
+    params, measure = scalar_params(model, draws), None
+    if (variance := data.extras.realized) is not None:
+        measure = Measure(params, whole, np.log(variance[None, data.lags :]))
+    if params.rho is None:
+        return GivenPath(mean, sd, None, params.law, measure)
+    rho = params.rho * (np.arange(h.shape[1]) < h.shape[1] - 1)  # no step follows the last
+    left, pull = np.sqrt(1 - rho**2), rho * params.innovations(h, np.roll(h, -1, 1))
+    law: Any = params.law
+    if law.skewed:  # the step narrows z but not the shift, which is a law of greater skew
+        law = replace(law, skew=law.skew / left)
+        sd *= np.sqrt(params.law.squared_scale / law.squared_scale)
+    return GivenPath(mean, sd * left, pull / left, law, measure)
+
+
 def of_series(
     data: Observations, model: str, draws: Arrays, paths: Arrays, rng: np.random.Generator
 ) -> Pointwise:
@@ -78,22 +112,9 @@ def of_series(
 
     A realized variance depends on its return, so they can only be left out together.
     """
-    y, X = data.modelled
-    h, pull = paths["h"], None
-    mean = draws["beta"] @ np.nan_to_num(X).T if "beta" in draws else np.zeros((len(h), 1))
-    sd = np.exp((whole := paths.get("log_variance", h)) / 2)
-    scalars = {name: x[:, None] for name, x in draws.items() if name not in VECTORS}
-    params, measure = Params.of(MODELS[model].law, scalars), None
-    if (variance := data.extras.realized) is not None:
-        measure = Measure(params, whole, np.log(variance[None, data.lags :]))
-    if (rho := params.rho) is not None:
-        steps = params.innovations(h[:, :-1], h[:, 1:])
-        sd[:, :-1] *= np.sqrt(1 - rho**2)
-        pull = np.pad(rho * steps / np.sqrt(1 - rho**2), ((0, 0), (0, 1)))  # none follows the last
-    seen = ~np.isnan(y)
-    law = GivenPath(mean, sd, pull, params.law, measure).at(seen)
-    y = y[seen]
-    terms, half_tick = law.log_density(y), np.abs(y[y != 0]).min() / 2
+    seen = ~np.isnan(data.observed)
+    law, y = given_path(data, model, draws, paths).at(seen), data.observed[seen]
+    terms = law.log_density(y)
     for time in np.flatnonzero(y == 0)[:, None]:
-        terms[:, time] = law.at(time).log_mass(half_tick)
+        terms[:, time] = law.at(time).log_mass(half_tick_of(y))
     return terms, law.draw(rng)

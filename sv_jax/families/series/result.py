@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from sv_jax import plots
-from sv_jax.data.seeds import seed_words
+from sv_jax.data.seeds import Stream, generator, seed_words
+from sv_jax.errors import InputError
+from sv_jax.families.series import latent
 from sv_jax.families.series.extras import dims_of
 from sv_jax.families.series.forecast import Forecast
 from sv_jax.families.series.particles import particles_of
@@ -40,6 +43,26 @@ class Fit(SingleFit):
     def approximate(self) -> bool:
         """Whether the draws come from `sv.fit_laplace`, and not from the exact posterior."""
         return self._family.approximate
+
+    def tau(self, *, seed: Any = 0) -> xr.DataArray:
+        """Draws of each date's mixing variance, laid out as `paths["h"]`.
+
+        Each is drawn given a kept path and its parameters, so together they are a draw from the
+        joint posterior. A large tau marks a return that the error law explains, and h does not.
+        """
+        if not MODELS[self.model].law.mixed:
+            raise InputError(f"The {self.model!r} model has normal errors, so tau is 1. Try 'svt'.")
+        rng = generator(seed_words(seed), Stream.REPLICAS, 0)
+        found = latent.tau(self._data, self.model, *self._pooled("draws of tau"), rng)
+        like = self.paths["h"]
+        return like.copy(data=found.reshape(like.shape)).rename("tau")
+
+    def initial_state(self, *, seed: Any = 0) -> xr.DataArray:
+        """Draws of h_0, one step before the first modelled date: one for each kept path."""
+        rng = generator(seed_words(seed), Stream.REPLICAS, 1)
+        found = latent.initial_state(self.model, *self._pooled("draws of h_0"), rng)
+        like = self.paths["h"].isel(time=0, drop=True)
+        return like.copy(data=found.reshape(like.shape)).rename("h_0")
 
     def forecast(
         self,

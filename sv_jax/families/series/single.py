@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from sv_jax import plots
-from sv_jax.data.arguments import one_of, probabilities, probability
+from sv_jax.data.arguments import one_of, probabilities, probability, whole_number
+from sv_jax.data.calendar import require_after
 from sv_jax.data.tables import describe_row
 from sv_jax.families.result import BaseFit
 from sv_jax.families.series.forecast import Forecast
@@ -57,11 +58,52 @@ class SingleFit(BaseFit):
         self, steps: int = 1, X: Any = None, *, dates: Any = None, seed: Any = 0
     ) -> Forecast: ...
 
-    def plot_volatility(self, ax: plots.Axes | None = None, *, level: float = 0.9) -> plots.Axes:
-        """The median of exp(h/2) through time, in a band of this posterior probability."""
+    def plot_volatility(
+        self,
+        ax: plots.Axes | None = None,
+        *,
+        level: float = 0.9,
+        forecast: int | Forecast = 0,
+        history: int | None = None,
+    ) -> plots.Axes:
+        """The median of exp(h/2) through time, in a band of this posterior probability.
+
+        Args:
+            ax: The axes to draw on. By default, those of a new figure.
+            level: The band's probability.
+            forecast: Steps to draw after the data; or this fit's `forecast(...)`, if it needs more
+                than their number.
+            history: How many of the last dates to show. By default, all.
+        """
         of = "" if self._data.name is None else f" of {self._data.name}"
         label = "exp((h + effects)/2)" if self._data.extras.has_effects else "exp(h/2)"
-        return plot_band(ax, self.volatility, level, f"Volatility{of}", label)
+        past, words = band_of(self.volatility, level)
+        past = past if history is None else past.tail(whole_number("history", history, 1))
+        title = f"Volatility{of}: {words}"
+        if not isinstance(forecast, Forecast):
+            if not (steps := whole_number("forecast", forecast, 0)):
+                return plots.panels.band(ax, past, title, label)
+            forecast = self.forecast(steps)
+        future = band_of(forecast.volatility, level)[0]
+        if forecast.dates is None or type(forecast.dates) is not type(past.index):
+            past = past.set_axis(pd.RangeIndex(1 - len(past), 1, name="step"))
+        else:
+            require_after(past.index, forecast.dates, "forecast")
+            future = future.set_axis(forecast.dates)
+        return plots.panels.band(ax, past, title, label, future)
+
+    def plot_residuals(self) -> plots.Figure:
+        """`residuals()` through time, and against the quantiles of the error law.
+
+        The law's parameters are their posterior medians.
+        """
+        residuals, kind = self.residuals(), MODELS[self.model].law
+        medians = {name: np.median(self._run.draws[name]) for name in kind.guesses}
+        grid = np.sinh(np.linspace(-5, 5, 801))
+        count = residuals.count()
+        quantiles = np.interp((np.arange(count) + 0.5) / count, kind(**medians).cdf(grid), grid)
+        law = ", ".join(f"{name} = {x:.3g}" for name, x in medians.items()) or "normal"
+        return plots.panels.residuals(residuals, quantiles, law)
 
     def plot_trace(self, parameter: str, ax: plots.Axes | None = None) -> plots.Axes:
         """One parameter's draws in order, a line a chain."""
