@@ -149,3 +149,14 @@ def test_the_program_gives_each_path_its_own_prior(rng):
 def test_refusals(priors, message):
     with pytest.raises(sv.InputError, match=message):
         completed(**priors)
+
+
+def test_the_public_kernel_takes_them_by_label(rng):
+    Y = pd.DataFrame(rng.normal(size=(8, 3)), columns=list("cab"))
+    priors = sv.FactorPriors(
+        mu=dist.Uniform(A + 10, A + 11), sigma={"a": 0.1, "b": 0.2, "c": 0.3}, initial_variance=2
+    )
+    kernel = sv.kernels.factor_sweep(Y, priors=priors)
+    position = jax.jit(kernel.init)({"loadings": np.ones((3, 1))}).position
+    np.testing.assert_allclose(position["sigma"], [0.3, 0.1, 0.2])
+    np.testing.assert_array_equal(np.floor(position["mu"]), A + 10)
