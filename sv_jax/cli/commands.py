@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 import sv_jax as sv
-from sv_jax.cli import inputs, reports, scenario
+from sv_jax.cli import inputs, reports, scenario, weights
 from sv_jax.cli import var as autoregression
 from sv_jax.cli.cache import using_store
 from sv_jax.cli.console import Console
@@ -57,7 +57,7 @@ def run(arguments: Namespace, console: Console, signals: Signals) -> None:
         arguments.saved = inputs.saved_path(arguments.saved)
         source = sv.load(arguments.saved)
     out = arguments.out or arguments.saved.parent
-    read = passed(arguments, "file", "given", "future").values()
+    read = passed(arguments, "file", "given", "future", "weights").values()
     folder = Folder(out, plots=arguments.plots, sources=read)
     report = COMMANDS[arguments.command](Task(arguments, console, signals, folder), source)
     files = [str(path) for path in folder.written]
@@ -132,11 +132,18 @@ def _fit_many(
 
 
 def factor(task: Task, source: Source) -> reports.Report:
-    what = f"the factor model to {counted(source.frame.shape[1], 'column')}"
-    options = passed(task.arguments, "factors", "restrict")
-    result = task.sample(what, sv.fit_factor, task.returns(source.frame), **options)
+    """The weights are checked before any sampling."""
+    arguments, Y = task.arguments, task.returns(source.frame)
+    held = None if arguments.weights is None else weights.at_end(arguments, task.console, Y)
+    what = f"the factor model to {counted(Y.shape[1], 'column')}"
+    result = task.sample(what, sv.fit_factor, Y, **passed(arguments, "factors", "restrict"))
     task.save({"fit.nc": result})
-    return reports.of_fit(result, task.folder)
+    report = reports.of_fit(result, task.folder)
+    if held is not None:
+        report += reports.of_portfolio(result, held, task.folder, arguments)
+    elif arguments.steps or arguments.levels or arguments.cumulative:
+        report += reports.of_forecast(result, task.folder, arguments)
+    return report
 
 
 def var(task: Task, source: Source) -> reports.Report:
@@ -185,6 +192,8 @@ def forecast(task: Task, saved: Any) -> reports.Report:
     if not arguments.future:
         autoregression.refuse(arguments, ("transform",), "applies only to the file of --future")
     data, is_var = family_of(saved).data, isinstance(saved, sv.VARFit)
+    if family_of(saved).kind != "factor_fit":
+        autoregression.refuse(arguments, ("weights",), "is for a saved fit of the factor model")
     if not is_var:
         autoregression.refuse(arguments, ("given",), "is for a saved VAR")
     if not scenario.has_own_labels(data):
@@ -193,6 +202,9 @@ def forecast(task: Task, saved: Any) -> reports.Report:
         options = scenario.of_saved(arguments, task.console, data)
     else:
         autoregression.refuse(arguments, ("future",), "is for a saved VAR or fit with regressors")
+    if arguments.weights is not None:
+        held = weights.at_end(arguments, task.console, data.frame)
+        return reports.of_portfolio(saved, held, task.folder, arguments)
     return reports.of_forecast(saved, task.folder, arguments, **options)
 
 
@@ -217,6 +229,8 @@ def rolling(task: Task, source: Source) -> reports.Report:
         values = inputs.returns(values, arguments, task.console, demean=False)  # left to windows
         options = passed(arguments, "factors")
         options |= source.variance.keywords(values, arguments, task.console)
+        if arguments.weights is not None:
+            options["weights"] = weights.by_date(arguments, task.console, values.columns)
     backtest = task.sample(
         f"windows of {listed([*frame])}",
         sv.rolling,
@@ -228,6 +242,8 @@ def rolling(task: Task, source: Source) -> reports.Report:
     )
     with task.signals.held():
         task.folder.table("rolling", backtest.table)
+        if backtest.weights is not None and arguments.weights is not None:
+            task.folder.table("rolling-weights", backtest.weights)
     if arguments.lags or arguments.family:
         return reports.of_errors(backtest, task.folder, frame.columns)
     return reports.of_backtest(backtest, task.folder, arguments)

@@ -227,6 +227,15 @@ def given(add: Callable[..., object]) -> None:
     add("--given", metavar="FILE", help="condition on these coming values of some series")
 
 
+def weights(add: Callable[..., object]) -> None:
+    add(
+        "--weights",
+        metavar="FILE",
+        help="the factor model's portfolio: a file of names and weights, or of weights by date; "
+        "or minimum-variance, or minimum-variance-long-only",
+    )
+
+
 def checkpoint(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--checkpoint",

@@ -19,6 +19,7 @@ TABLES = (
     *("forecast-covariance", "rolling", "scores", "parameters", "outliers", "coefficients"),
     *("impulse-responses", "variance-decomposition", "historical-decomposition", "nowcast"),
     *("structure", "trend", "filtered-trend", "step-volatility", "shortfall"),
+    *("contributions", "rolling-weights"),
 )
 _PLAIN_NAME = re.compile(r"[A-Za-z0-9]([\w.-]{0,58}[A-Za-z0-9])?", re.ASCII)
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.I)  # reserved on Windows

@@ -21,7 +21,10 @@ COMMANDS = {
     ),
     "factor": (
         "fit the covariances of many columns, with the factor model",
-        ["factor prices.csv --prices --factors 2 --out panel"],
+        [
+            "factor prices.csv --prices --factors 2 --out panel",
+            "factor prices.csv --prices --factors 2 --weights weights.csv --steps 10 --cumulative",
+        ],
     ),
     "var": (
         "fit a vector autoregression (VAR) to the columns of a file",
@@ -48,6 +51,7 @@ COMMANDS = {
         "forecast from a saved fit: returns and their risk, or the series of any other model",
         [
             "forecast usd/fit.nc --steps 10 --level 0.99 --json",
+            "forecast panel --weights weights.csv",
             "forecast macro --steps 8 --given rate-path.csv --out scenario",
         ],
     ),
@@ -55,6 +59,7 @@ COMMANDS = {
         "backtest forecasts over a moving window",
         [
             "rolling prices.csv --column USD --prices --window 1000 --refit-every 50",
+            "rolling prices.csv --prices --factors 2 --weights minimum-variance --window 500",
             "rolling macro.csv --lags 4 --window 120 --expanding --refit-every 8",
             "rolling macro.csv --family ucsv --column CPI --inflation --window 120 --expanding",
         ],
@@ -127,6 +132,7 @@ def _factor(parser: ArgumentParser) -> None:
     add = flags.model(parser, factor=True)
     add("--factors", type=flags.whole(0), metavar="K", help="latent factors (default: 1)")
     add("--restrict", choices=("none", "upper", "auto"), help="loadings to fix at zero")
+    flags.weights(flags.forecasting(parser, "none, or 1 with --weights"))
     flags.sampling(parser, sampler=False)
     flags.output(parser)
     flags.reading(parser)
@@ -173,6 +179,7 @@ def _rolling(parser: ArgumentParser) -> None:
     add("--horizon", action="append", dest="horizons", help="may be repeated (default: 1)", **count)
     flags.level(add)
     add("--cumulative", action="store_true", help="judge the sum of the returns up to each horizon")
+    flags.weights(add)
     add = flags.model(parser)
     add("--factors", type=flags.whole(0), metavar="K", help="use the factor model, on many columns")
     add("--family", type=str.lower, choices=("tvp", "ucsv"), help="use the model of that command")
@@ -191,7 +198,7 @@ def _saved(parser: ArgumentParser) -> None:
 
 def _forecast(parser: ArgumentParser) -> None:
     _saved(parser)
-    flags.forecasting(parser, "1, or as far as --given")
+    flags.weights(flags.forecasting(parser, "1, or as far as --given"))
     add = parser.add_argument_group("of a VAR, or of a fit with regressors").add_argument
     flags.given(add)
     add(

@@ -21,12 +21,14 @@ from sv_jax.cli.inputs import passed
 from sv_jax.data.files.report import listed
 from sv_jax.data.tables import by_time
 from sv_jax.errors import InputError, warn
+from sv_jax.families.factor import report as factor_report
 from sv_jax.families.protocol import MOST_DRAWN, Outputs
 from sv_jax.families.result import family_of
 from sv_jax.families.tvp import structure
 from sv_jax.families.tvp.report import by_coefficient
 
 SHORTFALL_LEVELS = (0.95, 0.975, 0.99)  # regulators ask for the second
+LARGEST = 10  # contributions that are printed
 PRINTED = {"structure"}  # of a family's own tables, those that its printed fit shows
 
 
@@ -171,6 +173,24 @@ def of_forecast(result: Any, folder: Folder, arguments: Namespace, **options: An
     values = "returns" if family_of(result).kind in ("fit", "factor_fit") else "values"
     title += f" of the summed {values}" * arguments.cumulative
     return Report(f"{title}:\n{_shown(table)}", {"forecast": table})
+
+
+def of_portfolio(fit: Any, weights: Any, folder: Folder, arguments: Namespace) -> Report:
+    portfolio = fit.forecast(**passed(arguments, "steps", "seed")).portfolio(weights)
+    outputs = factor_report.of_portfolio(
+        portfolio, np.array(levels(arguments)), arguments.cumulative
+    )
+    tables = _write(folder, outputs)
+    step = tables["risk"].index[-1]
+    parts = tables["contributions"].loc[step]
+    parts = parts.sort_values(parts.columns[-1], key=abs, ascending=False)
+    some = f" (the largest {LARGEST} of {len(parts)})" * (len(parts) > LARGEST)
+    return Report(
+        f"Risk of the portfolio{', of the summed returns' * arguments.cumulative}:\n"
+        f"{_shown(tables['risk'])}\n\nContributions to the expected shortfall at step {step}{some}:"
+        f"\n{_shown(parts.head(LARGEST))}",
+        tables,
+    )
 
 
 def of_backtest(backtest: sv.Backtest, folder: Folder, arguments: Namespace) -> Report:

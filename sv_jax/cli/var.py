@@ -23,8 +23,14 @@ def refuse(arguments: Namespace, names: tuple[str, ...], why: str) -> None:
 
 def check(arguments: Namespace) -> None:
     """Flags that a VAR, or a backtest's other family, needs or has no use for."""
-    for other in passed(arguments, "family", "lags", "factors"):
-        alone = (*OF_ONE_SERIES, *["cumulative"] * (arguments.command == "rolling"))
+    models = [*passed(arguments, "family", "lags", "factors")]
+    if models != ["factors"]:
+        refuse(arguments, ("weights",), "is for the factor model: --factors, and no other model")
+    elif arguments.weights is None:
+        refuse(arguments, ("cumulative",), "needs --weights with --factors, to say what is held")
+    for other in models:
+        summed = arguments.command == "rolling" and other != "factors"
+        alone = (*OF_ONE_SERIES, *["cumulative"] * summed)
         refuse(arguments, alone, f"is for the model of one series, and not for --{other}")
     if family := getattr(arguments, "family", None):
         foreign = {"lags", "factors", "sampler", *OF_A_VAR}

@@ -8,8 +8,10 @@ import xarray as xr
 
 from sv_jax.data.tables import by_time
 from sv_jax.families.factor.forecast import FactorForecast
+from sv_jax.families.factor.portfolio import PortfolioForecast
 from sv_jax.families.factor.result import FactorFit
 from sv_jax.families.protocol import MOST_DRAWN, Outputs
+from sv_jax.families.series import report as of_series
 from sv_jax.results.diagnostics import QUANTILES, quantile_labels
 from sv_jax.results.export import DRAWS
 from sv_jax.shapes import NumPyArray
@@ -44,6 +46,24 @@ def of_forecast(forecast: FactorForecast, levels: NumPyArray, cumulative: bool) 
     matrices = {"forecast-covariance": lambda: mean_matrices(forecast.covariance())}
     tables = {"forecast": table, **matrices}
     return Outputs(tables, {"forecast": forecast.plot_pairs})
+
+
+def of_portfolio(portfolio: PortfolioForecast, levels: NumPyArray, cumulative: bool) -> Outputs:
+    def contributions() -> pd.DataFrame:
+        """A row for each step and holding."""
+        weights = portfolio.weights[portfolio.weights != 0].rename_axis("series")
+        columns = {
+            f"contribution {label}": portfolio.contributions(level, cumulative=cumulative)
+            .reindex(columns=weights.index)
+            .stack()
+            for level, label in zip(levels, quantile_labels(levels), strict=True)
+        }
+        table = pd.DataFrame(columns)
+        table.insert(0, "weight", weights.loc[table.index.get_level_values(1)].to_numpy())
+        return table
+
+    risk = of_series.of_forecast(portfolio, levels, cumulative).tables["forecast"]
+    return Outputs({"risk": risk, "contributions": contributions}, {"risk": portfolio.plot})
 
 
 def mean_matrices(draws: xr.DataArray) -> pd.DataFrame:

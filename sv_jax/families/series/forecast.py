@@ -49,6 +49,7 @@ class Forecast:
     ) -> None:
         self._steps = step_index(steps, self._bytes_each(particles))
         self._shape, self._data = shape, data
+        self._past = pd.Series(data.values, data.labels, name=data.name)
         regressors = future_regressors(X, data.regressor_names, data.labels, len(self._steps))
         if dates is None and is_dated(regressors.index):
             dates = regressors.index
@@ -96,7 +97,7 @@ class Forecast:
 
         The values may stop short of the last step. A missing one gives NaN.
         """
-        values = values_by_step(as_rows(y_new), "y_new", self._data.labels, len(self._steps))
+        values = values_by_step(as_rows(y_new), "y_new", self._past.index, len(self._steps))
         densities = [
             law.log_density(value) for law, value in zip(self._laws, values[:, 0], strict=False)
         ]
@@ -104,9 +105,7 @@ class Forecast:
 
     def plot(self, ax: plots.Axes | None = None, *, history: int = 50) -> plots.Axes:
         """A fan chart of the 50%, 90% and 98% intervals, after so many past values."""
-        data = self._data
-        history = whole_number("history", history, 0)
-        past = pd.Series(data.values, data.labels, name=data.name).tail(history)
+        past = self._past.tail(whole_number("history", history, 0))
         table = self.quantiles(FAN)
         if self.dates is None or type(self.dates) is not type(past.index):
             return plots.forecasts.fan(ax, past.set_axis(range(1 - len(past), 1)), table, "step")

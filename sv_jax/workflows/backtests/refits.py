@@ -14,6 +14,7 @@ import pandas as pd
 
 from sv_jax.data.machine import cores
 from sv_jax.data.seeds import Seed
+from sv_jax.families.factor.holdings import Holdings, portfolio_scores
 from sv_jax.families.filters import Score, degeneracy
 from sv_jax.families.protocol import Family
 from sv_jax.families.result import convergence_problem, run_of
@@ -23,7 +24,7 @@ from sv_jax.sampling import executors
 from sv_jax.sampling.driver import progress_bar
 from sv_jax.sampling.settings import padded_size
 from sv_jax.shapes import NumPyArray
-from sv_jax.workflows.backtests.tails import tail_values
+from sv_jax.workflows.backtests.tails import OWN_DENSITY, tail_values
 
 BLOCK = 10
 ROLLING_R_HAT = 1.05  # over hundreds of short runs, chance alone would pass the usual limit
@@ -46,6 +47,7 @@ class Refits:
     settings: Settings
     init: Any
     keep_fits: bool
+    holdings: Holdings | None = None
 
     def rows(self, known: int) -> slice:
         return slice(0 if self.expanding else known - self.window, known)
@@ -116,7 +118,7 @@ def _run_block(block: Refits) -> list[Refit]:
                 state, step = state.step(onward, row - 1, seed)
                 few = degeneracy(pd.Series(step.ess, labels[known - 1 : known]), state.first_ess)
                 problem = problem or (few and f"{few} Lower refit_every.")
-            for horizon, (observed, log_density, law) in _scores(
+            for horizon, (observed, log_density, law), more in _scores(
                 block, state, onward, known, row, seed
             ):
                 times = {"origin": known - 1, "target": known - 1 + horizon, "horizon": horizon}
@@ -125,7 +127,7 @@ def _run_block(block: Refits) -> list[Refit]:
                     "log_density": log_density,
                     "pit": law.cdf(observed),
                 }
-                rows.append(times | scores | tail_values(law, block.levels))
+                rows.append(times | scores | tail_values(law, block.levels) | more)
         done.append(Refit(rows, fit.summary(), fit if block.keep_fits else None, problem))
         warmup = round(WARM_SHARE * block.settings.warmup)
     return done
@@ -133,17 +135,33 @@ def _run_block(block: Refits) -> list[Refit]:
 
 def _scores(
     block: Refits, state: Any, data: Any, known: int, row: int, seed: Seed
-) -> Iterator[tuple[int, Score]]:
-    """Each horizon that is due, with its score. A sum over a missing value is missing."""
+) -> Iterator[tuple[int, Score, dict[str, Any]]]:
+    """Each horizon that is due, with its score and any further columns."""
+    due = block.due(known)
+    if block.holdings is None:
+        scores = _own_scores(block, state, data, due, row, seed)
+        yield from ((horizon, score, {}) for horizon, score in zip(due, scores, strict=True))
+        return
+    weights, steps = block.holdings.chosen(state, data, row, known, seed), block.horizons[-1]
+    values = data.observed[row : row + steps]
+    found = portfolio_scores(state, values, weights, due, steps, seed, cumulative=block.cumulative)
+    for horizon, (score, held) in zip(due, found, strict=True):
+        yield horizon, score, {"weights": held, OWN_DENSITY: score[2].log_density(score[0])}
+
+
+def _own_scores(
+    block: Refits, state: Any, data: Any, due: list[int], row: int, seed: Seed
+) -> Iterator[Score]:
+    """Those that the filter gives. A sum over a missing value is missing."""
     if not block.cumulative:
         scores = state.scores(data, slice(row, row + block.horizons[-1]), seed)
-        yield from ((horizon, scores[horizon - 1]) for horizon in block.due(known))
+        yield from (scores[horizon - 1] for horizon in due)
         return
     # Each sum has futures of its own, so that it does not depend on which others the data reach.
-    for horizon in block.due(known):
+    for horizon in due:
         rows = slice(row, row + horizon)
         if horizon == 1:
-            yield horizon, state.scores(data, rows, seed)[0]
+            yield state.scores(data, rows, seed)[0]
         else:
             total, law = float(data.values[rows].sum()), state.sums(data, rows, seed)[-1]
-            yield horizon, (total, law.log_density(total), law)
+            yield total, law.log_density(total), law

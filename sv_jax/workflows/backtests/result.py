@@ -20,9 +20,9 @@ from sv_jax.workflows.backtests.statistics import (
     shortfall_tests,
     sum_test,
 )
-from sv_jax.workflows.backtests.tails import tail_labels
+from sv_jax.workflows.backtests.tails import OWN_DENSITY, tail_labels
 
-LOSSES = ("log_score", "quantile", "fz0")
+LOSSES = ("log_score", "quantile", "fz0", "variance")
 
 
 class Backtest:
@@ -30,12 +30,14 @@ class Backtest:
 
     Attributes:
         table: A row for each origin and horizon: `origin`, `target`, `horizon`, `observed`,
-            `log_density`, `pit` and the quantiles. For the factor model `log_density` is joint,
-            and the other columns are those of equal weights on the series observed at the target.
+            `log_density`, `pit` and the quantiles. For the factor model the columns are the
+            portfolio's, but `log_density` is joint unless the backtest is cumulative.
             For a VAR `log_density` is joint, and the other columns are the first series'.
         parameters: Each refit's summary, indexed by its origin and the parameter.
         fits: Each refit by its origin, if they were kept.
         cumulative: Whether a row is about the sum of the values after its origin, up to its target.
+        weights: For the factor model, those held from each origin; otherwise None. The default
+            ones depend on the target, and are those of the first horizon.
     """
 
     def __init__(
@@ -47,9 +49,10 @@ class Backtest:
         *,
         tails: pd.DataFrame | None = None,
         cumulative: bool = False,
+        weights: pd.DataFrame | None = None,
     ) -> None:
         self.table, self.parameters, self.fits = table, parameters, fits
-        self.cumulative = cumulative
+        self.cumulative, self.weights = cumulative, weights
         self._tails = pd.DataFrame(index=table.index) if tails is None else tails
         values = table["observed"].to_numpy() if scored is None else scored
         # Sorted, since the order of the series does not change what a joint density is of.
@@ -77,13 +80,16 @@ class Backtest:
     ) -> pd.DataFrame:
         """The gain over another backtest, by horizon, at the targets that both have scored.
 
-        Both must be of the same series, in the same units, and both or neither cumulative.
+        Both must be of the same series, in the same units, and both or neither cumulative. Beside a
+        backtest of one series, or a table of a portfolio's forecasts, the factor model's log score
+        is that of its portfolio.
 
         Args:
             other: A result of `sv.rolling` or of `Backtest.from_table`.
-            loss: "log_score"; "quantile", the tick loss of the value at risk; or "fz0", the joint
-                loss of the value at risk and the expected shortfall.
-            level: That of the last two losses.
+            loss: "log_score"; "quantile", the tick loss of the value at risk; "fz0", the joint
+                loss of the value at risk and the expected shortfall; or "variance", the squared
+                deviations of the observed values from their mean, which ranks different portfolios.
+            level: That of "quantile" and "fz0".
 
         Returns:
             The number n of `forecasts`; their summed `difference`, which is positive where this one
@@ -102,7 +108,8 @@ class Backtest:
                 "Give both the same cumulative=."
             )
         loss, rate = one_of("loss", loss, LOSSES), 1 - probability("level", level)
-        (mine, first), (theirs, second) = self._losses(loss, rate), other._losses(loss, rate)
+        joint = min(self._scored.shape[1], other._scored.shape[1]) > 1
+        (mine, first), (theirs, second) = (x._losses(loss, rate, joint) for x in (self, other))
         if mine.index.has_duplicates or theirs.index.has_duplicates:
             raise InputError("The data's labels repeat, so the targets cannot be matched.")
         if not len(common := mine.index[mine.index.isin(theirs.index.to_list())]):
@@ -110,12 +117,21 @@ class Backtest:
                 "The backtests have scored no target in common at the same horizon."
                 + " Sums line up if both have the same first origin." * self.cumulative
             )
-        if not _same(first.loc[common].to_numpy(), second.loc[common].to_numpy()):
+        alike = _same(first.loc[common].to_numpy(), second.loc[common].to_numpy())
+        if not alike and (loss != "variance" or joint):
+            portfolios = self.weights is not None or other.weights is not None
             raise InputError(
                 "The backtests scored different values at the same targets, so they cannot be "
                 "compared. Run both on the same series, in the same units."
+                + " To rank different portfolios, use loss='variance'."
+                * (portfolios and loss != "variance")
             )
-        gains = theirs.loc[common] - mine.loc[common]
+        mine, theirs = mine.loc[common], theirs.loc[common]
+        if loss == "variance":
+            mine, theirs = (
+                (x - x.groupby("horizon").transform("mean")) ** 2 for x in (mine, theirs)
+            )
+        gains = theirs - mine
         if loss == "fz0" and gains.isna().any():
             raise InputError(f"{_no_loss(common[gains.isna()][0][1])} Use loss='quantile'.")
         rows = {
@@ -208,9 +224,18 @@ class Backtest:
             tail = tail.assign(**{name: column})
         return tail
 
-    def _losses(self, loss: str, rate: float) -> tuple[pd.Series, pd.DataFrame]:
-        """By horizon and target, each scored forecast's loss and the values that it was about."""
-        if loss == "log_score":
+    def _losses(self, loss: str, rate: float, joint: bool) -> tuple[pd.Series, pd.DataFrame]:
+        """By horizon and target, each scored forecast's loss and the values that it was about.
+
+        For "variance", the observed value stands for its loss.
+        """
+        if loss == "variance":
+            rows = self.table.dropna(subset="observed")
+            losses, values = rows["observed"].to_numpy(), self._scored.loc[rows.index]
+        elif loss == "log_score" and OWN_DENSITY in self._tails and (self.cumulative or not joint):
+            rows = self.table.dropna(subset="observed")
+            losses, values = -self._tails[OWN_DENSITY][rows.index].to_numpy(), rows[["observed"]]
+        elif loss == "log_score":
             rows = self.table.dropna(subset="log_density")
             losses, values = -rows["log_density"].to_numpy(), self._scored.loc[rows.index]
         else:

@@ -11,6 +11,8 @@ import pandas as pd
 from sv_jax.data.arguments import probabilities, whole_number
 from sv_jax.data.tables import describe_row
 from sv_jax.errors import InputError
+from sv_jax.families.factor.family import FactorFamily
+from sv_jax.families.factor.holdings import holdings_of
 from sv_jax.families.registry import family_for
 from sv_jax.results.diagnostics import quantile_labels, warn_of
 from sv_jax.sampling import executors
@@ -27,6 +29,7 @@ def rolling(
     expanding: bool = False,
     horizons: int | Sequence[int] = (1,),
     cumulative: bool = False,
+    weights: Any = None,
     refit_every: int = 1,
     demean: bool = False,
     quantiles: Sequence[float] = (0.01, 0.05, 0.5, 0.95),
@@ -60,7 +63,11 @@ def rolling(
         horizons: The steps ahead to forecast.
         cumulative: Score the sum of the next h values, for each horizon h. Those windows do not
             overlap, so h is forecast at every h-th origin. One with a missing value is not scored.
-            It is for `sv.fit`'s models.
+            It is for `sv.fit`'s models, and for the factor model with `weights`.
+        weights: The factor model's portfolio: a Series, a dict or an array, as for
+            `FactorForecast.portfolio`; a frame of them by date, whose row holds for the returns
+            after its own date, until the next row's; "minimum-variance"; or
+            "minimum-variance-long-only". By default, equal weights on the series seen at a target.
         refit_every: Origins per refit. Between refits the posterior is tracked.
         demean: Subtract each window's own mean before its fit, and add it back to the forecasts.
         quantiles: The predictive quantiles to tabulate. The shortfall can be tested at those up
@@ -74,7 +81,8 @@ def rolling(
             value, and is not scored.
 
     Returns:
-        The scores. A VAR's log densities are joint, and its quantiles are the first series'.
+        The scores. Log densities of several series are joint. The quantiles are the portfolio's
+        for the factor model, and the first series' for a VAR.
 
     Warns:
         ConvergenceWarning: Once, if refits did not converge or tracking degenerated.
@@ -92,10 +100,19 @@ def rolling(
             f"rolling has no option {min(unknown)!r} for this model. Choose from "
             f"{', '.join(valid)}."
         )
-    if cumulative and not kind.has_sums():
+    if weights is not None and kind is not FactorFamily:
         raise InputError(
-            f"cumulative=True is for the models of sv.fit, not for the {kind.name!r} family. Leave "
-            "it out to score each horizon's own value."
+            f"weights= is for the factor model, not for the {kind.name!r} family. Give a column "
+            "for each series, with factors= and without lags=."
+        )
+    if cumulative and kind is FactorFamily and weights is None:
+        raise InputError(
+            "With the factor model, cumulative=True needs weights=, to say what is held."
+        )
+    if cumulative and not kind.has_sums() and weights is None:
+        raise InputError(
+            f"cumulative=True is for the models of sv.fit and for portfolios, not for the "
+            f"{kind.name!r} family. Leave it out to score each horizon's own value."
         )
     prepared = kind.prepare(y, model, **options)
     length = len(labels := prepared.data.labels)
@@ -110,6 +127,9 @@ def rolling(
     plan = refits, refit_every, window, expanding, demean, steps, bool(cumulative), levels
     whole = Refits(prepared, *plan, settings, init, keep_fits)
     whole = replace(whole, refits=[first for first in refits if whole.origins(first)])
+    if kind is FactorFamily:
+        origins = [known for first in whole.refits for known in whole.origins(first)]
+        whole = replace(whole, holdings=holdings_of(weights, prepared.data, origins))
     for known in whole.refits:
         what = f"the window that ends at {describe_row(labels[known - 1])}"
         prepared.data.cut(whole.rows(known)).check(what)
@@ -127,6 +147,11 @@ def _backtest(done: list[Refit], whole: Refits) -> Backtest:
     labels = data.labels
     from_end = table["target"].to_numpy() - len(labels)
     scored = data.observed[from_end] if data.observed.ndim > 1 else None
+    weights = None
+    if "weights" in tails:
+        held = tails.pop("weights")[first := ~table["origin"].duplicated()]
+        index = labels[table["origin"][first]].rename("origin")
+        weights = pd.DataFrame(np.stack(held.to_list()), index, data.frame.columns)
     table = table.assign(origin=labels[table["origin"]], target=labels[table["target"]])
     origins = labels[np.array(whole.refits[: len(done)]) - 1]
     parameters = pd.concat(
@@ -139,4 +164,6 @@ def _backtest(done: list[Refit], whole: Refits) -> Backtest:
             f"{len(faulty)} of {len(done)} windows are in doubt. At {describe_row(faulty[0][0])}: "
             f"{faulty[0][1]}"
         )
-    return Backtest(table, parameters, fits, scored, tails=tails, cumulative=whole.cumulative)
+    return Backtest(
+        table, parameters, fits, scored, tails=tails, cumulative=whole.cumulative, weights=weights
+    )

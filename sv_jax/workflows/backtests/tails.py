@@ -8,6 +8,7 @@ from sv_jax.shapes import NumPyArray
 
 USUAL_RATES = (0.01, 0.025, 0.05)
 BELOW = "below "
+OWN_DENSITY = "portfolio log_density"  # kept with these, where the table's is joint
 
 
 def tail_labels(rate: float) -> tuple[str, str]:
