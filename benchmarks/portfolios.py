@@ -1,7 +1,7 @@
 """Minimum-variance portfolios of 57 shares from January 2008 to June 2009, beside their rivals.
 
-Every model has a mean of zero, the same windows and the same refits, takes in each day's returns, and
-is rebalanced daily with short positions allowed. An argument shortens the run to so many days.
+Every model has a mean of zero, the same windows and the same refits, takes in each day's returns,
+and is rebalanced daily with short positions allowed. An argument shortens the run to so many days.
 """
 
 import sys

@@ -36,7 +36,7 @@ def by_date(arguments: Namespace, console: Console, series: pd.Index) -> Any:
         return _dated(path, arguments, console, series)
     weights = pd.Series(matched(found, series, path), series)
     console.note(
-        f"Read {counted(np.count_nonzero(weights), 'holding')} from {path}, whose weights sum to "
+        f"Read {counted(int(weights.ne(0).sum()), 'holding')} from {path}, whose weights sum to "
         f"{round(weights.sum(), 10):g}."
     )
     return weights
@@ -115,8 +115,8 @@ def _undated(grid: Grid, series: pd.Index) -> pd.Series | None:
     if len(chosen) != 1:
         found = "several columns of numbers, and none is named 'weight'" if chosen else "no weights"
         raise InputError(f"It has {found}. {LAYOUT}")
-    parts = (x[start:, chosen[0]] for x in (cells, kinds, lines))
-    column = Column(cells[0, chosen[0]] * start, chosen[0] + 1, *parts)
+    at = np.s_[start:, (place := chosen[0])]
+    column = Column(cells[0, place] * start, place + 1, cells[at], kinds[at], lines[at])
     if (stray := column.kinds != NUMBER).any():
         raise column.fault(stray.argmax(), "which is no weight. Give a number, or 0 to hold none.")
     values = numbers.to_floats(column, numbers.decimal_marks([column], grid.separator)[column])

@@ -43,7 +43,8 @@ def matched(weights: Any, series: pd.Index, what: str = "weights") -> NumPyArray
             )
         weights = pd.Series(values, series)
     found = np.zeros(len(series))
-    found[places(weights.index, series, what)] = [_number(*x, what) for x in weights.items()]
+    held = places(weights.index, series, what)
+    found[held] = [_number(name, value, what) for name, value in weights.items()]
     if not found.any():
         raise InputError(f"{what} holds nothing: every weight is zero.")
     return found

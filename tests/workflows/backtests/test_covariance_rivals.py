@@ -1,5 +1,7 @@
 """The benchmark's rival covariance forecasts are right, and know nothing of their targets."""
 
+from itertools import permutations
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -24,14 +26,21 @@ def test_the_density_is_scipys(rng):
     np.testing.assert_allclose(covariances.log_densities(y, np.array([matrix] * 4))(6), expected)
 
 
-def test_shrinkage_is_the_best_for_a_known_covariance(rng):
-    loadings = rng.uniform(0.2, 1.2, 30)
-    truth = np.outer(loadings, loadings) + np.eye(30)
-    samples = rng.multivariate_normal(np.zeros(30), truth, (200, 80))
-    plain = samples.swapaxes(1, 2) @ samples / 80
-    moves = np.array([covariances.shrunk(y) for y in samples]) - plain
-    best = np.sum(moves * (truth - plain)) / np.sum(moves**2)
-    assert best == pytest.approx(1, abs=0.15)  # the intensity is right only as the sample grows
+def test_shrinkage_follows_its_definition(rng):
+    y = rng.normal(size=(80, 1)) * np.linspace(-0.5, 2, 5) + rng.normal(size=(80, 5))
+    s, pairs = y.T @ y / 80, list(permutations(range(5), 2))
+    r, target, excess = (
+        np.mean([s[i, j] / np.sqrt(s[i, i] * s[j, j]) for i, j in pairs]),
+        s.copy(),
+        0,
+    )
+    for i, j in pairs:
+        target[i, j] = r * np.sqrt(s[i, i] * s[j, j])
+        moments = np.cov([y[:, i] * y[:, j], y[:, i] ** 2, y[:, j] ** 2], bias=True)[0]
+        excess += moments @ [1, -target[i, j] / s[i, i] / 2, -target[i, j] / s[j, j] / 2]
+    intensity = excess / 80 / np.sum((target - s) ** 2)
+    assert 0 < intensity < 1
+    np.testing.assert_allclose(covariances.shrunk(y), s + intensity * (target - s))
 
 
 def test_dcc_finds_what_was_simulated(rng):
