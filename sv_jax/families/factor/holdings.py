@@ -5,15 +5,16 @@ An origin is given as the number of rows known at it.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sv_jax.data import tables
-from sv_jax.data.seeds import Seed, Stream
+from sv_jax.data.seeds import Seed, Stream, generator
 from sv_jax.errors import InputError
 from sv_jax.families.factor.data import PanelData
+from sv_jax.families.factor.density import row_density
 from sv_jax.families.factor.exposure import Exposure
 from sv_jax.families.factor.filter import FactorFilter
 from sv_jax.families.factor.weights import (
@@ -51,10 +52,18 @@ class Holdings:
         live = seen[np.flatnonzero(seen.any(1))[-1]]
         futures = state.futures(1, (*seed, Stream.PORTFOLIO))
         parts = futures.factor_h[:, :, 0], futures.own_variances()[:, :, 0]
-        covariance = predictive_covariance(state.draws, *parts)[np.ix_(live, live)]
+        covariance = predictive_covariance(state.by_chain, *parts)[np.ix_(live, live)]
         weights = np.zeros(len(live))
         weights[live] = least_variance(covariance, long_only=self.long_only)
         return weights
+
+
+class Scored(NamedTuple):
+    """With the weights that were held, and the Monte Carlo error of a joint density."""
+
+    score: Score
+    weights: NumPyArray
+    error: float
 
 
 def portfolio_scores(
@@ -66,26 +75,28 @@ def portfolio_scores(
     seed: Seed,
     *,
     cumulative: bool,
-) -> list[tuple[Score, NumPyArray]]:
-    """For each horizon, a score and the weights. The density is joint, unless it is of a sum.
+) -> list[Scored]:
+    """For each horizon. The density is joint, unless it is of a sum.
 
     `values` are the rows after the origin. All `steps` are simulated, whatever those reach.
     """
-    joint = None if cumulative else state.futures(steps, seed).log_density(values)
+    model, values = (state.by_chain, state.model, state.floor), np.array(values, order="C")
     exposures: dict[bytes, Exposure] = {}
     found = []
     for horizon in horizons:
         held = _equal(values[horizon - 1]) if weights is None else weights
         if (key := held.tobytes()) not in exposures:
-            model = state.draws, state.model, state.floor
             exposures[key] = Exposure(*model, held, steps, seed, FUTURES)
         returns = weighted_sums(values[:horizon], held)
-        if joint is None:
+        if cumulative:
             law, total = list(exposures[key].sums())[horizon - 1], float(returns.sum())
-            found.append(((total, law.log_density(total), law), held))
+            found.append(Scored((total, law.log_density(total), law), held, 0.0))
         else:
-            law = exposures[key].laws[horizon - 1]
-            found.append(((returns[-1], joint[horizon - 1], law), held))
+            rng = generator(seed, Stream.FUTURE_DENSITIES, horizon)
+            joint, error = row_density(*model, values[horizon - 1], horizon, rng)
+            found.append(
+                Scored((returns[-1], joint, exposures[key].laws[horizon - 1]), held, error)
+            )
     return found
 
 

@@ -14,6 +14,8 @@ import pandas as pd
 
 from sv_jax.data.machine import cores
 from sv_jax.data.seeds import Seed
+from sv_jax.data.tables import describe_row
+from sv_jax.families.factor.density import doubt
 from sv_jax.families.factor.holdings import Holdings, portfolio_scores
 from sv_jax.families.filters import Score, degeneracy
 from sv_jax.families.protocol import Family
@@ -118,9 +120,14 @@ def _run_block(block: Refits) -> list[Refit]:
                 state, step = state.step(onward, row - 1, seed)
                 few = degeneracy(pd.Series(step.ess, labels[known - 1 : known]), state.first_ess)
                 problem = problem or (few and f"{few} Lower refit_every.")
+                if block.holdings is not None and (few := state.thin_series(onward)):
+                    problem = problem or f"{few} Lower refit_every."
             for horizon, (observed, log_density, law), more in _scores(
                 block, state, onward, known, row, seed
             ):
+                target = describe_row(labels[known - 1 + horizon])
+                doubtful = doubt(more.pop("error", 0.0), target)
+                problem = problem or doubtful
                 times = {"origin": known - 1, "target": known - 1 + horizon, "horizon": horizon}
                 scores = {
                     "observed": observed,
@@ -145,8 +152,9 @@ def _scores(
     weights, steps = block.holdings.chosen(state, data, row, known, seed), block.horizons[-1]
     values = data.observed[row : row + steps]
     found = portfolio_scores(state, values, weights, due, steps, seed, cumulative=block.cumulative)
-    for horizon, (score, held) in zip(due, found, strict=True):
-        yield horizon, score, {"weights": held, OWN_DENSITY: score[2].log_density(score[0])}
+    for horizon, (score, held, error) in zip(due, found, strict=True):
+        own = score[2].log_density(score[0])
+        yield horizon, score, {"weights": held, OWN_DENSITY: own, "error": error}
 
 
 def _own_scores(

@@ -38,6 +38,14 @@ def test_given_weights_are_scored_as_their_forecast_says(backtest, panel, factor
     assert (result.weights == portfolio.weights).all(axis=None)
 
 
+def test_doubtful_densities_give_one_warning(backtest, panel):
+    wild = panel.copy()
+    wild.iloc[116:] *= [8, -8, 8, 8, -8]
+    with pytest.warns(sv.ConvergenceWarning) as caught:
+        backtest(HELD, wild, refit_every=1)
+    assert len(caught) == 1
+
+
 def test_sums_are_of_the_portfolio(backtest, panel, factor_fit):
     table = backtest(HELD, horizons=2, cumulative=True).table
     returns = panel[HELD.index] @ HELD
