@@ -56,7 +56,7 @@ CHECKS = {
 
 def case(page):
     # Each of their examples compiles a new model.
-    slow = page.name in ("models.md", "tvp.md", "var.md", "zoo.md")
+    slow = page.name in ("models.md", "portfolios.md", "tvp.md", "var.md", "zoo.md")
     return pytest.param(page, id=page.name, marks=[pytest.mark.slow] * slow)
 
 

@@ -22,7 +22,9 @@ def tail(holdings, level):
 
 
 @pytest.mark.parametrize(
-    ("model", "factors"), [("sv", 2), ("svt", 1), ("svst", 2), ("svst", 0), ("svo", 2)]
+    ("model", "factors"),
+    [("sv", 2), ("svst", 2), ("svo", 2)]
+    + [pytest.param(*x, marks=pytest.mark.slow) for x in (("svt", 1), ("svst", 0))],
 )
 def test_a_long_short_portfolio_agrees_with_brute_force(model, factors, rng, monkeypatch):
     # As on a wide panel, the smaller holdings come in blocks and share their futures.
