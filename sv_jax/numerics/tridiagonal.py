@@ -5,7 +5,8 @@ L is unit lower bidiagonal. Every band has the full length: `band[t]` couples t 
 
 On a CPU each recursion is a loop over time. The loop bodies are kept tiny because XLA then compiles
 each loop to one native function; unrolling them is several times slower. On an accelerator such a
-loop would be thousands of launches, so there each recursion is an associative scan.
+loop would be thousands of launches, so there each recursion is an associative scan. A third way,
+for a CPU, is in `lanes.py`.
 """
 
 from dataclasses import dataclass
@@ -13,8 +14,10 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
+from sv_jax.numerics import lanes
 from sv_jax.numerics.precision import total
 from sv_jax.shapes import Path, Scalar
 
@@ -22,9 +25,23 @@ from sv_jax.shapes import Path, Scalar
 @jax.tree_util.register_static
 @dataclass(frozen=True)
 class Solver:
-    """How the recursions run. Where there is no solver, the default backend decides."""
+    """How the recursions run. Where there is no solver, the default backend decides.
+
+    With several `lanes`, every path must be folded into them, and `recur` does not apply.
+    """
 
     log_depth: bool
+    lanes: int = 1
+
+
+def lanes_of(solver: Solver | None) -> int:
+    return 1 if solver is None else solver.lanes
+
+
+def times(size: int, solver: Solver | None) -> Any:
+    """The time of each place in a path."""
+    count = lanes_of(solver)
+    return jnp.arange(size) if count == 1 else jnp.asarray(lanes.fold(np.arange(size), count))
 
 
 def in_log_depth(solver: Solver | None) -> bool:
@@ -39,14 +56,14 @@ class Factor(NamedTuple):
     solver: Solver | None
 
 
-def previous(x: Path) -> Path:
+def previous(x: Path, solver: Solver | None = None) -> Path:
     """x[t - 1], with zero at the start."""
-    return jnp.pad(x[:-1], (1, 0))
+    return lanes.previous(x, count) if (count := lanes_of(solver)) > 1 else jnp.pad(x[:-1], (1, 0))
 
 
-def following(x: Path) -> Path:
+def following(x: Path, solver: Solver | None = None) -> Path:
     """x[t + 1], with zero at the end."""
-    return jnp.pad(x[1:], (0, 1))
+    return lanes.following(x, count) if (count := lanes_of(solver)) > 1 else jnp.pad(x[1:], (0, 1))
 
 
 def eliminate(
@@ -56,13 +73,14 @@ def eliminate(
 
     So `solve_upper` completes a solve. The loop waits on its division, and gets the rest for free.
     """
+    if (count := lanes_of(solver)) > 1:
+        factor = Factor(*lanes.factor(diagonal, band, count), solver)
+        return _scaled(factor, [solve_lower(factor, right) for right in rights])
     if in_log_depth(solver):
         inverse_pivot = 1 / _pivots(diagonal, band)
         factor = Factor(band * previous(inverse_pivot), inverse_pivot, solver)
         stacked = jnp.reshape(jnp.asarray(rights), (len(rights), band.size))
-        solved = tuple(jax.vmap(lambda right: solve_lower(factor, right))(stacked))
-        scaled = tuple(x * inverse_pivot for x in solved)
-        return factor, scaled, tuple(total(x * solved[-1]) for x in scaled)
+        return _scaled(factor, list(jax.vmap(lambda right: solve_lower(factor, right))(stacked)))
 
     def step(carry: Any, row: tuple[Scalar, ...]) -> tuple[Any, tuple[Scalar, ...]]:
         above, sums = carry
@@ -75,6 +93,13 @@ def eliminate(
     start = (jnp.zeros((), diagonal.dtype),) * (1 + len(rights)), (jnp.zeros(()),) * len(rights)
     (_, sums), (inverse_pivot, *columns) = lax.scan(step, start, (diagonal, band, *rights))
     return Factor(band * previous(inverse_pivot), inverse_pivot, solver), tuple(columns), sums
+
+
+def _scaled(
+    factor: Factor, solved: list[Path]
+) -> tuple[Factor, tuple[Path, ...], tuple[Scalar, ...]]:
+    scaled = tuple(x * factor.inverse_pivot for x in solved)
+    return factor, scaled, tuple(total(x * solved[-1]) for x in scaled)
 
 
 def _pivots(diagonal: Path, band: Path) -> Path:
@@ -112,14 +137,18 @@ def recur(
 
 def solve_lower(factor: Factor, right: Path) -> Path:
     """Solve L x = right."""
+    if (count := lanes_of(factor.solver)) > 1:
+        return lanes.solve(factor.lower, right, count, transposed=False)
     return recur(-factor.lower, right, solver=factor.solver)
 
 
 def solve_upper(factor: Factor, right: Path) -> Path:
     """Solve L' x = right."""
+    if (count := lanes_of(factor.solver)) > 1:
+        return lanes.solve(factor.lower, right, count, transposed=True)
     return recur(-following(factor.lower), right, reverse=True, solver=factor.solver)
 
 
 def multiply_upper(factor: Factor, x: Path) -> Path:
     """L' x."""
-    return x + following(factor.lower * x)
+    return x + following(factor.lower * x, factor.solver)

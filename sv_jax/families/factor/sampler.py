@@ -14,6 +14,7 @@ from sv_jax.kernels.factor import alignment, paths, sweep
 from sv_jax.kernels.factor.priors import panel_priors
 from sv_jax.kernels.factor.state import Loadings, Panel, PanelPriors, Position
 from sv_jax.kernels.factor.sweep import INTERWEAVING
+from sv_jax.numerics.lanes import count_for
 from sv_jax.numerics.tridiagonal import Solver
 from sv_jax.priors.choices import FactorPriors
 from sv_jax.results.run import Arrays, Run, Settings
@@ -65,7 +66,7 @@ def factor_problem(
             ~data.restricted,
             data.constant if data.constant.any() else None,
             None if data.observed_factors is None else np.nan_to_num(y[series:]),
-            Solver(settings.engine == "accelerator"),
+            Solver(True) if settings.engine == "accelerator" else Solver(False, count_for(size)),
             None if settings.precision == "float64" else np.empty(0, settings.precision),
         ]
     )

@@ -1,5 +1,6 @@
 """A measurement of h: a normal return whose variance is exp(h) plus a known amount."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +10,7 @@ import jax.numpy as jnp
 from sv_jax.kernels.parameters import Params
 from sv_jax.kernels.series.expansion import Centre, Terms
 from sv_jax.kernels.series.returns import Residuals
+from sv_jax.numerics.compiler import once
 from sv_jax.numerics.logarithm import log
 from sv_jax.shapes import Path
 
@@ -38,8 +40,22 @@ class NoisyResiduals(Residuals):
         variance, error = (own := jnp.exp(h)) + self.noise, self._error(own)
         return jnp.where(self.observed, -(log(variance) + error**2 / variance) / 2, 0)
 
+    def slope(self, centre: Centre) -> Callable[[Path], Path] | None:
+        """In float32, and in units of the centre's variance so that no scale overflows."""
+        if self.shift is not None:
+            return jax.grad(lambda h: jnp.sum(self.log_observations(h)))
+        unit = 1 / jnp.exp(centre.log_scale)
+        noise, square = (jnp.minimum(x * unit, 1e30).astype("float32") for x in (self.noise, self.value**2))
+
+        def at(h: Path) -> Path:
+            own = jnp.exp(jnp.clip((h - centre.log_scale).astype("float32"), -40, 40))
+            weight = 1 / (own + noise)
+            return jnp.where(self.observed, own * weight * (square * weight - 1) / 2, 0)
+
+        return lambda h: once(at, h).astype(h.dtype)
+
     def log_terms(self, params: Params, h: Path, w: Any) -> Path:
-        steps = jnp.where(self.linked, -(params.innovations(h) ** 2) / 2, 0)
+        steps = jnp.where(self.linked, -(self.innovations(params, h) ** 2) / 2, 0)
         return self.log_observations(h) + steps
 
     def expand(self, centre: Centre, params: Params, w: Any) -> Terms:

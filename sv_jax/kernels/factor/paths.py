@@ -12,6 +12,7 @@ that the factors explain almost fully.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -27,12 +28,15 @@ from sv_jax.kernels.series.auto_sweep import draw_volatility
 from sv_jax.kernels.series.expansion import Centre
 from sv_jax.kernels.series.tuning import Info, Tuning
 from sv_jax.numerics import small
-from sv_jax.numerics.compiler import native
+from sv_jax.numerics.compiler import native, once
+from sv_jax.numerics.lanes import fold, unfold
 from sv_jax.numerics.precision import cast
 from sv_jax.numerics.small import contract
+from sv_jax.numerics.tridiagonal import lanes_of
 from sv_jax.shapes import Count, Key, Path, Scalar, Vector
 
 TRIES = 1  # of new parameters; the covariances depend more on the paths
+THROUGH_TIME = "h", "value", "observed", "inverse_tau", "shift"
 
 Tunings = tuple[Tuning, ...]  # stacked, for each entry of `PanelPriors.paths`
 
@@ -100,10 +104,15 @@ def _draw_path(
 
 def _draw_in_turn(known: Any, rows: Any, length: Count, solver: Any, path_type: Any) -> Any:
     """`known` is the latent factors' means and roots, if there are any."""
-    latent, dtype = known is not None, rows[0]["h"].dtype
+    latent, dtype, count = known is not None, rows[0]["h"].dtype, lanes_of(solver)
+
+    def folded(tree: Any) -> Any:
+        return tree if count == 1 else jax.tree.map(partial(once, partial(fold, lanes=count)), tree)
 
     def one(known: Any, inputs: tuple[dict[str, Any], ModelPriors, Tuning]) -> tuple[Any, Any]:
         row, own_priors, tuned = inputs
+        row = row | folded({name: row[name] for name in THROUGH_TIME})
+        tuned = tuned._replace(centre=folded(tuned.centre))
         inverse_tau = 1.0 if row["inverse_tau"] is None else row["inverse_tau"]
 
         def weight(h: Path) -> Path:
@@ -136,7 +145,7 @@ def _draw_in_turn(known: Any, rows: Any, length: Count, solver: Any, path_type: 
                 mean += small.multiply_transposed(root, white * pull[None])
             root = small.subtract_outer(root, white * (1 / (total + jnp.sqrt(total)))[None], gain)
             known = mean + gain * (error / total)[None], root
-        return known, (params, h, info)
+        return known, (params, unfold(h, count), info)
 
     return lax.scan(one, known, rows)
 
@@ -176,6 +185,7 @@ def draw_paths(
 
     shared = panel.length, panel.solver, panel.path_type
     known, drawn = factors.moments(position, panel) if latent else None, []
+    known = jax.tree.map(partial(fold, lanes=lanes_of(panel.solver)), known)
     for tuned, (group, part) in zip(tunings, _groups(priors, rows), strict=True):
         known, new = native(_draw_in_turn, known, (part, group, tuned), *shared)
         drawn.append(new)

@@ -1,5 +1,6 @@
 """The posterior of a path and its parameters given the rest, and the Gaussian that whitens it."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -62,6 +63,13 @@ class Conditional(NamedTuple):
                 (params.mu - prior.loc) / jnp.where(prior.scale > 0, prior.scale, 1)
             ) ** 2 / 2
         return density
+
+    def remainder_slope(self, params: Params) -> Callable[[Path], Path] | None:
+        """The gradient of `log_density` less that of `law`, if the data have a short way to it."""
+        if self.refinements is not None or (slope := self.residuals.slope(self.centre)) is None:
+            return None
+        terms = self.residuals.expand(self.centre, params, self.w)
+        return lambda h: slope(h) - terms.linear + terms.curvature * h
 
     def log_rest(self, params: Params) -> Scalar:
         """With the priors of `moved_names`, in their rounded coordinates."""

@@ -34,7 +34,7 @@ class System(NamedTuple):
 def system(params: Params, terms: Terms, residuals: Residuals) -> System:
     """Collect the quadratic form. In the padding, x is standard normal and tied to nothing."""
     # Step t is x[t+1] = (phi - drag) x[t] + push - drag mu + noise of the given precision.
-    precision = residuals.linked * (1 / params.sigma**2)
+    precision, solver = residuals.linked * (1 / params.sigma**2), residuals.solver
     push = drag = jnp.zeros_like(precision)
     if params.rho is not None:
         known = (
@@ -44,16 +44,20 @@ def system(params: Params, terms: Terms, residuals: Residuals) -> System:
         push, drag = (params.sigma * params.rho * z for z in (terms.z_level, terms.z_slope))
     slope = params.phi - drag
     first = jnp.arange(precision.size) == 0
-    arriving = jnp.where(first, 1 / params.first_variance, previous(precision))
+    if params.rho is None:  # all steps are alike, so nothing needs shifting
+        before = (residuals.active & ~first) * (1 / params.sigma**2)
+        band = -params.phi * before
+    else:
+        before, band = previous(precision, solver), -previous(slope * precision, solver)
+    arriving = jnp.where(first, 1 / params.first_variance, before)
     diagonal = terms.curvature + jnp.where(residuals.active, arriving, 1) + slope**2 * precision
     right, border = terms.linear, terms.curvature
     mu_precision, mu_right = terms.curvature, terms.linear
     if params.rho is not None:
-        right += previous(precision * push) - slope * precision * push
-        border += previous(precision * drag) - slope * precision * drag
+        right += previous(precision * push, solver) - slope * precision * push
+        border += previous(precision * drag, solver) - slope * precision * drag
         mu_precision += precision * drag**2
         mu_right += precision * drag * push
-    band = -previous(slope * precision)
     return System(diagonal, band, right, border, jnp.sum(mu_precision), jnp.sum(mu_right))
 
 

@@ -60,10 +60,18 @@ def move(
     def log_density(h: Path, mu: Scalar) -> Scalar:
         return conditional.log_density(point.params._replace(mu=mu), h)
 
+    slope = conditional.remainder_slope(point.params)
+
+    def force(white: White) -> White:
+        """The gradient of what the standard normal leaves of the log density."""
+        h, mu = colour(law, white)
+        if slope is not None:
+            return pull_back(law, slope(h), jnp.zeros_like(mu))
+        return jax.tree.map(jnp.add, pull_back(law, *jax.grad(log_density, (0, 1))(h, mu)), white)
+
     def leap(_: Count, phase: Phase) -> Phase:
         white, momentum = _rotate(phase, step / 2)
-        gradient = pull_back(law, *jax.grad(log_density, (0, 1))(*colour(law, white)))
-        momentum = jax.tree.map(lambda p, g, u: p + step * (g + u), momentum, gradient, white)
+        momentum = jax.tree.map(lambda p, push: p + step * push, momentum, force(white))
         return _rotate((white, momentum), step / 2)
 
     end = lax.fori_loop(0, kicks.astype(int), leap, (white, momentum))

@@ -4,6 +4,7 @@ The whitened sweep sees its data through these two methods alone. Another measur
 that replaces them. A realized variance adds its own terms to theirs.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +15,7 @@ from sv_jax.kernels.parameters import Params
 from sv_jax.kernels.series.expansion import Centre, Terms
 from sv_jax.kernels.series.realized import Realized
 from sv_jax.kernels.series.state import Position, Series
-from sv_jax.numerics.tridiagonal import Solver
+from sv_jax.numerics.tridiagonal import Solver, following, times
 from sv_jax.shapes import Count, Mask, Path
 
 
@@ -32,12 +33,19 @@ class Residuals:
     @property
     def active(self) -> Mask:
         """The times that the path covers."""
-        return jnp.arange(self.value.size) < self.length
+        return times(self.value.size, self.solver) < self.length
 
     @property
     def linked(self) -> Mask:
         """The times from which the path takes another step."""
-        return jnp.arange(self.value.size) < self.length - 1
+        return times(self.value.size, self.solver) < self.length - 1
+
+    def slope(self, centre: Centre) -> Callable[[Path], Path] | None:
+        """The observations' gradient in h, if it has a short form. It steers, so may be rough."""
+        return None
+
+    def innovations(self, params: Params, h: Path) -> Path:
+        return params.innovations(h, following(h, self.solver))
 
     def shock(self, eps: Path) -> Path:
         """z, where errors are normal."""
@@ -45,7 +53,7 @@ class Residuals:
 
     def log_terms(self, params: Params, h: Path, w: Any) -> Path:
         """Each time's observation and its step to the next h, less what neither of them enters."""
-        eta = params.innovations(h)
+        eta = self.innovations(params, h)
         return log_terms(params, self.value, h, eta, w, self.observed, self.linked, self.realized)
 
     def errors_at(self, centre: Centre, params: Params) -> Path:
@@ -78,7 +86,7 @@ class Shifted(Residuals):
         return eps - self.shift
 
     def log_terms(self, params: Params, h: Path, w: Any) -> Path:
-        value, eta = self.value - self.shift * jnp.exp(h / 2), params.innovations(h)
+        value, eta = self.value - self.shift * jnp.exp(h / 2), self.innovations(params, h)
         return log_terms(params, value, h, eta, w, self.observed, self.linked)
 
 

@@ -34,6 +34,9 @@ class Collapsed(NoisyResiduals):
     def log_observations(self, h: Path) -> Path:
         return jnp.pad(kalman.log_likelihood(self.system_at(h))[None], (0, h.size - 1))
 
+    def slope(self, centre: Centre) -> None:
+        return None
+
     def expand(self, centre: Centre, params: Params, w: Any) -> Terms:
         linear, curvature, *_ = super().expand(centre, params, w)
         share = 1 / (1 + self.noise * jnp.exp(-centre.log_scale))
