@@ -3,9 +3,13 @@
 LAPACK would be called once for each matrix, which at these sizes costs more than the arithmetic.
 """
 
+import math
+
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
+
+from sv_jax.numerics.special import rsqrt
 
 Matrices = Float[Array, "k k batch"]
 Vectors = Float[Array, "k batch"]
@@ -19,13 +23,24 @@ def contract(first: Array, second: Array) -> Array:
     return total
 
 
+def pair_products(rows: Vectors) -> Array:
+    """The product of each pair of rows, once."""
+    return jnp.concatenate([rows[: i + 1] * rows[i][None] for i in range(len(rows))])
+
+
+def symmetric(pairs: Array) -> Matrices:
+    """From entries in the order of `pair_products`."""
+    places = range(math.isqrt(2 * len(pairs)))
+    return jnp.stack([jnp.stack([pairs[math.comb(max(i, j) + 1, 2) + min(i, j)] for j in places]) for i in places])
+
+
 def inverse_root(precision: Matrices) -> Matrices:
     """The inverse W of the lower Cholesky factor, so that W'W is the covariance."""
     size = len(precision)
     lower: list[list[Array]] = [[] for _ in range(size)]
     rows: list[Array] = []
     for j, unit in enumerate(jnp.eye(size, dtype=precision.dtype)):
-        scale = lax.rsqrt(precision[j, j] - sum(x**2 for x in lower[j]))
+        scale = rsqrt(precision[j, j] - sum(x**2 for x in lower[j]))
         for i in range(j + 1, size):
             known = sum(x * y for x, y in zip(lower[i], lower[j], strict=True))
             lower[i].append((precision[i, j] - known) * scale)

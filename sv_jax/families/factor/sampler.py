@@ -11,9 +11,10 @@ from scipy.optimize import linear_sum_assignment
 
 from sv_jax.families.factor.data import PanelData
 from sv_jax.kernels.factor import alignment, paths, sweep
-from sv_jax.kernels.factor.priors import panel_priors
+from sv_jax.kernels.factor.priors import factor_traits, panel_priors
 from sv_jax.kernels.factor.state import Loadings, Panel, PanelPriors, Position
 from sv_jax.kernels.factor.sweep import INTERWEAVING
+from sv_jax.numerics.compiler import native
 from sv_jax.numerics.lanes import count_for
 from sv_jax.numerics.tridiagonal import Solver
 from sv_jax.priors.choices import FactorPriors
@@ -70,7 +71,8 @@ def factor_problem(
             None if settings.precision == "float64" else np.empty(0, settings.precision),
         ]
     )
-    traits = np.vstack([data.restricted, prior_variances(data, priors), data.constant[series:]])
+    of_loadings = data.restricted, prior_variances(data, priors)
+    traits = np.vstack([*of_loadings, data.constant[series:], factor_traits(priors, count)])
     kinds = np.unique(traits, axis=1, return_inverse=True)[1] if count else np.empty(0)
     return FactorProblem(
         panel,
@@ -96,7 +98,8 @@ def _match(state: AlignedState, problem: FactorProblem) -> tuple[Array, Array]:
     count = len(problem.kinds)
     if problem.panel.factors is not None or not count:
         return jnp.arange(count), jnp.ones(count, state.reference.dtype)
-    return alignment.match(_standardised(state.position, problem), state.reference, problem.kinds)
+    loadings = _standardised(state.position, problem)
+    return native(alignment.match, loadings, state.reference, problem.kinds)
 
 
 def followed(state: AlignedState, problem: FactorProblem) -> Loadings:

@@ -19,13 +19,13 @@ def match(
     count = len(kinds)
     norms = jnp.linalg.norm(loadings, axis=0, keepdims=True)
     direction = loadings / (norms + jnp.finfo(loadings.dtype).tiny)
-    likeness = reference.T @ direction
+    likeness, places = jnp.sum(reference[:, :, None] * direction[:, None], 0), jnp.arange(count)
 
-    def pair(scores: Matrix, _: None) -> tuple[Matrix, tuple[Array, Array]]:
-        slot, column = jnp.divmod(jnp.argmax(scores), count)
-        return scores.at[slot].set(-2).at[:, column].set(-2), (slot, column)
+    def pair(scores: Matrix, _: None) -> tuple[Matrix, Array]:
+        slot, column = (places == x for x in jnp.divmod(jnp.argmax(scores), count))
+        return jnp.where(slot[:, None] | column[None], -2, scores), slot[:, None] & column[None]
 
     scores = jnp.where(kinds[:, None] == kinds[None], jnp.abs(likeness), -1)
-    slots, columns = lax.scan(pair, scores, length=count)[1]
-    order = columns[jnp.argsort(slots)]
-    return order, jnp.where(likeness[jnp.arange(count), order] < 0, -1, 1).astype(loadings.dtype)
+    paired = lax.scan(pair, scores, length=count)[1].any(0)
+    opposed = jnp.any(paired & (likeness < 0), 1)
+    return jnp.argmax(paired, 1), jnp.where(opposed, -1, 1).astype(loadings.dtype)

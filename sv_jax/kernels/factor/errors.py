@@ -13,6 +13,8 @@ from sv_jax.laws.law import Law
 from sv_jax.numerics.logarithm import log
 from sv_jax.shapes import Key, Mask, Path
 
+BATCH = 256  # of zeros, which a panel has more of than a series
+
 
 def draw_tails(key: Key, position: Position, panel: Panel, priors: PanelPriors) -> Position:
     """Each series' mixing variances and the parameters of its law, by the univariate steps."""
@@ -53,7 +55,6 @@ def draw_rounded(key: Key, position: Position, panel: Panel) -> Position:
         tick = panel.half_tick[row]
         return rounding.Zeros(mean, jnp.sqrt(variance), tick, lambda x: -(x**2) / (2 * variance))
 
-    y = rounding.redraw(
-        key, position.y.ravel(), panel.zeros, panel.zero_count, describe, panel.solver
-    )
+    zeros, size = (panel.zeros, panel.zero_count), min(BATCH, max(position.y.size // 32, 32))
+    y = rounding.redraw(key, position.y.ravel(), *zeros, describe, panel.solver, batch_size=size)
     return position._replace(y=y.reshape(position.y.shape))

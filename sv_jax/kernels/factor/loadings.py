@@ -1,20 +1,23 @@
 """The loadings and means by weighted regression on the factors, and their shrinkage prior."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jaxtyping import Array
 
 from sv_jax.kernels.factor.state import (
+    ByFactor,
     Loadings,
     Panel,
     PanelPriors,
     Position,
     Shrinkage,
-    unshifted,
-    weights,
+    Weighted,
+    weighted,
 )
 from sv_jax.numerics import small
 from sv_jax.numerics.gig import log_gig
@@ -31,12 +34,22 @@ class Regression(NamedTuple):
     right: small.Vectors
 
 
-def regression(position: Position, panel: Panel, priors: PanelPriors) -> Regression:
-    design = jnp.concatenate([position.f, jnp.ones_like(position.y[:1])])
-    weight, size = weights(position, panel), len(design)
-    products = (design[:, None] * design[None]).reshape(size**2, -1)
-    response = unshifted(position.y[: len(weight)] - priors.beta_loc[:, None], position, panel)
-    return Regression((products @ weight.T).reshape(size, size, -1), design @ (weight * response).T)
+def design(position: Position, panel: Panel) -> ByFactor:
+    """The factors, and last a constant."""
+    return jnp.concatenate([position.f, panel.active[None].astype(position.f.dtype)])
+
+
+def grams(design: ByFactor, weights: Array) -> small.Matrices:
+    """The design's Gram matrix under each row of weights."""
+    return small.symmetric(small.pair_products(design) @ weights.T)
+
+
+def regression(
+    position: Position, panel: Panel, priors: PanelPriors, seen: Weighted | None = None
+) -> Regression:
+    seen, rows = weighted(position, panel) if seen is None else seen, design(position, panel)
+    gram = grams(rows, seen.weight)
+    return Regression(gram, rows @ seen.pull.T + gram[-1] * (seen.origin - priors.beta_loc)[None])
 
 
 def draw_rates(key: Key, position: Position, panel: Panel, prior: Shrinkage) -> Loadings:
@@ -94,7 +107,7 @@ def jump_variances(
         x = lax.scan(jump, log_tau2[j], units[j])[0]
         variance = jnp.where(panel.free[:, j], 1 / (jnp.exp(-x) + precision), 0)
         drawn = variance * shift + jnp.sqrt(variance) * normals[j]
-        return coefficients.at[j].set(drawn), log_tau2.at[j].set(x)
+        return jax.tree.map(partial(lax.dynamic_update_index_in_dim, index=j, axis=0), current, (drawn, x))
 
     coefficients = jnp.concatenate([position.loadings.T, (position.beta - priors.beta_loc)[None]])
     coefficients, log_tau2 = lax.fori_loop(0, count, column, (coefficients, position.log_tau2.T))

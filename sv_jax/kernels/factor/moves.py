@@ -8,13 +8,26 @@ The move of scale is the interweaving of Kastner, Frühwirth-Schnatter and Lopes
 import jax.numpy as jnp
 from jax import lax
 
-from sv_jax.kernels.factor.state import Loadings, Panel, PanelPriors, Position, factor_weights
+from sv_jax.kernels.factor.loadings import design, grams
+from sv_jax.kernels.factor.state import (
+    Loadings,
+    Panel,
+    PanelPriors,
+    Position,
+    factor_weights,
+    of_factors,
+)
 from sv_jax.numerics import small
 from sv_jax.numerics.random import normal_like
 from sv_jax.numerics.slice import slice_along
 from sv_jax.shapes import Count, Key, Matrix, Scalar, Vector
 
 BRACKET = 8  # in rough standard deviations
+
+
+def factor_grams(position: Position, panel: Panel) -> small.Matrices:
+    """Of the factors and a constant, weighted by each factor's prior precision."""
+    return grams(design(position, panel), factor_weights(position, panel))
 
 
 def rescale(
@@ -31,7 +44,7 @@ def rescale(
     is all that a factor of constant variance allows. Either way,
     log p(d) = slope d - grow exp(d) - shrink exp(-d) - curvature d^2 / 2.
     """
-    series = len(panel.free)
+    series, size = panel.free.shape
     count = panel.free.sum(0, dtype=position.h.dtype)
     if log_rate is None:
         slope, grow = count / 2, position.loadings**2 * jnp.exp(-position.log_tau2) / 2
@@ -39,11 +52,12 @@ def rescale(
         slope, grow = count * priors.shrinkage.a, jnp.exp(log_rate + position.log_tau2)
     grow = jnp.sum(grow, 0, where=panel.free)
 
-    h, phi, sigma = (x[series:] for x in (position.h, position.params.phi, position.params.sigma))
+    h, params = of_factors((position.h, position.params), size)
+    phi, sigma = params.phi, params.sigma
     steps = jnp.sum(h[:, 1:] - phi[:, None] * h[:, :-1], 1, where=panel.active[None, 1:])
     first = 1 - phi**2  # the first value's precision, over that of a step
-    if position.params.initial_variance is not None:
-        first = sigma**2 / position.params.first_variance[series:]
+    if params.initial_variance is not None:
+        first = sigma**2 / params.first_variance
     curvature = (first + (panel.length - 1) * (1 - phi) ** 2) / sigma**2
     pull = (first * h[:, 0] + (1 - phi) * steps) / sigma**2
     deep = deep > 0 if panel.constant is None else (deep > 0) & ~panel.constant[series:]
@@ -57,50 +71,60 @@ def rescale(
             slope * d - grow * jnp.expm1(d) - shrink * jnp.expm1(-d) - curvature * d**2 / 2
         )
 
-    d = slice_along(key, log_density, jnp.zeros_like(slope), jnp.diag(BRACKET * information**-0.5))
+    d = slice_along(key, log_density, jnp.zeros_like(slope), jnp.diag(BRACKET * lax.rsqrt(information)))
     return position._replace(
         loadings=position.loadings * jnp.exp(d / 2)[None],
         log_tau2=position.log_tau2 if log_rate is None else position.log_tau2 + d[None],
         f=position.f * jnp.exp(-d / 2)[:, None],
-        h=position.h.at[series:].add(-jnp.where(deep, d, 0)[:, None]),
+        h=position.h - jnp.pad(jnp.where(deep, d, 0), (len(position.h) - size, 0))[:, None],
     )
 
 
-def shear(key: Key, position: Position, panel: Panel, priors: PanelPriors) -> Position:
+def _product(left: Matrix, right: Matrix) -> Matrix:
+    return small.contract(left.T[:, :, None], right[:, None])
+
+
+def shear(
+    key: Key, position: Position, grams: small.Matrices, panel: Panel, priors: PanelPriors
+) -> Position:
     """Take multiples of the other factors and of a constant off each factor in turn.
 
     The other loadings and the means make up for it. The multiples are normal: a regression of
-    the factor on the rest, with the coefficients' priors as further observations.
+    the factor on the rest, with the coefficients' priors as further observations. `grams` are
+    the `factor_grams`, so the loop need only follow how the new factors combine the old.
     """
-    weight, count = factor_weights(position, panel), len(position.f)
+    dtype, count = grams.dtype, len(position.f)
     free = jnp.concatenate([panel.free, priors.beta_scale[:, None] > 0], 1)
     log_variance = jnp.concatenate([position.log_tau2, 2 * jnp.log(priors.beta_scale)[:, None]], 1)
     # A coefficient whose prior is too narrow to compute with stays put, as a fixed one does.
-    movable = free & (log_variance > jnp.log(jnp.finfo(weight.dtype).tiny) / 2)
+    movable = free & (log_variance > jnp.log(jnp.finfo(dtype).tiny) / 2)
     prior_precision = jnp.where(movable, jnp.exp(-log_variance), 0)
-    normals = normal_like(key, jnp.empty((count, count + 1, 1), weight.dtype))
+    normals = normal_like(key, jnp.empty((count, count + 1, 1), dtype))
 
     def one(j: Count, current: tuple[Matrix, Matrix]) -> tuple[Matrix, Matrix]:
-        coefficients, design = current
+        coefficients, mixing = current
         column = coefficients[:, j]
         allowed = jnp.all(movable | ~panel.free[:, j, None], 0) & (jnp.arange(count + 1) != j)
-        gram = (design * weight[j][None]) @ design.T
-        precision = gram + jnp.diag(column**2 @ prior_precision)
+        gram = _product(_product(mixing, grams[..., j]), mixing.T)
+        precision = gram + jnp.diag(jnp.sum(column[:, None] ** 2 * prior_precision, 0))
         precision = jnp.where(
             allowed[:, None] & allowed[None], precision, jnp.eye(count + 1, dtype=gram.dtype)
         )
-        shift = gram[j] - column @ (coefficients * prior_precision)
+        shift = gram[j] - jnp.sum(column[:, None] * coefficients * prior_precision, 0)
         multiples = small.gaussian_point(
             small.inverse_root(precision[..., None]), shift[:, None], normals[j]
         )
         multiples = jnp.where(allowed, multiples[:, 0], 0)
-        return coefficients + jnp.outer(column, multiples), design.at[j].add(-multiples @ design)
+        row = mixing[j] - small.contract(multiples, mixing)
+        mixing = lax.dynamic_update_index_in_dim(mixing, row, j, 0)
+        return coefficients + jnp.outer(column, multiples), mixing
 
     coefficients = jnp.concatenate(
         [position.loadings, (position.beta - priors.beta_loc)[:, None]], 1
     )
-    design = jnp.concatenate([position.f, panel.active[None].astype(weight.dtype)])
-    coefficients, design = lax.fori_loop(0, count, one, (coefficients, design))
+    start = coefficients, jnp.eye(count + 1, dtype=dtype)
+    coefficients, mixing = lax.fori_loop(0, count, one, start)
+    f = _product(mixing[:-1], design(position, panel))
     return position._replace(
-        loadings=coefficients[:, :-1], beta=priors.beta_loc + coefficients[:, -1], f=design[:-1]
+        loadings=coefficients[:, :-1], beta=priors.beta_loc + coefficients[:, -1], f=f
     )

@@ -125,7 +125,7 @@ def own_variances(position: Position, panel: Panel) -> BySeries:
 def weights(position: Position, panel: Panel) -> BySeries:
     """The precision of each series' own error, and zero where there is no value."""
     inverse_tau = 1 if position.inverse_tau is None else position.inverse_tau
-    return jnp.where(panel.observed, inverse_tau / own_variances(position, panel), 0)
+    return panel.observed * (inverse_tau / own_variances(position, panel))
 
 
 def centred(position: Position) -> BySeries:
@@ -149,6 +149,30 @@ def unshifted(values: BySeries, position: Position, panel: Panel) -> BySeries:
     return values - own_means(position, panel) if position.law.skewed else values
 
 
+def of_factors(by_path: Any, count: int) -> Any:
+    """The factors' rows of these arrays, which may hold no others."""
+    return jax.tree.map(lambda x: x[len(x) - count :], by_path)
+
+
 def factor_weights(position: Position, panel: Panel) -> ByFactor:
     """The factors' prior precisions, and zero in the padding."""
-    return jnp.where(panel.active[None], jnp.exp(-position.h[len(panel.free) :]), 0)
+    return jnp.where(panel.active[None], jnp.exp(-of_factors(position.h, len(position.f))), 0)
+
+
+class Weighted(NamedTuple):
+    """All that the regressions see of the series. It holds while their paths and tau stand.
+
+    Attributes:
+        weight: As `weights` gives it.
+        pull: That times the series, less `origin` and the mean of their own errors.
+        origin: The means of the moment, so that no large mean is lost in rounding.
+    """
+
+    weight: BySeries
+    pull: BySeries
+    origin: Float[Array, " series"]
+
+
+def weighted(position: Position, panel: Panel) -> Weighted:
+    weight = weights(position, panel)
+    return Weighted(weight, weight * unshifted(centred(position), position, panel), position.beta)

@@ -39,6 +39,7 @@ def redraw(
     describe: Callable[[Array], Zeros],
     solver: Solver | None,
     singly: bool = False,
+    batch_size: int = BATCH,
 ) -> Vector:
     """A Metropolis step at each of the first `count` positions in `zeros`.
 
@@ -46,7 +47,7 @@ def redraw(
     over time are dear, the batches are large enough to be few. A sweep that is compiled whole
     takes them `singly`, which needs no scatter and far less code.
     """
-    size = 1 if singly else max(BATCH, y.size // 8) if in_log_depth(solver) else BATCH
+    size = 1 if singly else max(BATCH, y.size // 8) if in_log_depth(solver) else batch_size
 
     def batch(number: Count, y: Vector) -> Vector:
         slots = number * size + jnp.arange(size)
