@@ -15,12 +15,10 @@ from jaxtyping import Array
 
 from sv_jax.shapes import Count, Path, Vector
 
-SHORTEST = 192
-
 
 def count_for(size: int) -> int:
     """The lanes that suit a path. XLA vectorises no fewer than 32."""
-    return next((n for n in (64, 32) if size % n == 0 and size >= max(n * n // 2, SHORTEST)), 1)
+    return next((n for n in (64, 32) if size % n == 0 and size >= n * n // 2), 1)
 
 
 def fold(x: Any, lanes: int) -> Any:
@@ -79,7 +77,9 @@ def solve(lower: Path, right: Path, lanes: int, *, transposed: bool) -> Path:
     zeros = jnp.zeros(lanes, right.dtype)
     runs = _through(grow, (zeros + 1, zeros), (lower, right), lanes, rows)
     starts = lax.scan(cross, zeros[0], runs, reverse=transposed)[1]
-    return _through(fill, (starts, lax.empty(right.shape, right.dtype)), (lower, right), lanes, rows)[1]
+    return _through(
+        fill, (starts, lax.empty(right.shape, right.dtype)), (lower, right), lanes, rows
+    )[1]
 
 
 def factor(diagonal: Path, band: Path, lanes: int) -> tuple[Path, Path]:

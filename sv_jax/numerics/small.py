@@ -31,7 +31,12 @@ def pair_products(rows: Vectors) -> Array:
 def symmetric(pairs: Array) -> Matrices:
     """From entries in the order of `pair_products`."""
     places = range(math.isqrt(2 * len(pairs)))
-    return jnp.stack([jnp.stack([pairs[math.comb(max(i, j) + 1, 2) + min(i, j)] for j in places]) for i in places])
+    return jnp.stack(
+        [
+            jnp.stack([pairs[math.comb(max(i, j) + 1, 2) + min(i, j)] for j in places])
+            for i in places
+        ]
+    )
 
 
 def inverse_root(precision: Matrices) -> Matrices:

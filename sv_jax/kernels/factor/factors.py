@@ -39,6 +39,8 @@ def _draw(key: Key, active: Mask, pairs: Array, shift: ByFactor, h: ByFactor) ->
     return jnp.where(active[None], f, 0)
 
 
-def draw_factors(key: Key, position: Position, panel: Panel, seen: Weighted | None = None) -> Position:
+def draw_factors(
+    key: Key, position: Position, panel: Panel, seen: Weighted | None = None
+) -> Position:
     sums = _sums(position, weighted(position, panel) if seen is None else seen)
     return position._replace(f=native(_draw, key, panel.active, *sums))

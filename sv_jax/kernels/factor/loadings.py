@@ -107,7 +107,9 @@ def jump_variances(
         x = lax.scan(jump, log_tau2[j], units[j])[0]
         variance = jnp.where(panel.free[:, j], 1 / (jnp.exp(-x) + precision), 0)
         drawn = variance * shift + jnp.sqrt(variance) * normals[j]
-        return jax.tree.map(partial(lax.dynamic_update_index_in_dim, index=j, axis=0), current, (drawn, x))
+        return jax.tree.map(
+            partial(lax.dynamic_update_index_in_dim, index=j, axis=0), current, (drawn, x)
+        )
 
     coefficients = jnp.concatenate([position.loadings.T, (position.beta - priors.beta_loc)[None]])
     coefficients, log_tau2 = lax.fori_loop(0, count, column, (coefficients, position.log_tau2.T))

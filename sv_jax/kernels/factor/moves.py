@@ -71,7 +71,9 @@ def rescale(
             slope * d - grow * jnp.expm1(d) - shrink * jnp.expm1(-d) - curvature * d**2 / 2
         )
 
-    d = slice_along(key, log_density, jnp.zeros_like(slope), jnp.diag(BRACKET * lax.rsqrt(information)))
+    d = slice_along(
+        key, log_density, jnp.zeros_like(slope), jnp.diag(BRACKET * lax.rsqrt(information))
+    )
     return position._replace(
         loadings=position.loadings * jnp.exp(d / 2)[None],
         log_tau2=position.log_tau2 if log_rate is None else position.log_tau2 + d[None],

@@ -45,7 +45,9 @@ class NoisyResiduals(Residuals):
         if self.shift is not None:
             return jax.grad(lambda h: jnp.sum(self.log_observations(h)))
         unit = 1 / jnp.exp(centre.log_scale)
-        noise, square = (jnp.minimum(x * unit, 1e30).astype("float32") for x in (self.noise, self.value**2))
+        noise, square = (
+            jnp.minimum(x * unit, 1e30).astype("float32") for x in (self.noise, self.value**2)
+        )
 
         def at(h: Path) -> Path:
             own = jnp.exp(jnp.clip((h - centre.log_scale).astype("float32"), -40, 40))

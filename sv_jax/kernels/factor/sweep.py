@@ -65,7 +65,9 @@ def _rounds(
 
     light = lax.scan(one_round, light, keys if latent else keys[:1])[0]
     h = lax.dynamic_update_slice_in_dim(position.h, light.h, series, 0)
-    return light._replace(params=position.params, h=h, y=position.y, inverse_tau=position.inverse_tau)
+    return light._replace(
+        params=position.params, h=h, y=position.y, inverse_tau=position.inverse_tau
+    )
 
 
 def _given_factors(

@@ -164,7 +164,7 @@ def failures(truth, priors, interweaving, observed=False, engine=()):
     rng, free = np.random.default_rng(3), truth.free
     priors, structure = (
         panel_priors(priors, truth.model, (M, R), observed),
-        (free, truth.constant, *engine),
+        (free, truth.constant, *(engine or [Solver(log_depth=False, lanes=2)])),
     )
     noises = (
         jax.random.split(jax.random.key(4), (REPLICATES, STEPS)),
