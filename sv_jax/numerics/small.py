@@ -23,6 +23,11 @@ def contract(first: Array, second: Array) -> Array:
     return total
 
 
+def product(left: Array, right: Array) -> Array:
+    """`left @ right` over a short axis. It is no matrix product to XLA, so it can be `native`."""
+    return contract(left.T[:, :, None], right[:, None])
+
+
 def pair_products(rows: Vectors) -> Array:
     """The product of each pair of rows, once."""
     return jnp.concatenate([rows[: i + 1] * rows[i][None] for i in range(len(rows))])

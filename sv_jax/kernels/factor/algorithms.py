@@ -12,7 +12,7 @@ from jax import lax
 from jaxtyping import Array
 
 from sv_jax.errors import InputError
-from sv_jax.kernels.factor import loadings, paths, sweep
+from sv_jax.kernels.factor import loadings, paths, spikes, sweep
 from sv_jax.kernels.factor.factors import draw_factors
 from sv_jax.kernels.factor.priors import (
     axis_labels,
@@ -231,5 +231,5 @@ def factor_loadings(key: Key, old: Position, panel: Panel, priors: Any, tunings:
     if priors.shrinkage is not None:
         log_rate = loadings.draw_rates(keys[1], new, panel, priors.shrinkage)
         new = loadings.draw_variances(keys[2], new, standard, log_rate, priors.shrinkage)
-        new = loadings.jump_variances(keys[3], new, equations, log_rate, panel, priors)
+        new = spikes.jump_variances(keys[3], new, equations, log_rate, panel, priors)[0]
     return new, tunings, None

@@ -1,12 +1,9 @@
 """The loadings and means by weighted regression on the factors, and their shrinkage prior."""
 
 import math
-from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array
 
 from sv_jax.kernels.factor.state import (
@@ -21,10 +18,8 @@ from sv_jax.kernels.factor.state import (
 )
 from sv_jax.numerics import small
 from sv_jax.numerics.gig import log_gig
-from sv_jax.numerics.random import acceptance, normal_like, uniform
-from sv_jax.shapes import Count, Key
-
-JUMPS = 4
+from sv_jax.numerics.random import normal_like
+from sv_jax.shapes import Key
 
 
 class Regression(NamedTuple):
@@ -65,55 +60,6 @@ def draw_rates(key: Key, position: Position, panel: Panel, prior: Shrinkage) -> 
     drawn = log_gig(key, shape, -math.inf, jnp.log(2 * prior.d + prior.a * total))
     drawn += jnp.log(prior.a / 2)
     return jnp.where(prior.by_row > 0, drawn[: len(free), None], drawn[None, len(free) :])
-
-
-def jump_variances(
-    key: Key,
-    position: Position,
-    equations: Regression,
-    log_rate: Loadings,
-    panel: Panel,
-    priors: PanelPriors,
-) -> Position:
-    """Redraw each loading with its variance, the loading integrated out to accept the variance.
-
-    Drawn in turn, the two crawl in and out of the prior's spike at zero. Here the proposal is the
-    prior's power law below a cap, so a loading gets in or out in one step.
-    """
-    a, (series, count) = priors.shrinkage.a, position.loadings.shape
-    unit_key, normal_key = jax.random.split(key)
-    units = uniform(unit_key, (count, JUMPS, 2, series), log_rate.dtype)
-    normals = normal_like(normal_key, position.loadings.T)
-
-    def column(
-        j: Count, current: tuple[small.Vectors, small.Vectors]
-    ) -> tuple[small.Vectors, small.Vectors]:
-        coefficients, log_tau2 = current
-        precision, rate = equations.gram[j, j], log_rate[:, j]
-        others = equations.right[j] - small.contract(equations.gram[j], coefficients)
-        shift = others + precision * coefficients[j]
-        cap = jnp.log1p(a) - rate
-
-        def log_weight(x: small.Vectors) -> small.Vectors:
-            tau2 = jnp.exp(x)
-            evidence = (shift**2 * tau2 / (1 + precision * tau2) - jnp.log1p(precision * tau2)) / 2
-            return evidence - jnp.exp(x + rate)
-
-        def jump(x: small.Vectors, unit: small.Vectors) -> tuple[small.Vectors, None]:
-            proposed = cap + jnp.log(unit[0]) / a
-            accepted = (x < cap) & (unit[1] < acceptance(log_weight(proposed) - log_weight(x)))
-            return jnp.where(accepted, proposed, x), None
-
-        x = lax.scan(jump, log_tau2[j], units[j])[0]
-        variance = jnp.where(panel.free[:, j], 1 / (jnp.exp(-x) + precision), 0)
-        drawn = variance * shift + jnp.sqrt(variance) * normals[j]
-        return jax.tree.map(
-            partial(lax.dynamic_update_index_in_dim, index=j, axis=0), current, (drawn, x)
-        )
-
-    coefficients = jnp.concatenate([position.loadings.T, (position.beta - priors.beta_loc)[None]])
-    coefficients, log_tau2 = lax.fori_loop(0, count, column, (coefficients, position.log_tau2.T))
-    return position._replace(loadings=coefficients[:-1].T, log_tau2=log_tau2.T)
 
 
 def draw_loadings(

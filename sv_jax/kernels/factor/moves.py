@@ -82,18 +82,20 @@ def rescale(
     )
 
 
-def _product(left: Matrix, right: Matrix) -> Matrix:
-    return small.contract(left.T[:, :, None], right[:, None])
-
-
 def shear(
-    key: Key, position: Position, grams: small.Matrices, panel: Panel, priors: PanelPriors
+    key: Key,
+    position: Position,
+    grams: small.Matrices,
+    mixing: Matrix,
+    panel: Panel,
+    priors: PanelPriors,
 ) -> Position:
     """Take multiples of the other factors and of a constant off each factor in turn.
 
     The other loadings and the means make up for it. The multiples are normal: a regression of
     the factor on the rest, with the coefficients' priors as further observations. `grams` are
-    the `factor_grams`, so the loop need only follow how the new factors combine the old.
+    the `factor_grams`, so the loop need only follow how the new factors combine the old. It
+    goes on from `mixing`, which the loadings already allow for.
     """
     dtype, count = grams.dtype, len(position.f)
     free = jnp.concatenate([panel.free, priors.beta_scale[:, None] > 0], 1)
@@ -107,7 +109,7 @@ def shear(
         coefficients, mixing = current
         column = coefficients[:, j]
         allowed = jnp.all(movable | ~panel.free[:, j, None], 0) & (jnp.arange(count + 1) != j)
-        gram = _product(_product(mixing, grams[..., j]), mixing.T)
+        gram = small.product(small.product(mixing, grams[..., j]), mixing.T)
         precision = gram + jnp.diag(jnp.sum(column[:, None] ** 2 * prior_precision, 0))
         precision = jnp.where(
             allowed[:, None] & allowed[None], precision, jnp.eye(count + 1, dtype=gram.dtype)
@@ -124,9 +126,8 @@ def shear(
     coefficients = jnp.concatenate(
         [position.loadings, (position.beta - priors.beta_loc)[:, None]], 1
     )
-    start = coefficients, jnp.eye(count + 1, dtype=dtype)
-    coefficients, mixing = lax.fori_loop(0, count, one, start)
-    f = _product(mixing[:-1], design(position, panel))
+    coefficients, mixing = lax.fori_loop(0, count, one, (coefficients, mixing))
+    f = small.product(mixing[:-1], design(position, panel))
     return position._replace(
         loadings=coefficients[:, :-1], beta=priors.beta_loc + coefficients[:, -1], f=f
     )

@@ -3,9 +3,10 @@
 from functools import partial
 
 import jax
+import jax.numpy as jnp
 from jax import lax
 
-from sv_jax.kernels.factor import errors, factors, loadings, moves, paths
+from sv_jax.kernels.factor import errors, factors, loadings, moves, paths, spikes
 from sv_jax.kernels.factor.state import Panel, PanelPriors, Position, of_factors, weighted
 from sv_jax.kernels.series.tuning import Info
 from sv_jax.numerics.compiler import native
@@ -81,15 +82,16 @@ def _given_factors(
 ) -> Position:
     """Loadings and their variances; then, given `grams`, the moves that untie them from factors."""
     keys, log_rate = jax.random.split(key, 6), None
+    mixing = jnp.eye(len(equations.right), dtype=equations.right.dtype)
+    position, standard = loadings.draw_loadings(keys[0], position, equations, panel, priors)
     if priors.shrinkage is not None:
-        log_rate = loadings.draw_rates(keys[0], position, panel, priors.shrinkage)
-        position = loadings.jump_variances(keys[1], position, equations, log_rate, panel, priors)
-    position, standard = loadings.draw_loadings(keys[2], position, equations, panel, priors)
-    if log_rate is not None:
-        position = loadings.draw_variances(keys[3], position, standard, log_rate, priors.shrinkage)
+        log_rate = loadings.draw_rates(keys[1], position, panel, priors.shrinkage)
+        position = loadings.draw_variances(keys[2], position, standard, log_rate, priors.shrinkage)
+        given = equations, log_rate, panel, priors, grams
+        position, mixing = spikes.jump_variances(keys[3], position, *given)
 
     if grams is None:
         return position
-    sheared = moves.shear(keys[4], position, grams, panel, priors)
+    sheared = moves.shear(keys[4], position, grams, mixing, panel, priors)
     rescale = partial(moves.rescale, keys[5], sheared, log_rate, panel, priors)
     return lax.cond(interweaving > 0, lambda: rescale(interweaving - 1), lambda: sheared)
