@@ -14,7 +14,7 @@ from sv_jax.data import tables
 from sv_jax.data.seeds import Seed, Stream, generator
 from sv_jax.errors import InputError
 from sv_jax.families.factor.data import PanelData
-from sv_jax.families.factor.density import row_density
+from sv_jax.families.factor.density import Estimate, row_density
 from sv_jax.families.factor.exposure import Exposure
 from sv_jax.families.factor.filter import FactorFilter
 from sv_jax.families.factor.weights import (
@@ -75,10 +75,12 @@ def portfolio_scores(
     seed: Seed,
     *,
     cumulative: bool,
+    first: Estimate | None = None,
 ) -> list[Scored]:
     """For each horizon. The density is joint, unless it is of a sum.
 
     `values` are the rows after the origin. All `steps` are simulated, whatever those reach.
+    `first` is the joint density of the first row, if that is known already.
     """
     model, values = (state.by_chain, state.model, state.floor), np.array(values, order="C")
     exposures: dict[bytes, Exposure] = {}
@@ -93,7 +95,8 @@ def portfolio_scores(
             found.append(Scored((total, law.log_density(total), law), held, 0.0))
         else:
             rng = generator(seed, Stream.FUTURE_DENSITIES, horizon)
-            joint, error = row_density(*model, values[horizon - 1], horizon, rng)
+            known = first if horizon == 1 else None
+            joint, error = known or row_density(*model, values[horizon - 1], horizon, rng)
             found.append(
                 Scored((returns[-1], joint, exposures[key].laws[horizon - 1]), held, error)
             )

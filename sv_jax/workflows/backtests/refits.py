@@ -15,7 +15,7 @@ import pandas as pd
 from sv_jax.data.machine import cores
 from sv_jax.data.seeds import Seed
 from sv_jax.data.tables import describe_row
-from sv_jax.families.factor.density import doubt
+from sv_jax.families.factor.density import Estimate, doubt, is_wide
 from sv_jax.families.factor.holdings import Holdings, portfolio_scores
 from sv_jax.families.filters import Score, degeneracy
 from sv_jax.families.protocol import Family
@@ -65,6 +65,13 @@ class Refits:
         last = min(first + self.every, len(self.family.data.labels))
         return [known for known in range(first, last) if self.due(known)]
 
+    def scores_by_step(self) -> bool:
+        """A wide panel's next density is dear, and the filter finds it as it takes that row in."""
+        if self.holdings is None or self.cumulative or self.horizons[0] > 1:
+            return False
+        data = self.family.data
+        return data.observed_factors is None and is_wide(*data.restricted.shape)
+
     def size(self, known: int) -> int:
         """The padded length. It must not depend on how much data comes later."""
         size = self.window * 3 // 2 if self.expanding else self.window
@@ -110,20 +117,25 @@ def _run_block(block: Refits) -> list[Refit]:
         centre = family.data.cut(window).centre() if block.demean else 0.0
         part = family.on(family.data.cut(window, centre))
         init = fit = sample(part, settings, init, False, block.size(first))
-        state = part.filter(run_of(fit), settings.seed, centre)
+        state: Any = part.filter(run_of(fit), settings.seed, centre)
         problem = convergence_problem(fit, ROLLING_R_HAT)
-        # The filter counts rows from the window's start, and reads none beyond the origin.
+        # The filter counts rows from the window's start, and forecasts from none beyond the origin.
         onward, rows = family.data.cut(slice(window.start, None)), []
+        ahead = None
         for known in range(first, block.origins(first)[-1] + 1):
             seed, row = (*block.settings.seed, known), known - window.start
             if known > first:
-                state, step = state.step(onward, row - 1, seed)
+                state, step = ahead or state.step(onward, row - 1, seed)
                 few = degeneracy(pd.Series(step.ess, labels[known - 1 : known]), state.first_ess)
                 problem = problem or (few and f"{few} Lower refit_every.")
                 if block.holdings is not None and (few := state.thin_series(onward)):
                     problem = problem or f"{few} Lower refit_every."
+            ahead = joint = None
+            if block.scores_by_step():
+                ahead = state.step(onward, row, (*block.settings.seed, known + 1))
+                joint = Estimate(ahead[1].log_density, ahead[0].error)
             for horizon, (observed, log_density, law), more in _scores(
-                block, state, onward, known, row, seed
+                block, state, onward, known, row, seed, joint
             ):
                 target = describe_row(labels[known - 1 + horizon])
                 doubtful = doubt(more.pop("error", 0.0), target)
@@ -141,7 +153,7 @@ def _run_block(block: Refits) -> list[Refit]:
 
 
 def _scores(
-    block: Refits, state: Any, data: Any, known: int, row: int, seed: Seed
+    block: Refits, state: Any, data: Any, known: int, row: int, seed: Seed, joint: Estimate | None
 ) -> Iterator[tuple[int, Score, dict[str, Any]]]:
     """Each horizon that is due, with its score and any further columns."""
     due = block.due(known)
@@ -151,7 +163,9 @@ def _scores(
         return
     weights, steps = block.holdings.chosen(state, data, row, known, seed), block.horizons[-1]
     values = data.observed[row : row + steps]
-    found = portfolio_scores(state, values, weights, due, steps, seed, cumulative=block.cumulative)
+    found = portfolio_scores(
+        state, values, weights, due, steps, seed, cumulative=block.cumulative, first=joint
+    )
     for horizon, (score, held, error) in zip(due, found, strict=True):
         own = score[2].log_density(score[0])
         yield horizon, score, {"weights": held, OWN_DENSITY: own, "error": error}

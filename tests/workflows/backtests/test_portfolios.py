@@ -38,6 +38,15 @@ def test_given_weights_are_scored_as_their_forecast_says(backtest, panel, factor
     assert (result.weights == portfolio.weights).all(axis=None)
 
 
+def test_a_density_from_the_filters_step_changes_no_forecast(backtest, monkeypatch):
+    apart = backtest(HELD, horizons=(1, 2)).table
+    monkeypatch.setattr("sv_jax.workflows.backtests.refits.is_wide", lambda *_: True)
+    shared = backtest(HELD, horizons=(1, 2)).table
+    assert shared.drop(columns="log_density").equals(apart.drop(columns="log_density"))
+    assert (shared["log_density"] != apart["log_density"]).equals(shared["horizon"] == 1)
+    np.testing.assert_allclose(shared["log_density"], apart["log_density"], atol=0.2)
+
+
 def test_doubtful_densities_give_one_warning(backtest, panel):
     wild = panel.copy()
     wild.iloc[116:] *= [8, -8, 8, 8, -8]
