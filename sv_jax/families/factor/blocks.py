@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from sv_jax.families.factor.basis import Basis
-from sv_jax.families.factor.sources import Sources, allotted, log_variance
+from sv_jax.families.factor.sources import Noise, Sources, allotted
 from sv_jax.families.filters import systematic
 from sv_jax.laws.law import LOG_ROOT_TWO_PI
 from sv_jax.shapes import NumPyArray
@@ -79,7 +79,8 @@ class Blocks:
         blocks = [*np.flatnonzero(sources.seen[:size]), *[size] * self._latent]
         thinned = [self._thinned(block, count) for block in blocks]
         self.log_density, variance = self._integral([terms for terms, _ in thinned])
-        self.error = float(np.sqrt(variance + sum(variance for _, variance in thinned)))
+        noises = [noise for _, noise in thinned]
+        self.error = float(np.hypot(variance**0.5, Noise.of_product(noises).error if noises else 0))
 
     def resampled(self, block: int, count: int) -> tuple[NumPyArray, NumPyArray]:
         """A block given the row: for each draw, the one whose block it takes, and its new h.
@@ -119,23 +120,23 @@ class Blocks:
             log_scale += drawn.log_weight - np.log(drawn.variance) / 2 - LOG_ROOT_TWO_PI
         return Terms(rows, np.transpose([x.h for x in each]), lines, log_scale)
 
-    def _thinned(self, block: int, count: int) -> tuple[Terms, float]:
-        """Fewer terms with about the same sum, and the variance that the block adds to the log."""
+    def _thinned(self, block: int, count: int) -> tuple[Terms, Noise]:
+        """Fewer terms with about the same sum, and the noise in that sum."""
         terms, draws = self._terms(block, count), self._sources.draws
         slopes = terms.lines[..., 1:]
         blur = 1 + 2 * np.einsum("rck,rck->rc", slopes @ self._spread, slopes)
         rough = terms.log_scale - np.sum(terms.lines[..., 0] ** 2 / blur + np.log(blur) / 2, 0)
         share = special.softmax(rough)
-        variance = log_variance(terms.rows, share, draws)
+        noise = Noise.of(terms.rows, share, draws)
         if not self._latent:
             total = special.logsumexp(rough, keepdims=True)
-            return Terms(terms.rows[:1], terms.h[:1], np.zeros((1, 1, 1)), total), variance
+            return Terms(terms.rows[:1], terms.h[:1], np.zeros((1, 1, 1)), total), noise
         chance, size = 0.9 * share + 0.1 / count, TERMS * (1 if block < self._sources.series else 8)
         # In order of their widths, the errors of systematic sampling mostly cancel.
         order = np.argsort(blur.sum(0).astype("f4"))
         kept = order[systematic(chance[order], size, self._rng)]
         log_scale = terms.log_scale[kept] - np.log(chance[kept] * size)
-        return Terms(terms.rows[kept], terms.h[kept], terms.lines[:, kept], log_scale), variance
+        return Terms(terms.rows[kept], terms.h[kept], terms.lines[:, kept], log_scale), noise
 
     def _integral(self, blocks: list[Terms]) -> tuple[float, float]:
         """Its log and the variance of that, by quasi-random importance sampling that adapts."""

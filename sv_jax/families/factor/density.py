@@ -85,8 +85,8 @@ def doubt(error: float, where: str) -> str | None:
     if not error > DOUBTFUL:
         return None
     return (
-        f"The log density at {where} rests on few posterior draws, as when a series is far "
-        "outside its forecast. Another fit would change it by "
+        f"The log density at {where} rests on few posterior draws, as when returns are far "
+        "outside their forecast. Another fit would change it by "
         f"{DOUBTFUL} or more, and it is more likely too low than too high. More draws help, and "
         "so do heavy tails, such as model='svt'."
     )

@@ -22,9 +22,9 @@ FAR = 2.0  # standard deviations, beyond which an error guides its tau
 # A proposal for h mixes normal laws. Each has a chance, and a share of two shifts: that to the
 # mode, and that to the mode if this source alone were to explain what the others do not.
 PROPOSAL = np.array([[0.84, 1, 0], [0.08, 0, 1], [0.08, 0, 0]])
-WITH_TAU = np.array(
-    [[0.3, 1, 0], [0.2, 0.75, 0], [0.15, 0.5, 0], [0.1, 0.25, 0], [0.05, 0, 1], [0.2, 0, 0]]
-)
+WITH_TAU = np.array([[0.5, 1, 0], [0.25, 0.5, 0], [0.05, 0, 1], [0.2, 0, 0]])
+# Heavy tails leave less to h. Beyond this shift under normal errors, these shares of it are tried.
+LARGE_SHIFT, SHARES = 1.5, np.array([0, 0.04, 0.08, 0.15, 0.25, 0.4, 0.6, 0.8, 1])
 
 
 class Candidates(NamedTuple):
@@ -88,10 +88,25 @@ class Sources:
                 own = np.s_[:, : self.series]
                 variance[own] = np.maximum(variance[own], square[own] / 9)
         self.scores = -(self.seen * (shift**2 + np.log(variance) + values**2 / variance)).T / 2
+        if self._params.law.mixed:
+            for source in np.flatnonzero(shift.mean(0)[: self.series] > LARGE_SHIFT):
+                found = self._with_tails(source, values[:, source], shift[:, source])
+                shift[:, source], self.scores[source] = found
         self.score = self.scores.sum(0)
         if self.known is None:
             self.score += np.linalg.slogdet(self.factor_covariance)[1] / 2
         self._values, self._shifts = values.T, (shift.T, alone.T)
+
+    def _with_tails(
+        self, source: int, values: NumPyArray, shift: NumPyArray
+    ) -> tuple[NumPyArray, NumPyArray]:
+        """One series' shifts and scores under its own law."""
+        z, rows = SHARES[:, None] * shift, np.arange(self.draws)
+        sd = np.sqrt(
+            np.exp(self._centre[:, source] + self._spread[:, source] * z) + self._floor[source]
+        )
+        scores = self._law(source, rows).log_density(values / sd) - np.log(sd) - z**2 / 2
+        return z[scores.argmax(0), rows], scores.max(0)
 
     def _given(self, variance: NumPyArray) -> tuple[NumPyArray, NumPyArray]:
         """The sources' means and variances given the row, if these were their variances."""
@@ -160,11 +175,28 @@ def allotted(
     return rows, -np.log(chance * (len(score) * count))[rows]
 
 
-def log_variance(rows: NumPyArray, share: NumPyArray, draws: int, batches: int = BATCHES) -> float:
-    """Of the log of a weighted sum of candidates, from the shares of these draws that they are.
+class Noise(NamedTuple):
+    """In the log of a weighted sum of candidates, or of a product of such sums.
 
-    Batches of consecutive draws show what a slow chain adds. It is at most about one.
+    Attributes:
+        variance: What it would be if the posterior draws were independent; at most one for a sum.
+        batches: The shares of batches of consecutive draws, which show what slow chains add.
     """
-    by_draw = np.bincount(rows, share, draws)
-    by_batch = np.array([x.sum() for x in np.array_split(by_draw, min(batches, draws))])
-    return float(max(x.var() * len(x) for x in (share, by_draw, by_batch)))
+
+    variance: float
+    batches: NumPyArray
+
+    @classmethod
+    def of(cls, rows: NumPyArray, share: NumPyArray, draws: int) -> "Noise":
+        """From the candidates' draws, and their shares of the sum."""
+        by_draw = np.bincount(rows, share, draws)
+        batches = np.array([x.sum() for x in np.array_split(by_draw, min(BATCHES, draws))])
+        return cls(max(x.var() * len(x) for x in (share, by_draw)), batches)
+
+    @classmethod
+    def of_product(cls, parts: list["Noise"]) -> "Noise":
+        return cls._make(sum(each) for each in zip(*parts, strict=True))
+
+    @property
+    def error(self) -> float:
+        return float(np.sqrt(max(self.variance, self.batches.var() * len(self.batches))))

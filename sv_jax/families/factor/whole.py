@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from sv_jax.families.factor.covariance import normal_log_density
-from sv_jax.families.factor.sources import Sources, allotted, log_variance
+from sv_jax.families.factor.sources import Noise, Sources, allotted
 from sv_jax.shapes import NumPyArray
 
 CELLS = 2_000_000  # in the loadings of the futures that are held at once
@@ -31,8 +31,8 @@ class Whole:
             kept += [h] * keep
         self.h = np.vstack(kept) if keep else np.empty(0)
         self.log_density, self.share = float(logsumexp(log_weight)), softmax(log_weight)
-        self.error = log_variance(self.rows, self.share, sources.draws) ** 0.5
-        self.least_error = log_variance(self.rows, self.share, sources.draws, 1) ** 0.5
+        noise = Noise.of(self.rows, self.share, sources.draws)
+        self.error, self.least_error = noise.error, noise.variance**0.5
 
 
 def _futures(
