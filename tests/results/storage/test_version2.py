@@ -32,6 +32,19 @@ def test_its_track():
     assert np.isfinite(later.history.iloc[-1]).all()
 
 
+def test_a_factor_fits_track():
+    track = sv.load(FOLDER / "factor_track.nc")
+    first = {"volatility": 0.36448215, "log_density": -2.4226211, "pit": 0.70915912}
+    first |= {"ess": 10.6666667, "log_density_error": 0.17720644}
+    assert track.history.iloc[0].to_dict() == pytest.approx(first)
+    volatility = np.sqrt(np.einsum("cdii->cdi", track.covariance())).mean((0, 1))
+    for found in (volatility, track.volatility()["mean"].iloc[-1].values):
+        assert found == pytest.approx([0.42766023, 0.47519602, 0.44026253])
+    later = sv.track(track, [0.1, 0.2, np.nan])
+    assert str(later.history.index[-1]) == "2002-11"
+    assert np.isfinite(later.history.iloc[-1]).all()
+
+
 @pytest.mark.slow
 @pytest.mark.lengthy
 @pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
