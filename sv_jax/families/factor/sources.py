@@ -89,7 +89,7 @@ class Sources:
                 variance[own] = np.maximum(variance[own], square[own] / 9)
         self.scores = -(self.seen * (shift**2 + np.log(variance) + values**2 / variance)).T / 2
         if self._params.law.mixed:
-            for source in np.flatnonzero(shift.mean(0)[: self.series] > LARGE_SHIFT):
+            for source in np.flatnonzero(shift.mean(0)[: self.series] > LARGE_SHIFT).tolist():
                 found = self._with_tails(source, values[:, source], shift[:, source])
                 shift[:, source], self.scores[source] = found
         self.score = self.scores.sum(0)
