@@ -93,6 +93,10 @@ class Family(ABC):
     def job(self, settings: Settings, init: Any, size: int) -> Job:
         """The arrays that the sampler takes, padded to `size`, and a start for each chain."""
 
+    def scouted(self, job: Job, progress: bool) -> Job:
+        """A job that begins from guesses, with better starts if trial runs can find them."""
+        return job
+
     def finished(self, run: Run, job: Job) -> Run:
         """A new run, with its chains labelled alike."""
         return run

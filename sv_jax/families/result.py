@@ -115,6 +115,10 @@ class BaseFit(Result):
     def _judged(self) -> pd.DataFrame:
         """The diagnostics of the quantities by which convergence is judged."""
 
+    def _cause(self) -> str | None:
+        """Why the chains have not converged, if more is known than the diagnostics say."""
+        return None
+
     def _passed_on(self, longer: Self) -> Self:
         """A resumed fit, with whatever was done to this one's draws after sampling."""
         return longer
@@ -192,7 +196,8 @@ def convergence_problem(fit: BaseFit, most_r_hat: float = diagnostics.MOST_R_HAT
             f"{diverged} NUTS trajectories diverged, so the draws may be biased. Raise warmup, "
             "or use sampler='auto'."
         )
-    return diagnostics.judge(fit._judged(), fit._run.settings, most_r_hat)
+    problem = diagnostics.judge(fit._judged(), fit._run.settings, most_r_hat)
+    return problem and " ".join(filter(None, [problem, fit._cause()]))
 
 
 def has_converged(fit: BaseFit, ess: int | None = None) -> bool:

@@ -64,7 +64,7 @@ def sample(
     Ctrl-C gives the draws made so far, if there are any.
     """
     job = family.job(settings, init, size or family.padded_length)._replace(earlier=earlier)
-    fits = Fits([family], [job])
+    fits = Fits([family], [family.scouted(job, progress) if init is earlier is None else job])
     try:
         with progress_bar(progress, settings.sweeps, "sweeps") as bar:
             return fits.run(cores(), bar)[0]

@@ -71,7 +71,7 @@ def plan(first: int, stop: int, warmup: int, thin: int, wanted: Any) -> NumPyArr
     return np.concatenate([[first, stop, warmup, thin], places]).astype(np.int32)
 
 
-def _named(state: Any) -> Record:
+def named_leaves(state: Any) -> Record:
     """As saved files name the leaves: an error law's parameters stand beside the others."""
     return {
         jax.tree_util.keystr(path, simple=True, separator=".").replace(".law.", "."): leaf
@@ -91,8 +91,8 @@ def one_chain(sampler: Sampler, start_structure: Any, structure: Any, room: int)
 
     def init(start: list[Array], leaves: list[Array]) -> Record:
         state = sampler.init(start_structure.unflatten(start), structure.unflatten(leaves))
-        found.update(structure=jax.tree.structure(state), names=list(_named(state)))
-        return {name: x.astype(x.dtype) for name, x in _named(state).items()}  # no weak types
+        found.update(structure=jax.tree.structure(state), names=list(named_leaves(state)))
+        return {name: x.astype(x.dtype) for name, x in named_leaves(state).items()}  # no weak types
 
     @jax.default_matmul_precision("highest")  # a GPU would multiply float32 with fewer digits
     def advance(
@@ -124,7 +124,7 @@ def one_chain(sampler: Sampler, start_structure: Any, structure: Any, room: int)
             jax.tree.map(lambda x: jnp.zeros(x.shape, float), summed),
         )
         state, (_, draws, paths, sums) = lax.fori_loop(first, stop, sweep, (state, empty))
-        return _named(state), draws, paths, sums
+        return named_leaves(state), draws, paths, sums
 
     return Programs(init, advance)
 

@@ -58,15 +58,19 @@ class Covariances:
         self, name: str, left: NumPyArray, right: NumPyArray, diagonal: NumPyArray
     ) -> xr.DataArray:
         size = len(self.series)
-        if (needed := 8 * self.own.size * size) > machine.room():
-            raise InputError(
-                f"The draws of the {name} of {size} series would take {needed / 1e9:,.1f} GB of "
-                "memory. Choose some with series=, or keep fewer draws."
-            )
+        what = f"The draws of the {name} of {size} series"
+        require_room(self.own.size * size, what, ", or keep fewer draws")
         matrices = left @ right.swapaxes(-1, -2)
         np.einsum("...ii->...i", matrices)[:] += diagonal
         coords = self.coords | {dim: self.series.rename(dim) for dim in ("series", "other")}
         return xr.DataArray(matrices, coords, list(coords), name)
+
+
+def require_room(numbers: int, what: str, remedy: str = "") -> None:
+    if (needed := 8 * numbers) > machine.room():
+        raise InputError(
+            f"{what} would take {needed / 1e9:,.1f} GB of memory. Choose some with series={remedy}."
+        )
 
 
 def _woodbury(common: NumPyArray, weight: NumPyArray) -> tuple[NumPyArray, NumPyArray]:

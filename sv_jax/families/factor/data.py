@@ -48,6 +48,11 @@ class PanelData:
     def axes(self) -> dict[str, pd.Index]:
         return {"series": self.frame.columns, "factor": self.factor_names}
 
+    @property
+    def latent(self) -> bool:
+        """Whether there are factors that are not observed."""
+        return self.observed_factors is None and len(self.factor_names) > 0
+
     def centre(self) -> NumPyArray:
         return self.frame.mean().to_numpy()
 

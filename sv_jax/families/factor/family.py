@@ -1,14 +1,18 @@
 """The factor model, as the workflows see it."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
-from sv_jax.data.arguments import one_of
+from sv_jax.data import machine
+from sv_jax.data.arguments import one_of, whole_number
+from sv_jax.errors import InputError
 from sv_jax.data.seeds import Seed
 from sv_jax.families.factor import report, storage
 from sv_jax.families.factor.data import PanelData, prepare_panel
 from sv_jax.families.factor.extension import extended
 from sv_jax.families.factor.filter import FactorFilter
+from sv_jax.families.factor.modes import raced
 from sv_jax.families.factor.result import FactorFit
 from sv_jax.families.factor.sampler import FactorSampler, align_chains, factor_problem
 from sv_jax.families.factor.start import factor_starts
@@ -37,6 +41,7 @@ class FactorFamily(Family):
     data: PanelData
     interweaving: str
     finds_restrictions: bool = False
+    keep_matrices: bool = False
 
     @classmethod
     def prepare(
@@ -53,7 +58,7 @@ class FactorFamily(Family):
     ) -> Self:
         one_of("interweaving", interweaving, INTERWEAVING)
         data = prepare_panel(y, factors, restrict, constant_series, constant_factors)
-        priors = with_factor_defaults(priors, model, mean, data.restricted.shape)
+        priors = with_factor_defaults(priors, model, mean, data.restricted.shape, data.axes)
         finds = isinstance(restrict, str) and restrict == "auto"
         return cls(data, model, priors, interweaving, finds)
 
@@ -72,14 +77,18 @@ class FactorFamily(Family):
         return series * (count + 6) + 4 * count, series + 2 * count, len(self.data.index)
 
     def sampler_for(self, settings: Settings) -> Sampler:
-        return FactorSampler()
+        return FactorSampler(self.keep_matrices)
 
     def job(self, settings: Settings, init: Any, size: int) -> Job:
         check_precision(self.data.observed, settings.precision)
         model = self.data, self.model, self.priors
         problem = factor_problem(*model, self.interweaving, size, settings)
         starts = floats(factor_starts(init, *model, problem, settings))
-        return Job(FactorSampler(), problem, starts, settings, size * len(self.data.constant))
+        work = size * len(self.data.constant) // 3  # each call of a wide panel's program is dear
+        return Job(self.sampler_for(settings), problem, starts, settings, work)
+
+    def scouted(self, job: Job, progress: bool) -> Job:
+        return raced(job, self.data, self.model, self.priors, progress) if self.data.latent else job
 
     def finished(self, run: Run, job: Job) -> Run:
         if self.data.observed_factors is not None:
@@ -88,6 +97,18 @@ class FactorFamily(Family):
 
     def result(self, run: Run) -> FactorFit:
         return FactorFit(self, run)
+
+    def keeping_matrices(self, chains: Any) -> Self:
+        series, dates = self.data.frame.shape[::-1]
+        # Two matrices and their squares; in the run, in a call's result, and in its work.
+        needed = 8 * 4 * 3 * whole_number("chains", chains, 1) * math.comb(series + 1, 2) * dates
+        if needed > (room := machine.room()):
+            raise InputError(
+                f"keep_matrices=True would take {needed / 1e9:,.1f} GB of memory for {series} "
+                f"series, and there is room for {room / 1e9:,.1f} GB. Without it, "
+                "mean_covariance(series=) works from the kept paths."
+            )
+        return replace(self, keep_matrices=True)
 
     def filter(self, run: Run, seed: Seed, centre: Any = 0.0) -> FactorFilter:
         return FactorFilter.of(run.draws, self.model, self.data.floor, centre)
@@ -103,7 +124,14 @@ class FactorFamily(Family):
     def read(cls, description: Json, arrays: Arrays, priors: dict[str, Any]) -> Self:
         data = storage.decode(description, arrays)
         interweaving = description.get("interweaving", "deep")  # a track's file has none
-        return cls(data, description["model"], FactorPriors(**priors), interweaving)
+        return cls(
+            data,
+            description["model"],
+            FactorPriors(**priors),
+            interweaving,
+            False,
+            "sums/covariance" in arrays,
+        )
 
     @classmethod
     def read_filter(cls, description: Json, arrays: Arrays) -> FactorFilter:

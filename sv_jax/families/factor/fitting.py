@@ -24,6 +24,7 @@ def fit_factor(
     chains: int = 4,
     thin: int = 1,
     keep_paths: int | str | None = None,
+    keep_matrices: bool = False,
     priors: FactorPriors | None = None,
     init: dict[str, Any] | FactorFit | None = None,
     seed: Any = 0,
@@ -45,6 +46,8 @@ def fit_factor(
         interweaving: "deep", "shallow" or "none". It changes the speed, not the posterior.
         constant_series: Series whose own variance is constant: their labels, or True for all.
         constant_factors: The same for factors. Latent ones are numbered from 1.
+        keep_matrices: Sum each date's covariances and correlations over every draw, for
+            `mean_covariance` and `mean_correlation`. That grows with the square of the series.
 
     Raises:
         InputError: The data, a prior or an argument cannot be used.
@@ -54,5 +57,6 @@ def fit_factor(
     """
     structure = restrict, interweaving, constant_series, constant_factors
     family = FactorFamily.prepare(Y, model, factors, mean, *structure, priors)
+    family = family.keeping_matrices(chains) if keep_matrices else family
     run = draws, warmup, chains, thin, keep_paths, seed, engine, precision
     return fit_family(family, run, ess, init, progress)

@@ -15,7 +15,7 @@ from sv_jax.data.calendar import locate
 from sv_jax.data.seeds import seed_words
 from sv_jax.data.tables import describe_row
 from sv_jax.errors import InputError, warn
-from sv_jax.families.factor import identification
+from sv_jax.families.factor import identification, modes
 from sv_jax.families.factor.covariance import Covariances
 from sv_jax.families.factor.figures import FactorFigures
 from sv_jax.families.factor.forecast import FactorForecast
@@ -66,6 +66,22 @@ class FactorFit(PanelFit, FactorFigures):
         values = np.linalg.eigvalsh(loadings.swapaxes(-1, -2) @ loadings)[..., ::-1]
         coords = self._coords() | {"rank": np.arange(1, values.shape[-1] + 1)}
         return xr.DataArray(np.maximum(values, 0), coords, list(coords), "eigenvalues")
+
+    def modes(self) -> pd.DataFrame:
+        """For each chain its local `mode`, numbered from the highest, and its `log_density`.
+
+        Chains whose loadings are alike share a mode. The density is that of a chain's mean
+        loadings, by Laplace's method, less the best chain's. Differences under 10 mean little.
+        """
+        if not self._data.latent:
+            raise InputError("Only latent factors have local modes, and this fit has none.")
+        return self._modes.copy()
+
+    def best_start(self) -> dict[str, NumPyArray]:
+        """An `init` that starts every chain at the end of the one that `modes` ranks highest."""
+        chain, shown = self.modes()["log_density"].argmax(), self._parameters()
+        names = (name for name in shown if not name.endswith("h_last"))
+        return {name: self._run.draws[name][chain, -1].copy() for name in names}
 
     def identify_signs(self, method: str = "maximin") -> Self:
         """A new fit in which one loading of each factor is positive in every draw.
@@ -149,6 +165,8 @@ class FactorFit(PanelFit, FactorFigures):
     def _dims(self, name: str) -> tuple[str, ...]:
         if name == "loadings":
             return "series", "factor"
+        if name.startswith(("covariance", "correlation")):
+            return ("pair",)
         return ("factor",) if name.startswith("factor") else ("series",)
 
     def _terms(self, draws: Arrays, paths: Arrays, rng: np.random.Generator) -> Pointwise:
@@ -177,6 +195,16 @@ class FactorFit(PanelFit, FactorFigures):
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
         return diagnostics.diagnostics(self._last_covariances())
+
+    @cached_property
+    def _modes(self) -> pd.DataFrame:
+        return modes.modes(self._data, self.model, self.priors, self._run)
+
+    def _cause(self) -> str | None:
+        run = self._run
+        if not self._data.latent or run.settings.draws < modes.FEWEST_DRAWS or run.fault():
+            return None
+        return modes.described(self._modes) if modes.groups(self._data, run).any() else None
 
     def _judged(self) -> pd.DataFrame:
         return self._diagnostics

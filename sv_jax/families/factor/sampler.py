@@ -131,8 +131,19 @@ def described(state: AlignedState, problem: FactorProblem) -> tuple[Record, Reco
     return draw, path, summed
 
 
+def _matrices(position: Position, volatility: Array) -> Record:
+    """Each date's covariances and correlations, for the pairs of the lower triangle."""
+    row, column = np.tril_indices(series := len(volatility))
+    products = position.loadings[row] * position.loadings[column]
+    sizes = volatility[row] * volatility[column]
+    covariance = jnp.where((row == column)[:, None], sizes, products @ jnp.exp(position.h[series:]))
+    return {"covariance": covariance, "correlation": covariance / sizes}
+
+
 @dataclass(frozen=True)
 class FactorSampler:
+    matrices: bool = False
+
     def init(self, start: Position, problem: FactorProblem) -> AlignedState:
         tunings = paths.init(start, problem.panel, problem.priors)
         return AlignedState(start, tunings, _standardised(start, problem))
@@ -157,6 +168,7 @@ class FactorSampler:
 
     def record(self, state: AlignedState, problem: FactorProblem) -> tuple[Record, Record, Record]:
         (draw, path, summed), position = described(state, problem), state.position
+        summed |= _matrices(position, summed["volatility"]) if self.matrices else {}
         return draw, path, with_squares(summed) | position.law.tallies(position.inverse_tau)
 
 
