@@ -23,6 +23,9 @@ from sv_jax.sampling.programs import Record, with_squares
 from sv_jax.shapes import Count, Key, NumPyArray
 
 SIGNED = ("loadings", "factors")
+# Series for each factor: those that can weigh half in it, and those of a panel that counts as wide.
+TIGHT, WIDE = 2, 8
+FEWEST_WIDE = 24
 
 
 class FactorProblem(NamedTuple):
@@ -69,6 +72,7 @@ def factor_problem(
             None if data.observed_factors is None else np.nan_to_num(y[series:]),
             Solver(True) if settings.engine == "accelerator" else Solver(False, count_for(size)),
             None if settings.precision == "float64" else np.empty(0, settings.precision),
+            np.zeros(TIGHT * count) if series >= max(WIDE * count, FEWEST_WIDE) else None,
         ]
     )
     of_loadings = data.restricted, prior_variances(data, priors)

@@ -7,7 +7,9 @@ paths, the factors' means and covariances follow by a rank-one update. It is Pot
 square root: on the covariance itself, rounding would swamp a series with little noise of its own.
 
 Drawing the paths given the factors would instead tie them together, and most tightly for a series
-that the factors explain almost fully.
+that the factors explain almost fully. A wide panel has few such series, and the updates are then a
+third of the work. So there only the tightest series and the factors' own paths are drawn in this way,
+after the rest have been drawn given the factors.
 """
 
 from collections.abc import Iterator
@@ -18,6 +20,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jaxtyping import Array
 
 from sv_jax.kernels.factor import factors
 from sv_jax.kernels.factor.noisy import NoisyResiduals
@@ -37,6 +40,8 @@ from sv_jax.shapes import Count, Key, Path, Scalar, Vector
 
 TRIES = 1  # of new parameters; the covariances depend more on the paths
 THROUGH_TIME = "h", "value", "observed", "inverse_tau", "shift"
+DRAWN = "params", "h", "info"
+SAMPLED = 16  # one date in so many tells a series' typical variance
 
 Tunings = tuple[Tuning, ...]  # stacked, for each entry of `PanelPriors.paths`
 
@@ -102,9 +107,11 @@ def _draw_path(
     return varying() if row["constant"] is None else lax.cond(row["constant"], constant, varying)
 
 
-def _draw_in_turn(known: Any, rows: Any, length: Count, solver: Any, path_type: Any) -> Any:
-    """`known` is the latent factors' means and roots, if there are any."""
-    latent, dtype, count = known is not None, rows[0]["h"].dtype, lanes_of(solver)
+def _draw_in_turn(
+    known: Any, rows: Any, order: Array, length: Count, solver: Any, path_type: Any
+) -> Any:
+    """These of the rows. `known` is the factors and None, or their means and roots."""
+    latent, dtype, count = known[1] is not None, rows[0]["h"].dtype, lanes_of(solver)
 
     def folded(tree: Any) -> Any:
         return tree if count == 1 else jax.tree.map(partial(once, partial(fold, lanes=count)), tree)
@@ -124,10 +131,12 @@ def _draw_in_turn(known: Any, rows: Any, length: Count, solver: Any, path_type: 
         error, spread, left = row["value"], jnp.zeros((), dtype), jnp.ones_like(row["value"])
         if skewed := row["shift"] is not None:
             error -= own_mean(row["h"])
+        mean, root = known
+        if len(mean):  # an observed factor's own row is not explained by itself
+            error -= contract(mean, row["loadings"] * (row["series"] | latent))
         if latent:
-            mean, root = known
             white = small.multiply(root, row["loadings"])
-            spread, error = contract(white, white), error - contract(mean, row["loadings"])
+            spread = contract(white, white)
             # Dividing by `left` takes this row's own information back out of the factors.
             left = jnp.maximum(1 - weight(row["h"]) * spread, 1e3 * jnp.finfo(dtype).eps)
         noise = spread / left * inverse_tau + row["floor"]
@@ -147,7 +156,24 @@ def _draw_in_turn(known: Any, rows: Any, length: Count, solver: Any, path_type: 
             known = mean + gain * (error / total)[None], root
         return known, (params, unfold(h, count), info)
 
-    return lax.scan(one, known, rows)
+    def visit(state: Any, place: Count) -> tuple[Any, None]:
+        known, drawn = state
+        row = rows[0] | dict(zip(DRAWN, drawn, strict=True))
+        known, new = one(known, jax.tree.map(lambda x: x[place], (row, *rows[1:])))
+        put = partial(lax.dynamic_update_index_in_dim, index=place, axis=0)
+        return (known, jax.tree.map(put, drawn, new)), None
+
+    return lax.scan(visit, (known, tuple(rows[0][name] for name in DRAWN)), order)[0]
+
+
+def _by_leverage(position: Position, panel: Panel, tunings: Tunings) -> Array:
+    """The series, from those that say least about the factors. No path enters, or it would bias."""
+    series, count = panel.free.shape
+    typical = jnp.concatenate([jnp.exp(-x.centre.log_scale[:, ::SAMPLED]).mean(1) for x in tunings])
+    weight = typical * jnp.exp(_offsets(position, panel))
+    rows = position.loadings.T * jnp.sqrt(weight[:series])[None]
+    root = small.inverse_root((rows @ rows.T + jnp.diag(weight[series:]))[..., None])
+    return jnp.argsort(jnp.sum(small.multiply(root, rows) ** 2, 0))
 
 
 def draw_paths(
@@ -156,17 +182,11 @@ def draw_paths(
     """Draw the paths. Latent factors are stale afterwards, and must be drawn next."""
     (series, count), dtype = position.loadings.shape, position.h.dtype
     latent = panel.factors is None and count > 0
-    if latent:
-        values = jnp.concatenate([centred(position), jnp.zeros_like(position.f)])
-    else:
-        values = jnp.concatenate(
-            [centred(position) - position.loadings @ position.f, position.y[series:]]
-        )
     rows = {
         "key": jax.random.split(key, series + count),
         "params": position.params,
         "h": position.h,
-        "value": values,
+        "info": Info(*jnp.zeros((2, series + count), dtype)),
         "observed": jnp.concatenate(
             [panel.observed, jnp.broadcast_to(panel.active, position.f.shape)]
         ),
@@ -180,14 +200,37 @@ def draw_paths(
         else None,
         "offset": _offsets(position, panel),
         "constant": panel.constant,
+        "series": jnp.arange(series + count) < series,
         "latent": (jnp.arange(series + count) >= series) & latent,
+        "value": jnp.concatenate(
+            [centred(position), jnp.zeros_like(position.f) if latent else position.y[series:]]
+        ),
     }
 
-    shared = panel.length, panel.solver, panel.path_type
-    known, drawn = factors.moments(position, panel) if latent else None, []
-    known = jax.tree.map(partial(fold, lanes=lanes_of(panel.solver)), known)
-    for tuned, (group, part) in zip(tunings, _groups(priors, rows), strict=True):
-        known, new = native(_draw_in_turn, known, (part, group, tuned), *shared)
-        drawn.append(new)
-    params, h, info = jax.tree.map(lambda *parts: jnp.concatenate(parts), *drawn)
-    return position._replace(params=params, h=h), info
+    def drawn(known: Any, chosen: Array, with_factors: bool) -> dict[str, Any]:
+        """These series, and perhaps then the factors' own paths."""
+        parts = []
+        for tuned, (group, part) in zip(tunings, _groups(priors, rows), strict=True):
+            first, size = 0 if parts else series, len(part["h"])
+            order = jnp.append(chosen[:first], jnp.arange(first, size if with_factors else first))
+            new = tuple(part[name] for name in DRAWN)
+            if len(order):
+                shared = panel.length, panel.solver, panel.path_type
+                known, new = native(_draw_in_turn, known, (part, group, tuned), order, *shared)
+            parts.append(new)
+        return dict(zip(DRAWN, jax.tree.map(lambda *x: jnp.concatenate(x), *parts), strict=True))
+
+    def folded(tree: Any) -> Any:
+        return jax.tree.map(partial(fold, lanes=lanes_of(panel.solver)), tree)
+
+    order = jnp.arange(series)
+    if not latent:
+        rows |= drawn((folded(position.f), None), order, True)
+    else:
+        if panel.tight is not None:
+            loose, order = jnp.split(
+                _by_leverage(position, panel, tunings), [series - len(panel.tight)]
+            )
+            rows |= drawn((folded(position.f), None), loose, False)
+        rows |= drawn(folded(factors.moments(position._replace(h=rows["h"]), panel)), order, True)
+    return position._replace(params=rows["params"], h=rows["h"]), rows["info"]

@@ -41,6 +41,8 @@ class Panel(NamedTuple):
         solver: How recursions over time run.
         path_type: An empty array of the type in which paths are updated, if not the state's.
             The algebra between series always needs the state's own.
+        tight: An array as long as the series whose paths are drawn with latent factors integrated
+            out; None for all. The others need factors that are not stale.
     """
 
     observed: Bool[Array, "series time"]
@@ -54,6 +56,7 @@ class Panel(NamedTuple):
     factors: Any
     solver: Solver | None = None
     path_type: Any = None
+    tight: Any = None
 
     @property
     def active(self) -> Mask:

@@ -53,7 +53,7 @@ def _rounds(
     series, count = panel.free.shape
     params, h = of_factors((position.params, position.h), count)
     # Observed factors stand in `f`, and the steps below read no other data.
-    light = position._replace(params=params, h=h, y=None, inverse_tau=None)
+    light = position._replace(params=params, h=h, y=position.y[:0], inverse_tau=None)
     shape = panel._replace(observed=panel.observed[:1], zeros=None, factors=None)
 
     def one_round(light: Position, key: Key) -> tuple[Position, None]:

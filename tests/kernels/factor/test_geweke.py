@@ -31,6 +31,7 @@ OBSERVED = ACTIVE & ~np.isin(np.arange(M * SIZE).reshape(M, SIZE), [0, 1, 13, 23
 SCALES = np.linspace(0.5, 1.5, M * R).reshape(M, R)
 FLOOR = FLOORS["float64"]  # the panels below give each series a typical square of one
 USUAL = {"phi": sv.scaled_beta(6, 2), "sigma": dist.HalfNormal(0.6), "beta": dist.Normal(0.2, 0.5)}
+WIDE = Solver(log_depth=False, lanes=2), None, np.zeros(2)  # two series drawn given the factors
 LEVEL = dist.Normal(-0.5, 0.7), stats.norm(-0.5, 0.7)
 
 
@@ -275,7 +276,11 @@ def test_normal_gamma_priors():
 def test_a_normal_prior_and_paths_whose_priors_differ_in_form():
     for interweaving in sweep.INTERWEAVING:
         assert not run(
-            dist.Normal(0, SCALES), interweaving, dist.Uniform(-2, 1), stats.uniform(-2, 3)
+            dist.Normal(0, SCALES),
+            interweaving,
+            dist.Uniform(-2, 1),
+            stats.uniform(-2, 3),
+            engine=WIDE,
         ), interweaving
 
 
@@ -284,7 +289,9 @@ def test_outliers():
     loadings, errors = sv.NormalGamma(0.7, 3, 2), (("outlier_rate", stats.beta(3, 9)),)
     priors = sv.FactorPriors(loadings=loadings, **USUAL, mu=LEVEL[0], outlier_rate=dist.Beta(3, 9))
     priors = with_factor_defaults(priors, "svo", "constant", (M, R))
-    assert not failures(Truth(loadings, LEVEL[1], errors=errors, model="svo"), priors, "deep")
+    assert not failures(
+        Truth(loadings, LEVEL[1], errors=errors, model="svo"), priors, "deep", engine=WIDE
+    )
 
 
 @pytest.mark.slow
@@ -292,6 +299,7 @@ def test_outliers():
     "options",
     [
         pytest.param({}, id="latent"),
+        pytest.param({"engine": WIDE}, id="wide", marks=pytest.mark.lengthy),
         pytest.param({"observed": True}, id="observed", marks=pytest.mark.lengthy),
         pytest.param(
             {"engine": (Solver(log_depth=True), np.empty(0, "float32"))},
