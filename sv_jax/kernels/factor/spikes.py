@@ -78,7 +78,10 @@ def jump_variances(
         coefficients, log_tau2, mixing = current
         free, factor = panel.free[:, j], mixing[j]
         along = small.contract(factor[:, None, None], equations.gram)
-        precision = small.contract(factor[:, None], along)
+        # An observed factor may be zero wherever a series has values.
+        precision = jnp.maximum(
+            small.contract(factor[:, None], along), jnp.finfo(dtype).tiny ** 0.5
+        )
         score = small.contract(factor[:, None], equations.right)
         score -= small.contract(small.product(mixing, along), coefficients)
         estimate = coefficients[j] + score / precision

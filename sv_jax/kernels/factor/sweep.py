@@ -14,7 +14,7 @@ from sv_jax.numerics.small import Matrices
 from sv_jax.shapes import Count, Key
 
 INTERWEAVING = ("none", "shallow", "deep")
-ROUNDS = 3  # of the steps given the paths, which are cheap beside them and mix more slowly
+ROUNDS = 2  # of the steps given the paths, which are cheap beside them and mix more slowly
 
 
 def step(
