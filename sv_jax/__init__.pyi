@@ -14,6 +14,7 @@ from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .families.factor.fitting import fit_factor as fit_factor
 from .families.factor.forecast import FactorForecast as FactorForecast
+from .families.factor.portfolio import PortfolioForecast as PortfolioForecast
 from .families.factor.result import FactorFit as FactorFit
 from .families.series.fitting import fit as fit
 from .families.series.forecast import Forecast as Forecast

@@ -54,9 +54,12 @@ CHECKS = {
 }
 
 
+# Their examples compile new models, or run long.
+SLOW = "models.md", "portfolios.md", "tvp.md", "var.md", "wide-panels.md", "zoo.md"
+
+
 def case(page):
-    # Each of their examples compiles a new model.
-    slow = page.name in ("models.md", "portfolios.md", "tvp.md", "var.md", "zoo.md")
+    slow = page.name in SLOW
     return pytest.param(page, id=page.name, marks=[pytest.mark.slow] * slow)
 
 

@@ -32,7 +32,9 @@ class Filter(Protocol):
     """Each method may read `data` only up to the first row that it is given, except to score.
 
     `first_ess` is the number of draws at the start; None if no parameter is free. A family that
-    `sv.track` takes also gives its filter `forecast` and `contents`.
+    `sv.track` takes also gives its filter `forecast` and `contents`. For a backtest,
+    `scores(data, rows, seed)` forecasts the next rows, and gives a `Score` for those that the data
+    have. The factor model's are scored by its `holdings` instead.
     """
 
     @property
@@ -40,9 +42,6 @@ class Filter(Protocol):
 
     def step(self, data: Any, row: int, seed: Seed) -> tuple["Filter", Step]:
         """Take in the next row."""
-
-    def scores(self, data: Any, rows: slice, seed: Seed) -> list[Score]:
-        """Forecast the next rows, and score those of them that the data have."""
 
 
 class Weights(NamedTuple):

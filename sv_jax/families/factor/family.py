@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Self
 
 from sv_jax.data import machine
 from sv_jax.data.arguments import one_of, whole_number
-from sv_jax.errors import InputError
 from sv_jax.data.seeds import Seed
+from sv_jax.errors import InputError
 from sv_jax.families.factor import report, storage
 from sv_jax.families.factor.data import PanelData, prepare_panel
 from sv_jax.families.factor.extension import extended

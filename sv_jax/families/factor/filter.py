@@ -15,10 +15,9 @@ from sv_jax.families.factor.data import PanelData
 from sv_jax.families.factor.density import Estimate
 from sv_jax.families.factor.forecast import FactorForecast
 from sv_jax.families.factor.futures import Futures
-from sv_jax.families.factor.scores import scores
 from sv_jax.families.factor.sources import Sources
 from sv_jax.families.factor.whole import Whole
-from sv_jax.families.filters import Score, Step, systematic
+from sv_jax.families.filters import Step, systematic
 from sv_jax.kernels.parameters import Params
 from sv_jax.laws import MODELS
 from sv_jax.results.run import Arrays
@@ -160,9 +159,6 @@ class FactorFilter:
 
     def states(self, data: PanelData) -> dict[str, float]:
         return {"log_density_error": self.error}
-
-    def scores(self, data: PanelData, rows: slice, seed: Seed) -> list[Score]:
-        return scores(self.futures(rows.stop - rows.start, seed), data, rows)
 
     def futures(self, steps: int, seed: Seed) -> Futures:
         """Always of every step, or the random numbers would depend on where the data end."""

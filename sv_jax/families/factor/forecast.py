@@ -13,7 +13,7 @@ from sv_jax import plots
 from sv_jax.data.arguments import whole_number
 from sv_jax.data.calendar import future_dates
 from sv_jax.data.new_rows import values_by_step
-from sv_jax.data.seeds import Seed, Stream, generator
+from sv_jax.data.seeds import Seed
 from sv_jax.errors import InputError
 from sv_jax.families.factor.covariance import Covariances
 from sv_jax.families.factor.data import PanelData, positions
@@ -26,8 +26,6 @@ from sv_jax.families.factor.weights import (
     matched,
     predictive_covariance,
 )
-from sv_jax.kernels.parameters import Params
-from sv_jax.laws import MODELS
 from sv_jax.results.forecasts import step_coords, step_index, with_dates
 from sv_jax.results.run import Arrays
 from sv_jax.shapes import NumPyArray
@@ -48,7 +46,9 @@ class FactorForecast:
     def draws(self) -> xr.Dataset:
         """Returns `y` and log variances `h` and `factor_h`, over `chain`, `draw` and `step`."""
         futures = self._futures
-        return self._labelled({"y": self._returns(), "h": futures.h, "factor_h": futures.factor_h})
+        return self._labelled(
+            {"y": futures.returns(), "h": futures.h, "factor_h": futures.factor_h}
+        )
 
     def conditional(self) -> xr.Dataset:
         """Simulated `factors`, and each series' `means` and `vols` given them.
@@ -56,7 +56,7 @@ class FactorForecast:
         Given these the series are independent and normal, and `draws` has one value from each law.
         For errors that are not normal, they are also given a draw of each series' tau.
         """
-        parts = self._conditional(generator(self._seed, Stream.FUTURE_RETURNS))
+        parts = self._futures.conditional()
         return self._labelled(dict(zip(("factors", "means", "vols"), parts, strict=True)))
 
     def portfolio(self, weights: Any) -> PortfolioForecast:
@@ -145,31 +145,12 @@ class FactorForecast:
         labels = {dim: index.rename(dim) for dim, index in self._data.axes.items()}
         return with_dates(xr.Dataset(variables, coords | labels), self._dates)
 
-    def _conditional(self, rng: np.random.Generator) -> tuple[NumPyArray, NumPyArray, NumPyArray]:
-        futures, kind = self._futures, MODELS[self._model].law
-        law = Params.of(kind, self._draws).map(lambda x: x[:, :, None]).law
-        factors = np.exp(futures.factor_h / 2) * rng.standard_normal(futures.factor_h.shape)
-        means = factors @ self._draws["loadings"].swapaxes(-1, -2)
-        means += self._beta[:, :, None]
-        vols = np.sqrt(np.exp(futures.h) + self._data.floor)
-        tau = law.simulate_tau(rng, vols.shape)
-        if law.skewed:
-            means += vols * law.shift(tau)
-        vols *= np.sqrt(tau)
-        return factors, means, vols
-
-    def _returns(self) -> NumPyArray:
-        _, y, vols = self._conditional(rng := generator(self._seed, Stream.FUTURE_RETURNS))
-        vols *= rng.standard_normal(y.shape)
-        y += vols
-        return y
-
     def _portfolio_draws(self, weights: NumPyArray) -> xr.Dataset:
         futures, betas = self._futures, (weights @ self._draws["loadings"])[:, :, None]
         variance = np.sum(betas**2 * np.exp(futures.factor_h), -1)
         variance += futures.own_variances() @ weights**2
         coords = step_coords(self._beta.shape, self._steps)
-        arrays = {"y": self._returns() @ weights, "h": np.log(variance)}
+        arrays = {"y": futures.returns() @ weights, "h": np.log(variance)}
         variables = {name: (list(coords), x) for name, x in arrays.items()}
         return with_dates(xr.Dataset(variables, coords), self._dates)
 

@@ -30,11 +30,16 @@ class Futures:
     def own_variances(self) -> NumPyArray:
         return np.exp(self.h) * self._law.variance + self._floor
 
-    def returns(self) -> NumPyArray:
-        rng = generator(self._seed, Stream.FUTURE_RETURNS)
-        y = (self.common(self.factor_h) @ rng.standard_normal((*self.factor_h.shape, 1)))[..., 0]
+    def conditional(self, rng: np.random.Generator | None = None) -> tuple[NumPyArray, ...]:
+        """The factors behind `returns`, and the series' means and sds given them and tau."""
+        rng = rng or generator(self._seed, Stream.FUTURE_RETURNS)
+        factors = np.exp(self.factor_h / 2) * rng.standard_normal(self.factor_h.shape)
         mean, own = self._given_tau(self.h, rng)
-        return y + np.sqrt(own) * rng.standard_normal(y.shape) + mean
+        return factors, factors @ self._draws["loadings"].swapaxes(-1, -2) + mean, np.sqrt(own)
+
+    def returns(self) -> NumPyArray:
+        _, mean, sd = self.conditional(rng := generator(self._seed, Stream.FUTURE_RETURNS))
+        return mean + sd * rng.standard_normal(mean.shape)
 
     def log_density(self, values: NumPyArray) -> NumPyArray:
         """Of each row alone. Its random numbers do not depend on the other rows."""

@@ -49,12 +49,12 @@ def heights(data: PanelData, model: str, priors: FactorPriors, run: Run) -> NumP
         loadings = unit.mean(0) * np.sqrt(data.squares)[:, None] * scale
         h[len(y) :] -= level[:, None]
         own = np.clip(phi, -PERSISTENT, PERSISTENT)[:, None], np.maximum(sigma, STILL)[:, None]
-        height, information = _laplace(y, data.floor, law, loadings, h, *own)
+        height, information = laplace(y, data.floor, law, loadings, h, *own)
         found.append(height + np.sum(_log_prior(loadings, information, data, priors)))
     return np.array(found)
 
 
-def _laplace(
+def laplace(
     y: NumPyArray,
     floor: NumPyArray,
     law: Law,
@@ -87,6 +87,9 @@ def _laplace(
         share = np.maximum(1 - spread, 0)  # of a variance, given the other series, that is its own
         share[:series] *= seen
         curvature = share * (squares + share * 0.1) / 2.2
+        if law.mixed and step == STEPS:  # a far error says less of h than its weight suggests
+            near, far = (_inverse_tau(law, np.abs(size) * x) for x in (1, 1.05))
+            curvature[:series] *= np.clip(1 + np.log(far / near) / np.log(1.05**2), 0, 1)
         x = h - h.mean(1, keepdims=True)
         pivot, lower = _factor(curvature, phi, sigma)
         if step == STEPS:

@@ -80,5 +80,5 @@ def described(table: pd.DataFrame) -> str:
     return (
         f"The chains are in {len(rest) + 1} local modes, whose factors differ. The log density is "
         f"highest in {chains(best)}, with {', '.join(lower)}. To start all chains there, fit again "
-        "with init=fit.best_start()."
+        f"with init={{'loadings': fit.posterior['loadings'][{best.index[0]}, -1]}}."
     )

@@ -77,12 +77,6 @@ class FactorFit(PanelFit, FactorFigures):
             raise InputError("Only latent factors have local modes, and this fit has none.")
         return self._modes.copy()
 
-    def best_start(self) -> dict[str, NumPyArray]:
-        """An `init` that starts every chain at the end of the one that `modes` ranks highest."""
-        chain, shown = self.modes()["log_density"].argmax(), self._parameters()
-        names = (name for name in shown if not name.endswith("h_last"))
-        return {name: self._run.draws[name][chain, -1].copy() for name in names}
-
     def identify_signs(self, method: str = "maximin") -> Self:
         """A new fit in which one loading of each factor is positive in every draw.
 

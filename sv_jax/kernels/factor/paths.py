@@ -8,8 +8,8 @@ square root: on the covariance itself, rounding would swamp a series with little
 
 Drawing the paths given the factors would instead tie them together, and most tightly for a series
 that the factors explain almost fully. A wide panel has few such series, and the updates are then a
-third of the work. So there only the tightest series and the factors' own paths are drawn in this way,
-after the rest have been drawn given the factors.
+third of the work. So there only the tightest series and the factors' own paths are drawn in this
+way, after the rest have been drawn given the factors.
 """
 
 from collections.abc import Iterator
@@ -168,7 +168,7 @@ def _draw_in_turn(
 
 def _by_leverage(position: Position, panel: Panel, tunings: Tunings) -> Array:
     """The series, from those that say least about the factors. No path enters, or it would bias."""
-    series, count = panel.free.shape
+    series = len(panel.free)
     typical = jnp.concatenate([jnp.exp(-x.centre.log_scale[:, ::SAMPLED]).mean(1) for x in tunings])
     weight = typical * jnp.exp(_offsets(position, panel))
     rows = position.loadings.T * jnp.sqrt(weight[:series])[None]

@@ -155,3 +155,40 @@ def test_a_vanished_own_variance_leaves_precision_the_inverse_of_covariance(fact
     forecast = remade(factor_fit, run).forecast(1)
     product = forecast.precision().values @ forecast.covariance().values
     np.testing.assert_allclose(product, np.broadcast_to(np.eye(5), product.shape), atol=1e-3)
+
+
+def test_mean_matrices_are_those_of_the_kept_draws(factor_fit, panel):
+    date, chosen = panel.index[40], ["USD", "AUD", "JPY"]
+    for name in ("covariance", "correlation"):
+        found = getattr(factor_fit, f"mean_{name}")(chosen).sel(time=date)
+        draws = getattr(factor_fit, name)(date, chosen)
+        assert list(found["other"]) == chosen
+        np.testing.assert_allclose(found["mean"], draws.mean(("chain", "draw")))
+        np.testing.assert_allclose(found["sd"], draws.std(("chain", "draw")), atol=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
+def test_running_matrices_count_every_draw_through_a_file_and_a_resume(panel, tmp_path):
+    options = {"model": "svt", "draws": 20, "warmup": 20, "chains": 2, "keep_paths": "all"}
+    sv.fit_factor(panel, 2, keep_matrices=True, **options).save(tmp_path / "fit.nc")
+    fit = sv.resume(sv.load(tmp_path / "fit.nc"), 30, keep_paths=20)
+    assert fit.paths.sizes["draw"] == 20
+    for name in ("covariance", "correlation"):
+        found = getattr(fit, f"mean_{name}")(["USD", "CAD", "GBP"]).isel(time=-1)
+        draws = getattr(fit, name)(series=["USD", "CAD", "GBP"])
+        np.testing.assert_allclose(found["mean"], draws.mean(("chain", "draw")))
+        np.testing.assert_allclose(found["sd"], draws.std(("chain", "draw")), atol=1e-7)
+
+
+def test_running_matrices_that_cannot_fit_are_refused(panel, monkeypatch):
+    monkeypatch.setattr("sv_jax.data.machine.room", lambda: 1e5)
+    with pytest.raises(sv.InputError, match=r"keep_matrices=True would take .* for 5 series"):
+        sv.fit_factor(panel, 2, keep_matrices=True)
+
+
+@pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
+def test_priors_are_matched_by_the_series_labels(panel):
+    priors = sv.FactorPriors(beta=pd.Series([0.5, 0.4, 0.3, 0.2, 0.1], panel.columns[::-1]))
+    fit = sv.fit_factor(panel, 2, mean="constant", priors=priors, draws=8, warmup=0, chains=1)
+    np.testing.assert_allclose(fit.posterior["beta"][0, -1], [0.1, 0.2, 0.3, 0.4, 0.5])
