@@ -31,10 +31,11 @@ def raced(job: Job, data: PanelData, model: str, priors: FactorPriors, progress:
     settings, sweeps = job.settings, round(HEAT_SHARE * job.settings.warmup)
     if settings.chains == 1 or sweeps < SHORTEST_HEAT:
         return job
-    lengths = {"warmup": sweeps - sweeps // 4, "draws": sweeps // 4, "thin": 1, "keep_paths": 0}
+    draws = sweeps // 4
+    short = replace(settings, warmup=sweeps - draws, draws=draws, thin=1, keep_paths=0, ess=None)
     with progress_bar(progress, HEATS * sweeps, "trial sweeps") as bar:
         for heat in range(HEATS):
-            trial = replace(settings, **lengths, ess=None, seed=(*settings.seed, 0, heat + 1))
+            trial = replace(short, seed=(*settings.seed, 0, heat + 1))
             (run,) = run_jobs([job._replace(settings=trial)], cores(), bar.update)
             if run.fault() or not np.isfinite(found := heights(data, model, priors, run)).all():
                 break
@@ -48,7 +49,8 @@ def raced(job: Job, data: PanelData, model: str, priors: FactorPriors, progress:
 
 def _position(run: Run, chain: int, job: Job) -> Position:
     names = named_leaves({"position": job.starts[0]})
-    return jax.tree.structure(job.starts[0]).unflatten(run.states[x][chain] for x in names)
+    leaves = [run.states[name][chain] for name in names]
+    return jax.tree.unflatten(jax.tree.structure(job.starts[0]), leaves)
 
 
 def groups(data: PanelData, run: Run) -> np.ndarray:

@@ -209,7 +209,7 @@ def draw_paths(
 
     def drawn(known: Any, chosen: Array, with_factors: bool) -> dict[str, Any]:
         """These series, and perhaps then the factors' own paths."""
-        parts = []
+        parts: list[Any] = []
         for tuned, (group, part) in zip(tunings, _groups(priors, rows), strict=True):
             first, size = 0 if parts else series, len(part["h"])
             order = jnp.append(chosen[:first], jnp.arange(first, size if with_factors else first))
