@@ -78,7 +78,7 @@ def solve(lower: Path, right: Path, lanes: int, *, transposed: bool) -> Path:
     runs = _through(grow, (zeros + 1, zeros), (lower, right), lanes, rows)
     starts = lax.scan(cross, zeros[0], runs, reverse=transposed)[1]
     return _through(
-        fill, (starts, lax.empty(right.shape, right.dtype)), (lower, right), lanes, rows
+        fill, (starts, jnp.zeros_like(right)), (lower, right), lanes, rows
     )[1]
 
 
@@ -104,5 +104,5 @@ def factor(diagonal: Path, band: Path, lanes: int) -> tuple[Path, Path]:
     first = diagonal[:lanes], band[:lanes] ** 2, jnp.zeros(lanes, band.dtype)
     runs = _through(grow, first, (diagonal, band), lanes, rows[1:])
     starts = lax.scan(cross, jnp.ones((), band.dtype), runs)[1]
-    empty = lax.empty(band.shape, band.dtype)
+    empty = jnp.zeros_like(band)
     return _through(fill, (starts, empty, empty), (diagonal, band), lanes, rows)[1:]

@@ -26,6 +26,9 @@ from sv_jax.families.factor.weights import (
     weighted_sums,
 )
 from sv_jax.families.filters import Score
+from sv_jax.kernels.parameters import Params
+from sv_jax.laws import MODELS
+from sv_jax.results.run import Arrays
 from sv_jax.shapes import NumPyArray
 
 FUTURES = 20_000  # behind each origin's law
@@ -41,7 +44,7 @@ class Holdings:
     long_only: bool | None = None
 
     def chosen(
-        self, state: FactorFilter, data: PanelData, row: int, known: int, seed: Seed
+        self, state: FactorFilter, data: PanelData, row: int, known: int
     ) -> NumPyArray | None:
         """From the data before `row`. None is equal weights on the series seen at each target."""
         if self.weights is not None:
@@ -50,12 +53,19 @@ class Holdings:
             return None
         seen = ~np.isnan(data.observed[:row])
         live = seen[np.flatnonzero(seen.any(1))[-1]]
-        futures = state.futures(1, (*seed, Stream.PORTFOLIO))
-        parts = futures.factor_h[:, :, 0], futures.own_variances()[:, :, 0]
-        covariance = predictive_covariance(state.by_chain, *parts)[np.ix_(live, live)]
+        draws = state.by_chain
+        inflation = Params.of(MODELS[state.model].law, draws).law.variance
+        own = np.exp(_log_next_variance(draws, "")) * inflation + state.floor
+        covariance = predictive_covariance(draws, _log_next_variance(draws, "factor_"), own)
         weights = np.zeros(len(live))
-        weights[live] = least_variance(covariance, long_only=self.long_only)
+        weights[live] = least_variance(covariance[np.ix_(live, live)], long_only=self.long_only)
         return weights
+
+
+def _log_next_variance(draws: Arrays, prefix: str) -> NumPyArray:
+    """Of its exact mean. Simulated variances would shake the weights from day to day."""
+    mu, phi, sigma, h = (draws[prefix + name] for name in ("mu", "phi", "sigma", "h_last"))
+    return mu + phi * (h - mu) + sigma**2 / 2
 
 
 class Scored(NamedTuple):

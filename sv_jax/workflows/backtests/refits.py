@@ -161,7 +161,7 @@ def _scores(
         scores = _own_scores(block, state, data, due, row, seed)
         yield from ((horizon, score, {}) for horizon, score in zip(due, scores, strict=True))
         return
-    weights, steps = block.holdings.chosen(state, data, row, known, seed), block.horizons[-1]
+    weights, steps = block.holdings.chosen(state, data, row, known), block.horizons[-1]
     values = data.observed[row : row + steps]
     found = portfolio_scores(
         state, values, weights, due, steps, seed, cumulative=block.cumulative, first=joint

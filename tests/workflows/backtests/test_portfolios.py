@@ -84,8 +84,15 @@ def test_minimum_variance_weights_know_nothing_after_their_origin(backtest, pane
     np.testing.assert_allclose(
         first.table["observed"], np.vecdot(first.weights.values, panel[116:].values)
     )
-    expected = factor_fit.forecast(1).minimum_variance_weights().loc[1]
-    np.testing.assert_allclose(first.weights.iloc[0], expected, atol=0.03)
+    draws = factor_fit.posterior.stack(each=("chain", "draw"))
+    own, common = (
+        np.exp(mu + draws[f"{x}phi"] * (draws[f"{x}h_last"] - mu) + draws[f"{x}sigma"] ** 2 / 2)
+        for x, mu in (("", draws["mu"]), ("factor_", 0))
+    )
+    matrix = np.einsum("ike,jke,ke->ij", *[draws["loadings"]] * 2, common) / draws.sizes["each"]
+    matrix += np.diag(own.mean("each")) + np.cov(draws["beta"], ddof=0)
+    expected = np.linalg.solve(matrix, np.ones(5))
+    np.testing.assert_allclose(first.weights.iloc[0], expected / expected.sum(), atol=1e-6)
     assert first.weights.min(axis=None) < 0
     assert backtest("minimum-variance-long-only", window=119).weights.min(axis=None) == 0
 
