@@ -81,9 +81,14 @@ def native(function: Callable[..., Any], *arguments: Any) -> Any:
     return _marked(inner, arguments)
 
 
+def is_whole() -> bool:
+    """Whether `compile_whole` is tracing this, and its marks apply."""
+    return _PARTS.get() is not None
+
+
 def once(function: Callable[[Any], Any], argument: Any) -> Any:
     """Under `compile_whole`, keep XLA from copying this work into each use of its result."""
-    if _PARTS.get() is None:
+    if not is_whole():
         return function(argument)
     return set_xla_metadata(jax.jit(function)(argument), inlineable="false")
 

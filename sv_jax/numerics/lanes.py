@@ -77,9 +77,7 @@ def solve(lower: Path, right: Path, lanes: int, *, transposed: bool) -> Path:
     zeros = jnp.zeros(lanes, right.dtype)
     runs = _through(grow, (zeros + 1, zeros), (lower, right), lanes, rows)
     starts = lax.scan(cross, zeros[0], runs, reverse=transposed)[1]
-    return _through(
-        fill, (starts, jnp.zeros_like(right)), (lower, right), lanes, rows
-    )[1]
+    return _through(fill, (starts, jnp.zeros_like(right)), (lower, right), lanes, rows)[1]
 
 
 def factor(diagonal: Path, band: Path, lanes: int) -> tuple[Path, Path]:

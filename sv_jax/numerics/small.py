@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from sv_jax.numerics.compiler import is_whole, once
 from sv_jax.numerics.special import rsqrt
 
 Matrices = Float[Array, "k k batch"]
@@ -64,7 +65,9 @@ def multiply(matrices: Matrices, vectors: Array) -> Vectors:
 
 
 def multiply_transposed(matrices: Matrices, vectors: Vectors) -> Vectors:
-    """In a loop, which keeps XLA from recomputing the operands for every entry of the result."""
+    """XLA must not recompute the operands for every entry of the result. A loop stops that too."""
+    if is_whole():
+        return once(lambda x: contract(x[0], x[1][:, None]), (matrices, vectors))
     start = jnp.zeros_like(vectors)
     return lax.scan(
         lambda total, row: (total + row[0] * row[1][None], None), start, (matrices, vectors)
@@ -72,7 +75,9 @@ def multiply_transposed(matrices: Matrices, vectors: Vectors) -> Vectors:
 
 
 def subtract_outer(matrices: Matrices, left: Vectors, right: Vectors) -> Matrices:
-    """In a loop, for the same reason."""
+    """In the same two ways."""
+    if is_whole():
+        return once(lambda x: x[0] - x[1][:, None] * x[2][None], (matrices, left, right))
 
     def row(i: Array, x: Matrices) -> Matrices:
         return lax.dynamic_update_index_in_dim(x, x[i] - left[i][None] * right, i, 0)

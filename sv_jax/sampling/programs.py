@@ -19,7 +19,8 @@ from sv_jax.numerics.compiler import compile_whole, compiler_options
 from sv_jax.shapes import Count, Key, NumPyArray
 
 MOST_DRAWS = 256  # that one call can return
-PATH_VALUES = 2**15  # in the paths that one call can return, unless a single one has more
+PATH_VALUES = 2**15  # in the paths that one call can return
+FEW_PATHS, LARGER = 8, 32  # each call of a large model is dear, so a few paths get more room
 BY_CHAIN = PartitionSpec("chains")
 
 Record = dict[str, Array]
@@ -116,7 +117,8 @@ def one_chain(sampler: Sampler, start_structure: Any, structure: Any, room: int)
             return state, lax.cond(kept, lambda: keep(state, *carry[1]), lambda: carry[1])
 
         draw, path, summed = jax.eval_shape(sampler.record, state, problem)
-        rows = max(1, min(MOST_DRAWS, room // sum(x.size for x in path.values())))
+        size = sum(x.size for x in path.values())
+        rows = max(1, min(MOST_DRAWS, room // size), min(FEW_PATHS, room * LARGER // size))
         empty = (
             jnp.int32(0),
             jax.tree.map(lambda x: jnp.zeros((MOST_DRAWS, *x.shape), x.dtype), draw),

@@ -24,8 +24,8 @@ from sv_jax.shapes import Count, Key, NumPyArray
 
 SIGNED = ("loadings", "factors")
 # Series for each factor: those that can weigh half in it, and those of a panel that counts as wide.
-TIGHT, WIDE = 2, 8
-FEWEST_WIDE = 24
+TIGHT, WIDE = 2, 3
+FEWEST_WIDE = 12
 
 
 class FactorProblem(NamedTuple):

@@ -41,6 +41,7 @@ from sv_jax.shapes import Count, Key, Path, Scalar, Vector
 TRIES = 1  # of new parameters; the covariances depend more on the paths
 THROUGH_TIME = "h", "value", "observed", "inverse_tau", "shift"
 DRAWN = "params", "h", "info"
+BLUR = 0.05  # of a series' common variance, so that of two that are near copies both count as tight
 SAMPLED = 16  # one date in so many tells a series' typical variance
 
 Tunings = tuple[Tuning, ...]  # stacked, for each entry of `PanelPriors.paths`
@@ -171,7 +172,8 @@ def _by_leverage(position: Position, panel: Panel, tunings: Tunings) -> Array:
     series = len(panel.free)
     typical = jnp.concatenate([jnp.exp(-x.centre.log_scale[:, ::SAMPLED]).mean(1) for x in tunings])
     weight = typical * jnp.exp(_offsets(position, panel))
-    rows = position.loadings.T * jnp.sqrt(weight[:series])[None]
+    own = 1 / weight[:series] + BLUR * position.loadings**2 @ (1 / weight[series:])
+    rows = position.loadings.T / jnp.sqrt(own)[None]
     root = small.inverse_root((rows @ rows.T + jnp.diag(weight[series:]))[..., None])
     return jnp.argsort(jnp.sum(small.multiply(root, rows) ** 2, 0))
 
