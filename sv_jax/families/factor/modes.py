@@ -19,7 +19,7 @@ HEATS = 2
 HEAT_SHARE = 0.2  # of the warm-up
 SHORTEST_HEAT = 50  # sweeps
 FEWEST_DRAWS = 100  # from which a warning tells modes from slow mixing
-CLEAR = 10.0  # a difference in height that is beyond its error
+CLEAR = 10.0  # a difference in height at which a chain is moved
 APART = 2.0  # the typical distance of two modes' loadings, in posterior standard deviations
 
 

@@ -71,7 +71,7 @@ class FactorFit(PanelFit, FactorFigures):
         """For each chain its local `mode`, numbered from the highest, and its `log_density`.
 
         Chains whose loadings are alike share a mode. The density is that of a chain's mean
-        loadings, by Laplace's method, less the best chain's. Differences under 10 mean little.
+        loadings, by Laplace's method, less the best chain's. Chains in one mode show its error.
         """
         if not self._data.latent:
             raise InputError("Only latent factors have local modes, and this fit has none.")

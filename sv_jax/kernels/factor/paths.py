@@ -7,8 +7,8 @@ paths, the factors' means and covariances follow by a rank-one update. It is Pot
 square root: on the covariance itself, rounding would swamp a series with little noise of its own.
 
 Drawing the paths given the factors would instead tie them together, and most tightly for a series
-that the factors explain almost fully. A wide panel has few such series, and the updates are then a
-third of the work. So there only the tightest series and the factors' own paths are drawn in this
+that the factors explain almost fully. A wide panel has few such series, and the updates can be
+half of the work. So there only the tightest series and the factors' own paths are drawn in this
 way, after the rest have been drawn given the factors.
 """
 

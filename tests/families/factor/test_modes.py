@@ -9,7 +9,7 @@ import sv_jax as sv
 from sv_jax.families.factor import heights
 from sv_jax.families.factor.family import FactorFamily
 from sv_jax.families.factor.modes import raced
-from sv_jax.families.result import convergence_problem
+from sv_jax.families.result import convergence_problem, family_of, run_of
 from sv_jax.families.running import Fits
 from sv_jax.laws import MODELS
 from sv_jax.laws.law import NORMAL
@@ -87,6 +87,12 @@ def test_a_race_brings_all_chains_to_the_higher_mode(parted):
 
 
 def test_chains_that_agree_share_a_mode(factor_fit):
-    table = factor_fit.modes()
+    """One chain's draws, dealt out in turn."""
+    run = run_of(factor_fit)
+    draws = {name: np.stack([x[0, ::2], x[0, 1::2]]) for name, x in run.draws.items()}
+    sums = {name: x[[0, 0]] / 2 for name, x in run.sums.items()}
+    settings = replace(run.settings, draws=run.settings.draws // 2)
+    dealt = replace(run, draws=draws, sums=sums, settings=settings)
+    table = family_of(factor_fit).result(dealt).modes()
     assert list(table["mode"]) == [1, 1]
     assert table["log_density"].min() > -10
