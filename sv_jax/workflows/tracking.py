@@ -101,7 +101,9 @@ class Track(Result):
 
 
 def _by_row(data: Contents) -> Contents:
-    """In a track's file, `time` is the history's."""
+    """In a track's file, `time` is the history's. One series' data run over `row` already."""
+    if "row" in data.variables["data/y"].dims:
+        return data
 
     def renamed(dim: str) -> str:
         return "row" if dim == "time" else dim
