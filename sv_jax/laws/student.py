@@ -19,6 +19,7 @@ from numpyro.distributions.transforms import AffineTransform, ExpTransform
 from scipy import special
 
 from sv_jax.laws.law import Law, OfShock
+from sv_jax.numerics.gamma import gamma
 from sv_jax.numerics.logarithm import log, log1p
 from sv_jax.numerics.precision import wide
 from sv_jax.numerics.random import acceptance, normal_like, uniform_like
@@ -108,8 +109,8 @@ class StudentT(Law):
         return jnp.where(uniform_like(accept_key, w) < chance, proposed, w)
 
     def draw_tau(self, key: Key, residual: Path, h: Path, observed: Mask) -> Path:
-        gamma = jax.random.gamma(key, (self.nu + observed) / 2, dtype=h.dtype)
-        return (self.nu - 2 + residual**2 * jnp.exp(-h)) / (2 * gamma)
+        drawn = gamma(key, jnp.asarray((self.nu + observed) / 2, h.dtype))
+        return (self.nu - 2 + residual**2 * jnp.exp(-h)) / (2 * drawn)
 
     def standard(self, pull: Any = None) -> dist.Distribution:
         return dist.StudentT(self.nu, validate_args=False)

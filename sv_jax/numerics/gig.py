@@ -9,14 +9,15 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array
 
 from sv_jax.numerics.compiler import native
+from sv_jax.numerics.lockstep import by_rejection
 from sv_jax.numerics.random import uniform
-from sv_jax.shapes import Count, Key
+from sv_jax.shapes import Key
 
 LOG_TWO = math.log(2)
+LEAST_CHANCE = 0.46  # that a try is accepted, which comes near it only at a tiny p and chi
 
 
 def _reach(log_steep: Array, log_gentle: Array) -> Array:
@@ -58,16 +59,14 @@ def _log_gig(key: Key, p: Array, log_chi: Array, log_psi: Array) -> Array:
     tails = jnp.abs(ends) * jnp.exp(-falls) / falls
     flat = ends[1] - ends[0]
 
-    def attempt(search: tuple[Count, Array, Array]) -> tuple[Count, Array, Array]:
-        tries, found, done = search
-        part, place, height = uniform(jax.random.fold_in(key, tries), (3, *p.shape), p.dtype)
+    def attempt(key: Key) -> tuple[Array, Array]:
+        part, place, height = uniform(key, (3, *p.shape), p.dtype)
         part *= flat + tails[0] + tails[1]
         left = part < flat + tails[0]
         end, drop = jnp.where(left, ends[0], ends[1]), jnp.where(left, falls[0], falls[1])
         hat = jnp.where(part < flat, 0, drop - jnp.log(place))
         d = jnp.where(part < flat, ends[0] + flat * place, end * hat / drop)
         # Written so that NaN parameters end the loop, and show in the result.
-        return tries + 1, jnp.where(done, found, d), done | ~(jnp.log(height) > hat - fall(d))
+        return d, ~(jnp.log(height) > hat - fall(d))
 
-    start = (jnp.int32(0), jnp.zeros_like(p), jnp.zeros(p.shape, bool))
-    return mode + lax.while_loop(lambda search: ~jnp.all(search[2]), attempt, start)[1]
+    return mode + by_rejection(key, attempt, p, LEAST_CHANCE)

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
+from sv_jax.numerics import gamma
+from sv_jax.numerics.lockstep import by_rejection
 from sv_jax.numerics.logarithm import log
 from sv_jax.numerics.random import uniform_like
 from sv_jax.numerics.special import library, rsqrt, sqrt
@@ -67,14 +68,12 @@ class TiltedGamma(NamedTuple):
         return log(unit) > (self.a - self.mode) * (log(ratio) + 1 / ratio - 1)
 
     def draw(self, key: Key) -> Any:
-        def attempt(state: tuple[Key, Any, Any]) -> tuple[Key, Any, Any]:
-            (key, gamma_key, unit_key), g, waiting = jax.random.split(state[0], 3), *state[1:]
-            new = jax.random.gamma(gamma_key, self.mode, dtype=g.dtype)
-            rejected = self._rejects(new, uniform_like(unit_key, g))
-            return key, jnp.where(waiting, new, g), waiting & rejected
+        def attempt(key: Key) -> tuple[Any, Any]:
+            gamma_key, unit_key = jax.random.split(key)
+            new, accepted = gamma.attempt(gamma_key, self.mode)
+            return new, accepted & ~self._rejects(new, uniform_like(unit_key, new))
 
-        start = key, self.mode, jnp.ones_like(self.mode, bool)
-        return lax.while_loop(lambda state: state[2].any(), attempt, start)[1]
+        return by_rejection(key, attempt, self.mode, gamma.LEAST_CHANCE * 2 / 3)
 
     def simulate(self, rng: np.random.Generator) -> NumPyArray:
         flat = TiltedGamma._make(x.ravel() for x in np.broadcast_arrays(*self))

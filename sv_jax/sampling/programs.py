@@ -16,6 +16,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec, make_single_device_
 from jaxtyping import Array
 
 from sv_jax.numerics.compiler import compile_whole, compiler_options
+from sv_jax.numerics.lockstep import lockstep
 from sv_jax.shapes import Count, Key, NumPyArray
 
 MOST_DRAWS = 256  # that one call can return
@@ -135,9 +136,11 @@ def many_chains(programs: Programs, mesh: Mesh) -> Programs:
     """Every argument but the plan has a first axis of chains, which is split over the devices."""
 
     def sharded(function: Callable[..., Any], specs: Any) -> Callable[..., Any]:
-        return jax.shard_map(
-            function, mesh=mesh, in_specs=specs, out_specs=BY_CHAIN, check_vma=False
-        )
+        def lanes(*arguments: Any) -> Any:
+            with lockstep():
+                return function(*arguments)
+
+        return jax.shard_map(lanes, mesh=mesh, in_specs=specs, out_specs=BY_CHAIN, check_vma=False)
 
     specs = BY_CHAIN, BY_CHAIN, BY_CHAIN, PartitionSpec()
     advance = sharded(jax.vmap(programs.advance, (0, 0, 0, None)), specs)
