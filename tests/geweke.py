@@ -7,11 +7,25 @@ through their own distribution functions, are then independent standard normals.
 
 from itertools import combinations
 
+import jax
 import numpy as np
 from scipy import stats
 
+from sv_jax.numerics.lockstep import lockstep
+from sv_jax.numerics.philox import philox_key
+
 # The chance that a right sampler passes this on any of 200 statistics is about one in a thousand.
 LIMIT = 4.6
+
+
+def on_engine(step, accelerator):
+    """A sweep as the driver calls it. The accelerator engine has other keys, and other steps."""
+
+    def in_lockstep(key, *arguments):
+        with lockstep():
+            return step(philox_key(jax.random.key_data(key)), *arguments)
+
+    return in_lockstep if accelerator else step
 
 
 def normal_scores(law, values):

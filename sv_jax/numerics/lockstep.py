@@ -8,7 +8,8 @@ with such a loop has a second form, which leaves the same posterior invariant.
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +17,8 @@ from jax import lax
 from jaxtyping import Array
 
 from sv_jax.shapes import Count, Key
+
+Tree = TypeVar("Tree")
 
 _LOCKSTEP = jax.make_user_context(False)  # JAX's caches know of it
 AT_ONCE = 12  # tries
@@ -27,6 +30,18 @@ def lockstep() -> AbstractContextManager[Any]:
 
 def in_lockstep() -> bool:
     return _LOCKSTEP.value
+
+
+def when(condition: Array, new: Callable[[], Tree], old: Tree) -> Tree:
+    """`new()` if the condition holds. In lockstep it is always computed: a branch too would wait."""
+    if in_lockstep():
+        return jax.tree.map(partial(jnp.where, condition), new(), old)
+    return lax.cond(condition, new, lambda: old)
+
+
+def each(function: Callable[[Any], Tree], rows: Any) -> Tree:
+    """For rows that do not depend on each other: a loop, or in lockstep more lanes."""
+    return jax.vmap(function)(rows) if in_lockstep() else lax.map(function, rows)
 
 
 def by_rejection(

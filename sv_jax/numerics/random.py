@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from sv_jax.numerics.compiler import once
+from sv_jax.numerics.lockstep import in_lockstep
 from sv_jax.shapes import Key
 
 Tree = TypeVar("Tree")
@@ -19,7 +20,7 @@ def _fast(key: Key) -> Key:
     compile Philox for several devices, under `shard_map` or `pmap`.
     """
     data = jax.random.key_data(key)
-    if data.shape != (2,) or jax.sharding.get_abstract_mesh().manual_axes:
+    if data.shape != (2,) or in_lockstep() or jax.sharding.get_abstract_mesh().manual_axes:
         return key
     return jax.random.wrap_key_data(data, impl="philox4x32")
 

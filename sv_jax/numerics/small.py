@@ -10,6 +10,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from sv_jax.numerics.compiler import is_whole, once
+from sv_jax.numerics.lockstep import in_lockstep
 from sv_jax.numerics.special import rsqrt
 
 Matrices = Float[Array, "k k batch"]
@@ -68,6 +69,8 @@ def multiply_transposed(matrices: Matrices, vectors: Vectors) -> Vectors:
     """XLA must not recompute the operands for every entry of the result. A loop stops that too."""
     if is_whole():
         return once(lambda x: contract(x[0], x[1][:, None]), (matrices, vectors))
+    if in_lockstep():
+        return contract(*lax.optimization_barrier((matrices, vectors[:, None])))
     start = jnp.zeros_like(vectors)
     return lax.scan(
         lambda total, row: (total + row[0] * row[1][None], None), start, (matrices, vectors)
@@ -75,9 +78,12 @@ def multiply_transposed(matrices: Matrices, vectors: Vectors) -> Vectors:
 
 
 def subtract_outer(matrices: Matrices, left: Vectors, right: Vectors) -> Matrices:
-    """In the same two ways."""
+    """In the same ways."""
     if is_whole():
         return once(lambda x: x[0] - x[1][:, None] * x[2][None], (matrices, left, right))
+    if in_lockstep():
+        left, right = lax.optimization_barrier((left, right))
+        return matrices - left[:, None] * right[None]
 
     def row(i: Array, x: Matrices) -> Matrices:
         return lax.dynamic_update_index_in_dim(x, x[i] - left[i][None] * right, i, 0)

@@ -5,11 +5,13 @@ L is unit lower bidiagonal. Every band has the full length: `band[t]` couples t 
 
 On a CPU each recursion is a loop over time. The loop bodies are kept tiny because XLA then compiles
 each loop to one native function; unrolling them is several times slower. On an accelerator such a
-loop would be thousands of launches, so there each recursion is an associative scan. A third way,
-for a CPU, is in `lanes.py`.
+loop would be thousands of launches, so there it goes by `blockwise.py`. A third way, for a CPU, is
+in `lanes.py`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -17,7 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from sv_jax.numerics import lanes
+from sv_jax.numerics import blockwise, lanes
 from sv_jax.numerics.precision import total
 from sv_jax.shapes import Path, Scalar
 
@@ -77,10 +79,10 @@ def eliminate(
         factor = Factor(*lanes.factor(diagonal, band, count), solver)
         return _scaled(factor, [solve_lower(factor, right) for right in rights])
     if in_log_depth(solver):
-        inverse_pivot = 1 / _pivots(diagonal, band)
+        least = jnp.finfo(diagonal.dtype).eps * diagonal  # against cancellation
+        inverse_pivot = 1 / jnp.maximum(blockwise.pivots(diagonal, band**2), least)
         factor = Factor(band * previous(inverse_pivot), inverse_pivot, solver)
-        stacked = jnp.reshape(jnp.asarray(rights), (len(rights), band.size))
-        return _scaled(factor, list(jax.vmap(lambda right: solve_lower(factor, right))(stacked)))
+        return _scaled(factor, recur_each([(-factor.lower, x) for x in rights], solver=solver))
 
     def step(carry: Any, row: tuple[Scalar, ...]) -> tuple[Any, tuple[Scalar, ...]]:
         above, sums = carry
@@ -102,37 +104,28 @@ def _scaled(
     return factor, scaled, tuple(total(x * solved[-1]) for x in scaled)
 
 
-def _pivots(diagonal: Path, band: Path) -> Path:
-    """D, in logarithmic depth.
-
-    A run of rows takes the pivot d before it to the pivot a - b / (d - c) at its end. Joining two
-    runs eliminates the row between them, as cyclic reduction does, and so is as stable as that.
-    """
-
-    def join(early: tuple[Path, ...], late: tuple[Path, ...]) -> tuple[Path, ...]:
-        middle = early[0] - late[2]
-        back, forth = early[1] / middle, late[1] / middle
-        return late[0] - forth, back * forth, early[2] + back
-
-    pivots = lax.associative_scan(join, (diagonal, band**2, jnp.zeros_like(band)))[0]
-    return jnp.maximum(pivots, jnp.finfo(pivots.dtype).eps * diagonal)  # against cancellation
-
-
 def recur(
     coefficient: Path, shift: Path, *, reverse: bool = False, solver: Solver | None = None
 ) -> Path:
     """x[t] = coefficient[t] x[t - 1] + shift[t], started from zero; from x[t + 1] if reversed."""
-
-    def join(early: tuple[Path, Path], late: tuple[Path, Path]) -> tuple[Path, Path]:
-        return late[0] * early[0], late[0] * early[1] + late[1]
 
     def step(last: Scalar, row: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
         here = row[0] * last + row[1]
         return here, here
 
     if in_log_depth(solver):
-        return lax.associative_scan(join, (coefficient, shift), reverse=reverse)[1]
+        return blockwise.recur(coefficient, shift, reverse)
     return lax.scan(step, jnp.zeros((), shift.dtype), (coefficient, shift), reverse=reverse)[1]
+
+
+def recur_each(
+    rows: Sequence[tuple[Path, Path]], *, reverse: bool = False, solver: Solver | None = None
+) -> list[Path]:
+    """`recur` for several coefficients and shifts. On a device they share their operations."""
+    one = partial(recur, reverse=reverse, solver=solver)
+    if in_log_depth(solver) and len(rows) > 1:
+        return list(jax.vmap(one)(*map(jnp.stack, zip(*rows, strict=True))))
+    return [one(*row) for row in rows]
 
 
 def solve_lower(factor: Factor, right: Path) -> Path:

@@ -94,8 +94,8 @@ class Sweeper:
         chains = [_chain(job, row) for job in self.jobs for row in range(self.settings.chains)]
         with jax.enable_x64(True):
             self.groups = groups(self.sampler, chains, self.settings.engine)
-            like = self.groups[0].advance(plan(0, 0, 0, 1, []))  # no sweep: only the shapes
-        self._allocate(len(chains), *like)
+            self.groups[0].advance(plan(0, 0, 0, 1, []))  # no sweep: only the shapes
+        self._allocate(len(chains), self.groups[0].draws(), self.groups[0].paths())
         if jax.default_backend() == "cpu":
             work *= len(chains) // len(self.groups)
         limit = one_blas_thread if getattr(self.sampler, "lapack", False) else nullcontext
@@ -111,8 +111,11 @@ class Sweeper:
         """Each job's run, as far as it has got."""
         draws, chains = self._draws_before(self.sweeps), self.settings.chains
         path_draws = self.path_draws[self.path_draws < draws]
-        each = [group.state() for group in self.groups]
-        states = {name: np.concatenate([state[name] for state in each]) for name in each[0]}
+        each = [(group.state(), group.sums()) for group in self.groups]
+        states, sums = jax.tree.map(lambda *parts: np.concatenate(parts), *each)
+        for number, job in enumerate(self.jobs):
+            for name, total in sums.items() if job.earlier is not None else ():
+                total[number * chains : (number + 1) * chains] += job.earlier.sums[name]
 
         def part(arrays: Arrays, job: int, *rest: slice) -> Arrays:
             rows = slice(job * chains, (job + 1) * chains)
@@ -124,21 +127,20 @@ class Sweeper:
                 part(self.draws, number, slice(draws)),
                 part(self.paths, number, slice(len(path_draws))),
                 path_draws,
-                part(self.sums, number),
+                part(sums, number),
                 part(states, number),
                 self.sweeps,
             )
             for number, job in enumerate(self.jobs)
         ]
 
-    def _allocate(self, chains: int, draws: Arrays, paths: Arrays, sums: Arrays) -> None:
+    def _allocate(self, chains: int, draws: Arrays, paths: Arrays) -> None:
         kept = self.settings.draws, len(self.path_draws)
         self.paths_at_once = min(x.shape[1] for x in paths.values())
         self.draws = {name: np.zeros((chains, kept[0], *x.shape[2:])) for name, x in draws.items()}
         self.paths = {name: np.zeros((chains, kept[1], *x.shape[2:])) for name, x in paths.items()}
-        self.sums = {name: np.zeros((chains, *x.shape[1:])) for name, x in sums.items()}
         for number, job in enumerate(self.jobs):
-            for kind in ("draws", "paths", "sums") if job.earlier is not None else ():
+            for kind in ("draws", "paths") if job.earlier is not None else ():
                 for name, x in getattr(self, kind).items():
                     old = getattr(job.earlier, kind)[name]
                     x[number * len(old) : (number + 1) * len(old), : old.shape[1]] = old
@@ -165,12 +167,10 @@ class Sweeper:
             low, high = np.searchsorted(self.path_draws, [done, now])
             lengths = first, stop, self.settings.warmup, self.settings.thin
             with jax.enable_x64(True):
-                draws, paths, sums = group.advance(plan(*lengths, self.path_draws[low:high] - done))
-            for name, rows in draws.items():
+                group.advance(plan(*lengths, self.path_draws[low:high] - done))
+            for name, rows in group.draws().items() if now > done else ():
                 self.draws[name][group.rows, done:now] = rows[:, : now - done]
-            for name, total in sums.items():
-                self.sums[name][group.rows] += total
-            for name, rows in paths.items():
+            for name, rows in group.paths().items() if high > low else ():
                 self.paths[name][group.rows, low:high] = rows[:, : high - low]
 
 

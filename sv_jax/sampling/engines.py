@@ -44,17 +44,27 @@ class ChainGroup:
         init, self._advance = programs_for(sampler, chain.start, chain.problem, mesh)
         arguments = jax.tree.leaves(chain.start), jax.tree.leaves(chain.problem), chain.key
         start, self._leaves, self._key = jax.device_put(arguments, placement(mesh))
-        self._state = init(start, self._leaves)
+        self._state, self._sums = init(start, self._leaves)
         if chain.saved:
             optional = getattr(sampler, "optional", ())
             fresh = {name: x for name, x in self._state.items() if name.startswith(optional)}
             state = _restored(self._state, fresh | chain.saved)
             self._state = jax.device_put(state, placement(mesh))
 
-    def advance(self, plan: NumPyArray) -> list[Arrays]:
-        """The draws, the kept paths and the sums of some more sweeps."""
-        self._state, *output = self._advance(self._state, self._leaves, self._key, plan)
-        return [self._by_chain(arrays) for arrays in output]
+    def advance(self, plan: NumPyArray) -> None:
+        """Some more sweeps. What they make stays on the device until it is asked for."""
+        inputs = self._state, self._sums, self._leaves, self._key, plan
+        self._state, self._sums, self._draws, self._paths = self._advance(*inputs)
+
+    def draws(self) -> Arrays:
+        return self._by_chain(self._draws)
+
+    def paths(self) -> Arrays:
+        return self._by_chain(self._paths)
+
+    def sums(self) -> Arrays:
+        """Over all calls."""
+        return self._by_chain(self._sums)
 
     def state(self) -> Arrays:
         return self._by_chain(self._state)

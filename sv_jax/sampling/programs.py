@@ -16,7 +16,8 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec, make_single_device_
 from jaxtyping import Array
 
 from sv_jax.numerics.compiler import compile_whole, compiler_options
-from sv_jax.numerics.lockstep import lockstep
+from sv_jax.numerics.lockstep import in_lockstep, lockstep
+from sv_jax.numerics.philox import philox_key
 from sv_jax.shapes import Count, Key, NumPyArray
 
 MOST_DRAWS = 256  # that one call can return
@@ -57,10 +58,10 @@ class Programs(NamedTuple):
     So calls are quick, and no class of ours is needed to load them from disk.
 
     Attributes:
-        init: (the start's leaves, leaves) to a state.
-        advance: (state, leaves, key data, `plan`) to the new state, the draws on the way, the
-            paths of those that are wanted, and the sums over all of them. A call must end once it
-            has filled its rows of paths.
+        init: (the start's leaves, leaves) to a state, and sums of zero.
+        advance: (state, sums, leaves, key data, `plan`) to the new state and sums, the draws on
+            the way, and the paths of those that are wanted. A call must end once it has filled its
+            rows of draws or of paths.
     """
 
     init: Callable[..., Any]
@@ -91,43 +92,52 @@ def one_chain(sampler: Sampler, start_structure: Any, structure: Any, room: int)
     """With `room` for so many values of paths. Trace `init` first: it finds the state's form."""
     found: dict[str, Any] = {}
 
-    def init(start: list[Array], leaves: list[Array]) -> Record:
-        state = sampler.init(start_structure.unflatten(start), structure.unflatten(leaves))
-        found.update(structure=jax.tree.structure(state), names=list(named_leaves(state)))
-        return {name: x.astype(x.dtype) for name, x in named_leaves(state).items()}  # no weak types
+    def init(start: list[Array], leaves: list[Array]) -> tuple[Record, Record]:
+        problem = structure.unflatten(leaves)
+        state = sampler.init(start_structure.unflatten(start), problem)
+        named = {
+            name: x.astype(x.dtype) for name, x in named_leaves(state).items()
+        }  # no weak types
+        *found["rows"], summed = jax.eval_shape(sampler.record, state, problem)
+        found.update(structure=jax.tree.structure(state), names=list(named))
+        return named, jax.tree.map(lambda x: jnp.zeros(x.shape, float), summed)
 
     @jax.default_matmul_precision("highest")  # a GPU would multiply float32 with fewer digits
     def advance(
-        named: Record, leaves: list[Array], key_data: Array, plan: Array
+        named: Record, sums: Record, leaves: list[Array], key_data: Array, plan: Array
     ) -> tuple[Record, Record, Record, Record]:
         state = found["structure"].unflatten([named[name] for name in found["names"]])
-        problem = structure.unflatten(leaves)
+        problem, (first, stop, warmup, thin) = structure.unflatten(leaves), plan[:4]
         key = jax.random.wrap_key_data(key_data, impl="threefry2x32")
-        first, stop, warmup, thin = plan[:4]
+        key = philox_key(key_data) if in_lockstep() else key
 
         def keep(
-            state: Any, count: Count, draws: Record, paths: Record, sums: Record
+            kept: Any, state: Any, count: Count, sums: Record, draws: Record, paths: Record
         ) -> tuple[Count, Record, Record, Record]:
+            """The rows of a draw that is not `kept` are soon written over."""
             draw, path, summed = sampler.record(state, problem)
+            sums = jax.tree.map(lambda total, x: total + jnp.where(kept, x, 0), sums, summed)
             draws, paths = _written(draws, draw, count), _written(paths, path, plan[4 + count])
-            return count + 1, draws, paths, jax.tree.map(jnp.add, sums, summed)
+            return count + kept, sums, draws, paths
 
         def sweep(number: Count, carry: tuple[Any, Any]) -> tuple[Any, Any]:
             state = sampler.step(jax.random.fold_in(key, number), carry[0], problem, number, warmup)
             kept = (number >= warmup) & ((number + 1 - warmup) % thin == 0)
-            return state, lax.cond(kept, lambda: keep(state, *carry[1]), lambda: carry[1])
+            if in_lockstep():
+                return state, keep(kept, state, *carry[1])
+            return state, lax.cond(kept, lambda: keep(True, state, *carry[1]), lambda: carry[1])
 
-        draw, path, summed = jax.eval_shape(sampler.record, state, problem)
+        draw, path = found["rows"]
         size = sum(x.size for x in path.values())
         rows = max(1, min(MOST_DRAWS, room // size), min(FEW_PATHS, room * LARGER // size))
         empty = (
             jnp.int32(0),
+            sums,
             jax.tree.map(lambda x: jnp.zeros((MOST_DRAWS, *x.shape), x.dtype), draw),
             jax.tree.map(lambda x: jnp.zeros((rows, *x.shape), x.dtype), path),
-            jax.tree.map(lambda x: jnp.zeros(x.shape, float), summed),
         )
-        state, (_, draws, paths, sums) = lax.fori_loop(first, stop, sweep, (state, empty))
-        return named_leaves(state), draws, paths, sums
+        state, (_, *output) = lax.fori_loop(first, stop, sweep, (state, empty))
+        return named_leaves(state), *output
 
     return Programs(init, advance)
 
@@ -142,8 +152,8 @@ def many_chains(programs: Programs, mesh: Mesh) -> Programs:
 
         return jax.shard_map(lanes, mesh=mesh, in_specs=specs, out_specs=BY_CHAIN, check_vma=False)
 
-    specs = BY_CHAIN, BY_CHAIN, BY_CHAIN, PartitionSpec()
-    advance = sharded(jax.vmap(programs.advance, (0, 0, 0, None)), specs)
+    specs = BY_CHAIN, BY_CHAIN, BY_CHAIN, BY_CHAIN, PartitionSpec()
+    advance = sharded(jax.vmap(programs.advance, (0, 0, 0, 0, None)), specs)
     return Programs(sharded(jax.vmap(programs.init), BY_CHAIN), advance)
 
 
@@ -175,5 +185,5 @@ def compile_programs(
     if mesh is not None:
         programs, key = many_chains(programs, mesh), np.tile(key, (len(first[0]), 1))
     init = compiled(programs.init, *placed((first, leaves)))
-    arguments = *placed((init.out_info, leaves, key)), plan(0, 0, 0, 1, [])
+    arguments = *placed((*init.out_info, leaves, key)), plan(0, 0, 0, 1, [])
     return Programs(init, compiled(programs.advance, *arguments))

@@ -16,6 +16,7 @@ from sv_jax.kernels.factor.state import Loadings, Panel, PanelPriors, Position
 from sv_jax.kernels.factor.sweep import INTERWEAVING
 from sv_jax.numerics.compiler import native
 from sv_jax.numerics.lanes import count_for
+from sv_jax.numerics.lockstep import when
 from sv_jax.numerics.tridiagonal import Solver
 from sv_jax.priors.choices import FactorPriors
 from sv_jax.results.run import Arrays, Run, Settings
@@ -168,7 +169,7 @@ class FactorSampler:
             reference = followed(state, problem)
             return paths.adapt(state.tunings, position, info, panel, priors), reference
 
-        return AlignedState(position, *lax.cond(sweep_number < warmup, learn, lambda: state[1:]))
+        return AlignedState(position, *when(sweep_number < warmup, learn, state[1:]))
 
     def record(self, state: AlignedState, problem: FactorProblem) -> tuple[Record, Record, Record]:
         (draw, path, summed), position = described(state, problem), state.position

@@ -11,6 +11,7 @@ from sv_jax.kernels.parameters import ModelPriors
 from sv_jax.kernels.series import asis_sweep, auto_sweep, effects, mixing, pace, shear, tuning
 from sv_jax.kernels.series.returns import residuals_at
 from sv_jax.kernels.series.state import Position, Series
+from sv_jax.numerics.lockstep import in_lockstep
 from sv_jax.sampling.programs import Record, with_squares
 from sv_jax.shapes import Count, Key
 
@@ -64,7 +65,8 @@ class Auto:
 
         if state.shear is not None:  # first, so that the sweep renews any w that this leaves stale
             key, own = jax.random.split(key)
-            learnt = state.shear, state.tuning.centre, state.tuning.seen, warming
+            seen = sweep.astype(state.tuning.seen.dtype) if in_lockstep() else state.tuning.seen
+            learnt = state.shear, state.tuning.centre, seen, warming
             position, sheared = shear.tuned_move(
                 own, state.position, problem.series, priors, *learnt
             )
@@ -73,6 +75,9 @@ class Auto:
         def once(number: Count, last: tuple[Any, Any]) -> tuple[Any, Any]:
             own = jax.random.fold_in(key, number)
             return auto_sweep.tuned_step(own, last[0], *problem, last[1], warming)[:2]
+
+        if in_lockstep():  # each lane makes one sweep a draw
+            return Tuned(*once(jnp.int32(0), state[:2]), state.pace, state.shear)
 
         def learn() -> pace.Pace:
             weight = tuning.newest_weight(tuned.seen)

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 
 from sv_jax.families.factor.sampler import AlignedState, FactorProblem, described, followed
 from sv_jax.kernels.factor.state import FLOORS
 from sv_jax.kernels.var import sweep
 from sv_jax.kernels.var.state import Data, Position, SystemPriors, Triangle
 from sv_jax.kernels.var.values import Units, link_values, regression_values, rescaled
+from sv_jax.numerics.lockstep import when
 from sv_jax.sampling.programs import Record, with_squares
 from sv_jax.shapes import Count, Key
 
@@ -57,7 +57,7 @@ class VARSampler:
             reference = None if state.reference is None else followed(*_of_factors(state, problem))
             return priors.errors.adapt(state.tunings, position.errors, info, data), reference
 
-        return VARState(position, *lax.cond(sweep_number < warmup, learn, lambda: state[1:]))
+        return VARState(position, *when(sweep_number < warmup, learn, state[1:]))
 
     def record(self, state: VARState, problem: VARProblem) -> tuple[Record, Record, Record]:
         errors, (data, priors, units, _) = state.position.errors, problem

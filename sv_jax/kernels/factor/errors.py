@@ -2,7 +2,6 @@
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array
 
 from sv_jax.kernels.factor.state import Panel, PanelPriors, Position, centred, own_variances
@@ -10,6 +9,7 @@ from sv_jax.kernels.parameters import Params
 from sv_jax.kernels.series import mixing, rounding, state
 from sv_jax.kernels.series.returns import Residuals
 from sv_jax.laws.law import Law
+from sv_jax.numerics.lockstep import each
 from sv_jax.numerics.logarithm import log
 from sv_jax.shapes import Key, Mask, Path
 
@@ -32,7 +32,7 @@ def draw_tails(key: Key, position: Position, panel: Panel, priors: PanelPriors) 
 
     errors = centred(position) - position.loadings @ position.f
     rows = errors, panel.observed, own_variances(position, panel), position.inverse_tau
-    law, inverse_tau = lax.map(one, (jax.random.split(key, len(errors)), *rows, position.law))
+    law, inverse_tau = each(one, (jax.random.split(key, len(errors)), *rows, position.law))
     return position._replace(law=law, inverse_tau=inverse_tau)
 
 

@@ -33,6 +33,7 @@ from sv_jax.kernels.series.tuning import Info, Tuning
 from sv_jax.numerics import small
 from sv_jax.numerics.compiler import native, once
 from sv_jax.numerics.lanes import fold, unfold
+from sv_jax.numerics.lockstep import in_lockstep
 from sv_jax.numerics.precision import cast
 from sv_jax.numerics.small import contract
 from sv_jax.numerics.tridiagonal import lanes_of
@@ -164,7 +165,11 @@ def _draw_in_turn(
         put = partial(lax.dynamic_update_index_in_dim, index=place, axis=0)
         return (known, jax.tree.map(put, drawn, new)), None
 
-    return lax.scan(visit, (known, tuple(rows[0][name] for name in DRAWN)), order)[0]
+    drawn = tuple(rows[0][name] for name in DRAWN)
+    if in_lockstep() and not latent:  # given the factors, no row depends on another
+        new = jax.vmap(lambda row: one(known, row)[1])(jax.tree.map(lambda x: x[order], rows))
+        return known, jax.tree.map(lambda old, x: old.at[order].set(x), drawn, new)
+    return lax.scan(visit, (known, drawn), order)[0]
 
 
 def _by_leverage(position: Position, panel: Panel, tunings: Tunings) -> Array:

@@ -4,12 +4,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array
 
 from sv_jax.kernels.parameters import ModelPriors, Params
-from sv_jax.kernels.series import bursts, hamiltonian, mixing, whitened
-from sv_jax.kernels.series.conditional import Conditional
+from sv_jax.kernels.series import bursts, ensemble, hamiltonian, mixing, whitened
+from sv_jax.kernels.series.conditional import Conditional, moved_names
 from sv_jax.kernels.series.leaning import Leaning
 from sv_jax.kernels.series.proposal import Plan
 from sv_jax.kernels.series.regression import draw_coefficients
@@ -17,6 +16,7 @@ from sv_jax.kernels.series.returns import Residuals, residuals_at
 from sv_jax.kernels.series.rounding import draw_rounded
 from sv_jax.kernels.series.state import Position, Series
 from sv_jax.kernels.series.tuning import Info, Tuning, adapt, is_wide
+from sv_jax.numerics.lockstep import in_lockstep, when
 from sv_jax.shapes import Key, Path
 
 RELAXATION, STRONG_RELAXATION = 0.3, 0.8
@@ -41,7 +41,8 @@ def draw_volatility(
     parameter_key, path_key = jax.random.split(key)
     refinements = None if thorough is False else jnp.int32(thorough)
     conditional = Conditional(priors, residuals, w, tuning.centre, refinements)
-    point, white, parameter_chance = whitened.move(
+    move = ensemble.move if in_lockstep() and moved_names(priors) else whitened.move
+    point, white, parameter_chance = move(
         parameter_key, params, h, conditional, Plan(tuning.proposal, thorough), steps
     )
     point, path_chance = hamiltonian.move(path_key, point, white, conditional, tuning.step_size)
@@ -121,4 +122,4 @@ def tuned_step(
     def learn() -> Tuning:
         return adapt(tuning, position.params, position.h, info, priors, thorough)
 
-    return position, lax.cond(warming, learn, lambda: tuning), info
+    return position, when(warming, learn, tuning), info

@@ -12,6 +12,7 @@ from sv_jax.kernels.series import coordinates, target
 from sv_jax.kernels.series.expansion import Centre, centre_toward
 from sv_jax.kernels.series.gaussian import Gaussian, blank, gaussian, moments
 from sv_jax.kernels.series.returns import Residuals
+from sv_jax.numerics.lockstep import in_lockstep, when
 from sv_jax.priors.ranges import Bounded
 from sv_jax.shapes import Count, Path, Scalar
 
@@ -26,7 +27,7 @@ class Point(NamedTuple):
 
 
 class Conditional(NamedTuple):
-    """With `refinements`, the centre first moves so many times to suit the parameters.
+    """With `refinements` of 0 or 1, the centre first moves so often to suit the parameters.
 
     It still depends on them alone and not on the path, so the coordinates stay valid.
     """
@@ -43,17 +44,17 @@ class Conditional(NamedTuple):
             return gaussian(params, terms, self.residuals, normal_level(self.priors))
 
         def refine(number: Count, last: tuple[Centre, Gaussian]) -> tuple[Centre, Gaussian]:
-            centre = lax.cond(
-                number > 0,
+            centre = when(
+                (number > 0) & (number <= self.refinements),
                 lambda: centre_toward(last[0], params, *moments(last[1])),
-                lambda: last[0],
+                last[0],
             )
             return centre, about(centre)
 
         if self.refinements is None:
             return about(self.centre)
         start = self.centre, blank(self.residuals)
-        return lax.fori_loop(0, self.refinements + 1, refine, start)[1]
+        return lax.fori_loop(0, 2 if in_lockstep() else self.refinements + 1, refine, start)[1]
 
     def log_density(self, params: Params, h: Path) -> Scalar:
         """Up to `log_rest`, which a move of the path leaves alone."""

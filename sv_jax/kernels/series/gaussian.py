@@ -127,10 +127,10 @@ def blank(residuals: Residuals) -> Gaussian:
 def moments(law: Gaussian) -> tuple[Path, Path]:
     """The path's mean, and its variances given mu."""
     lower, inverse_pivot, solver = law.factor
-    mean = law.mu_mean + tridiagonal.solve_upper(law.factor, law.shift - law.tilt * law.mu_mean)
-    return mean, tridiagonal.recur(
-        following(lower) ** 2, inverse_pivot, reverse=True, solver=solver
-    )
+    slope, right = following(lower), law.shift - law.tilt * law.mu_mean
+    rows = (-slope, right), (slope**2, inverse_pivot)
+    deviation, variance = tridiagonal.recur_each(rows, reverse=True, solver=solver)
+    return law.mu_mean + deviation, variance
 
 
 def colour(law: Gaussian, white: White) -> tuple[Path, Scalar]:

@@ -5,18 +5,21 @@ remainder needs gradient kicks (Shahbaba, Lan, Johnson and Neal 2014). A quarter
 almost independent path. A little more offsets the rejections, and usually takes two to four kicks.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import lax
 
 from sv_jax.kernels.series.conditional import Conditional, Point
 from sv_jax.kernels.series.gaussian import White, colour, pull_back
+from sv_jax.numerics.lockstep import in_lockstep
 from sv_jax.numerics.precision import total
 from sv_jax.numerics.random import acceptance, choose, normal_like, uniform
 from sv_jax.shapes import Count, Key, Path, Scalar
 
 TURN = 1.9  # radians
-MOST_KICKS = 40
+MOST_KICKS, LOCKSTEP_KICKS = 40, 4
 # Some trajectories take finer steps, for corners of the posterior that warm-up did not see.
 CAREFUL_SHARE, CAREFUL_FACTOR = 0.1, 3
 
@@ -36,12 +39,19 @@ def _energy(phase: Phase) -> Scalar:
     return (total(momentum.path**2) + momentum.level**2) / 2
 
 
-def schedule(step_size: Scalar, rounding: Scalar, care: Scalar) -> tuple[Scalar, Scalar]:
-    """A trajectory's number of kicks and its step, from two uniform numbers."""
+def schedule(step_size: Scalar, rounding: Scalar, care: Scalar, size: int) -> tuple[Any, Scalar]:
+    """A trajectory's number of kicks and its step, from two uniform numbers.
+
+    In lockstep the number follows from the path's `size`, and a hard series turns less far.
+    """
     step_size /= jnp.where(care < CAREFUL_SHARE, CAREFUL_FACTOR, 1)
+    if in_lockstep():
+        count = max(LOCKSTEP_KICKS, round(0.7 * size**0.25))
+        return count, jnp.minimum(step_size, TURN / count)
     # Rounding the count at random makes acceptance a smooth function of the step size.
     kicks = jnp.clip(jnp.floor(TURN / step_size + rounding), 1, MOST_KICKS)
-    return kicks, jnp.where(kicks < MOST_KICKS, TURN / kicks, jnp.minimum(step_size, TURN / kicks))
+    step = jnp.where(kicks < MOST_KICKS, TURN / kicks, jnp.minimum(step_size, TURN / kicks))
+    return kicks.astype(int), step
 
 
 def move(
@@ -55,7 +65,7 @@ def move(
         jnp.where(law.scale > 0, normal_like(momentum_key, white.path), 0),
         jnp.where(law.mu_sd > 0, 2**0.5 * lax.erf_inv(2 * unit[3] - 1), 0),
     )
-    kicks, step = schedule(step_size, unit[0], unit[2])
+    kicks, step = schedule(step_size, unit[0], unit[2], white.path.size)
 
     def log_density(h: Path, mu: Scalar) -> Scalar:
         return conditional.log_density(point.params._replace(mu=mu), h)
@@ -74,7 +84,7 @@ def move(
         momentum = jax.tree.map(lambda p, push: p + step * push, momentum, force(white))
         return _rotate((white, momentum), step / 2)
 
-    end = lax.fori_loop(0, kicks.astype(int), leap, (white, momentum))
+    end = lax.fori_loop(0, kicks, leap, (white, momentum))
     h, mu = colour(law, end[0])
     density = log_density(h, mu)
     chance = acceptance(density - _energy(end) - point.log_density + _energy((white, momentum)))

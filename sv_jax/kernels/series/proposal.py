@@ -72,15 +72,24 @@ class Plan(NamedTuple):
     def gives_up(self, proposals: Count) -> Any:
         return proposals >= jnp.where(self.thorough, MOST_PROPOSALS, 1)
 
-    def propose(self, b: Vector, arc: Arc, number: Count, unit: Vector) -> tuple[Vector, Arc]:
-        """A step's proposal of this number, and the arc that is left should it fail."""
+    def jump(self, b: Vector, kind: Scalar, unit: Vector) -> Vector:
+        """For `ensemble.py`. At any one `kind`, a uniform number, it is reversible for the t."""
+        alone = self.thorough & (kind > LOCAL_SHARE)
+        widest = jnp.where(self.thorough, math.pi / 2, self.fitted.angle)
+        angle = widest * jnp.minimum(1, kind / LOCAL_SHARE) ** 1.5
+        return jnp.cos(angle) * b + jnp.sin(angle) * self._direction(b, alone, unit)
+
+    def _direction(self, b: Vector, alone: Any, unit: Vector) -> Vector:
+        """The t is a normal of random scale: from its own law, or from its law given b."""
         size, normal = b.size, 2**0.5 * lax.erf_inv(2 * unit[2:] - 1)
-        # The t is a normal of random scale: from its own law, or from its law given b.
-        alone = self.thorough & (number < INDEPENDENT)
         counted = jnp.arange(size + DEGREES) < self.degrees + jnp.where(alone, 0, size)
         square = self.degrees + jnp.where(alone, 0, jnp.sum(b**2))
-        spread = jnp.sqrt(square / jnp.sum(jnp.where(counted, normal[size:] ** 2, 0)))
-        fresh = Arc(spread * normal[:size], -math.pi * unit[1], math.pi * (1 - unit[1]))
+        return jnp.sqrt(square / jnp.sum(jnp.where(counted, normal[size:] ** 2, 0))) * normal[:size]
+
+    def propose(self, b: Vector, arc: Arc, number: Count, unit: Vector) -> tuple[Vector, Arc]:
+        """A step's proposal of this number, and the arc that is left should it fail."""
+        alone = self.thorough & (number < INDEPENDENT)
+        fresh = Arc(self._direction(b, alone, unit), -math.pi * unit[1], math.pi * (1 - unit[1]))
         arc = choose(number > INDEPENDENT, arc, fresh)
         tuned = self.fitted.angle * jnp.minimum(1, unit[0] / LOCAL_SHARE) ** 1.5
         angle = jnp.where(self.thorough, arc.low + (arc.high - arc.low) * unit[0], tuned)

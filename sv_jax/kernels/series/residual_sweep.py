@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array
 
 from sv_jax.kernels.parameters import GUESSES, ModelPriors, Params, guesses
@@ -16,6 +15,7 @@ from sv_jax.kernels.series import auto_sweep, coordinates, mixing, tuning
 from sv_jax.kernels.series.returns import residuals_at
 from sv_jax.kernels.series.state import Position, padded_series
 from sv_jax.kernels.series.tuning import Info, Tuning
+from sv_jax.numerics.lockstep import when
 from sv_jax.numerics.random import choose, uniform
 from sv_jax.shapes import Count, Key, Path, Scalar
 
@@ -109,4 +109,4 @@ def _complete(key: Key, tau: Path, kept: Array, position: Position, observed: Ar
         drawn = position.params.law.draw_tau(key, position.y, position.h, observed)
         return jnp.where(kept, tau, drawn)
 
-    return lax.cond(jnp.all(kept), lambda: tau, draw)
+    return when(~jnp.all(kept), draw, tau)

@@ -14,6 +14,7 @@ from jaxtyping import Array
 
 from sv_jax.kernels.series.returns import log_terms
 from sv_jax.kernels.series.state import Position, Series
+from sv_jax.numerics.lockstep import in_lockstep
 from sv_jax.numerics.logarithm import log1p
 from sv_jax.numerics.random import acceptance, uniform
 from sv_jax.numerics.tridiagonal import Solver, in_log_depth
@@ -44,10 +45,11 @@ def redraw(
     """A Metropolis step at each of the first `count` positions in `zeros`.
 
     They go in batches, so that the cost follows their number and the program does not. Where loops
-    over time are dear, the batches are large enough to be few. A sweep that is compiled whole
-    takes them `singly`, which needs no scatter and far less code.
+    over time are dear, the batches are large enough to be few, and in lockstep there is one. A
+    sweep that is compiled whole takes them `singly`, which needs no scatter and far less code.
     """
     size = 1 if singly else max(BATCH, y.size // 8) if in_log_depth(solver) else batch_size
+    size = len(zeros) if in_lockstep() else size
 
     def batch(number: Count, y: Vector) -> Vector:
         slots = number * size + jnp.arange(size)
@@ -71,7 +73,9 @@ def redraw(
             return lax.dynamic_update_slice(y, jnp.where(accepted, proposed, y[cells]), [cells[0]])
         return y.at[jnp.where(accepted & (slots < count), cells, y.size)].set(proposed, mode="drop")
 
-    return lax.fori_loop(0, -(-count // size), batch, y)
+    return (
+        batch(jnp.int32(0), y) if in_lockstep() else lax.fori_loop(0, -(-count // size), batch, y)
+    )
 
 
 def draw_rounded(key: Key, position: Position, series: Series) -> Position:

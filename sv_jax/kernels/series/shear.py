@@ -23,6 +23,7 @@ from sv_jax.kernels.series.returns import residuals_at
 from sv_jax.kernels.series.state import Position, Series
 from sv_jax.kernels.series.tuning import FIRST_STEP, adapted_step
 from sv_jax.numerics.cholesky import root_and_inverse
+from sv_jax.numerics.lockstep import each, in_lockstep
 from sv_jax.numerics.precision import total, wide
 from sv_jax.numerics.random import acceptance, choose, normal_like, uniform
 from sv_jax.numerics.tridiagonal import following
@@ -107,7 +108,7 @@ def fitted(
         return squares / 2
 
     # The energy is quadratic, but for a bounded prior's map onto the line: so take short steps.
-    rows = 8 * lax.map(jax.grad(energy), jnp.eye(size, dtype=shear.axes.dtype) / 8)
+    rows = 8 * each(jax.grad(energy), jnp.eye(size, dtype=shear.axes.dtype) / 8)
     blocks = [_prior_precision(priors.named()[x], params.named()[x]) for x in free_names(priors)]
     axes = root_and_inverse(wide((rows + rows.T) / 2 + jax.scipy.linalg.block_diag(*blocks)))[1]
     axes = axes.astype(rows.dtype)
@@ -143,7 +144,7 @@ def move(
         normal_like(momentum_key, shear.axes[0]),
         uniform(other_key, (3,), shear.axes.dtype),
     )
-    kicks, step = hamiltonian.schedule(shear.step_size, unit[0], unit[2])
+    kicks, step = hamiltonian.schedule(shear.step_size, unit[0], unit[2], position.h.size)
 
     def leap(number: Count, last: Any) -> Any:
         """The first one only weighs the start, so that the density is compiled once."""
@@ -155,7 +156,7 @@ def move(
 
     old, zero = (position.params, position.h), jnp.zeros((), float)
     _, momentum, start, end, new = lax.fori_loop(
-        0, kicks.astype(int) + 1, leap, (0 * first, first, zero, zero, old)
+        0, kicks + 1, leap, (0 * first, first, zero, zero, old)
     )
     chance = acceptance(end - start + total(first**2 - momentum**2) / 2)
     params, h = choose(unit[1] < chance, new, old)
@@ -173,8 +174,10 @@ def tuned_move(
     warming: Array,
 ) -> tuple[Position, Shear]:
     """In warm-up, the shear is fitted again whenever the sweeps seen have doubled."""
-    count = seen.astype(jnp.int32)
-    due = (warming & (count & (count - 1) == 0)) | ~jnp.any(shear.curvature > 0)
+    count, unfitted = seen.astype(jnp.int32), ~jnp.any(shear.curvature > 0)
+    if in_lockstep():  # all lanes must take one branch, and `seen` is then the sweep's number
+        unfitted = count == 0
+    due = (warming & (count & (count - 1) == 0)) | unfitted
     shear = lax.cond(due, lambda: fitted(shear, position, series, priors, centre), lambda: shear)
     position, chance = move(key, position, series, priors, shear)
     step_size = jnp.where(warming, adapted_step(shear.step_size, chance, seen + 1), shear.step_size)

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array
 
 from sv_jax.kernels.series import tuning
@@ -15,6 +14,7 @@ from sv_jax.kernels.tvp import coefficients, collapsed
 from sv_jax.kernels.tvp.state import Data, DriftPriors, Position
 from sv_jax.laws.law import NORMAL
 from sv_jax.numerics.kalman import Scores, System
+from sv_jax.numerics.lockstep import when
 from sv_jax.numerics.precision import cast
 from sv_jax.numerics.random import normal_like
 from sv_jax.numerics.tridiagonal import Solver
@@ -100,7 +100,7 @@ def tuned_step(
 ) -> tuple[Position, Parts, Parts]:
     """One sweep, from which the tunings learn while the chain is warming up."""
     position, info = step(key, position, data, priors, tuned)
-    tuned = lax.cond(warming, lambda: adapt(tuned, position, info, data, priors), lambda: tuned)
+    tuned = when(warming, lambda: adapt(tuned, position, info, data, priors), tuned)
     return position, tuned, info
 
 

@@ -16,9 +16,10 @@ from jaxtyping import Array
 
 from sv_jax.kernels.factor.state import BySeries
 from sv_jax.kernels.var import jumps
-from sv_jax.kernels.var.equation import dual_draw, gaussian_draw
+from sv_jax.kernels.var.equation import dual_draw, gaussian_draw, inverse_root
 from sv_jax.kernels.var.precision import Precision, Triangular
 from sv_jax.kernels.var.shrinkage import Local, Plain, Scales, Tightness, floored
+from sv_jax.numerics.lockstep import in_lockstep
 from sv_jax.numerics.random import choose, normal_like
 from sv_jax.shapes import Count, Key, Matrix, Vector
 
@@ -97,9 +98,15 @@ def draw_coefficients(
     def whole(number: Count, log_variance: Vector) -> Matrix:
         return _kernel(design, jnp.exp(log_variance))
 
+    def roots(first: int, log_variances: Matrix) -> Array | None:
+        """In lockstep, the regressions are factored together. Only their draws go in turn."""
+        if held is None or not in_lockstep():
+            return None
+        return jax.vmap(inverse_root)(held[first : first + len(log_variances)], log_variances)
+
     def redraw(seen: Array, inputs: tuple[Any, ...], kernel_of: Any = whole) -> tuple[Array, Any]:
         """A regression on the design, whose coefficients move the errors in one direction."""
-        number, old, log_variance, row = inputs
+        number, old, log_variance, row, root = inputs
         along, local = precision.view(directions[number][:, None]), None
         weights, pull = (jnp.sum(precision.weights * along * x, 0) for x in (along, seen))
         if by_dates and row is None:
@@ -116,25 +123,31 @@ def draw_coefficients(
             if row is not None and isinstance(prior, Local):
                 local = jumps.draw_variances(gram, right, old, row, prior)
                 log_variance = floored(local)
-            new = gaussian_draw(gram, log_variance, right, normals[number])
+            if root is None:
+                new = gaussian_draw(gram, log_variance, right, normals[number])
+            else:
+                new = (root @ right + normals[number]) @ root
         # Where rounding leaves no Cholesky factor the chain waits, and the diagnostics show it.
         new, local = choose(jnp.isfinite(new).all(), (new, local), (old, row and row.log_variance))
         return seen - along * ((new - old) @ design)[None], (new, local)
 
     learnt = jumps.entries(keys[2], scales, prior) if isinstance(prior, Local) else None
     rows = jnp.arange(series), coefficients, prior.log_variances(scales), learnt
+    factored = roots(0, rows[2]) if learnt is None else None
     alike = by_dates and isinstance(prior, Tightness)
     equation = partial(redraw, kernel_of=_kernels(design, lags, prior, scales) if alike else whole)
-    seen, (coefficients, local) = lax.scan(equation, precision.view(errors), rows)
+    seen, (coefficients, local) = lax.scan(equation, precision.view(errors), (*rows, factored))
     scales = scales._replace(local=local)
     tightness = jnp.exp(-prior.log_variances(scales))
     totals = directions**2 @ tightness
+    factored = roots(series, -jnp.log(totals[series:])) if len(directions) > series else None
 
     def together(number: Count, current: tuple[Matrix, Array]) -> tuple[Matrix, Array]:
         (coefficients, seen), direction = current, directions[number]
         # How far the coefficients are along the direction from where the prior is highest.
         old = direction @ (tightness * coefficients) / totals[number]
-        seen, (new, _) = redraw(seen, (number, old, -jnp.log(totals[number]), None))
+        root = None if factored is None else factored[number - series]
+        seen, (new, _) = redraw(seen, (number, old, -jnp.log(totals[number]), None, root))
         return coefficients + jnp.outer(direction, new - old), seen
 
     # The last shock moves its own equation alone.

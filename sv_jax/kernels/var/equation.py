@@ -42,7 +42,11 @@ def dual_draw(
 
 
 @unbatched
-def covariance(gram: Matrix, log_variance: Vector) -> Matrix:
+def inverse_root(gram: Matrix, log_variance: Vector) -> Matrix:
     identity = jnp.eye(len(gram), dtype=gram.dtype)
-    inverse = solve_triangular(precision_root(gram, log_variance), identity, lower=True)
+    return solve_triangular(precision_root(gram, log_variance), identity, lower=True)
+
+
+def covariance(gram: Matrix, log_variance: Vector) -> Matrix:
+    inverse = inverse_root(gram, log_variance)
     return inverse.T @ inverse

@@ -9,7 +9,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array
 
 from sv_jax.kernels.factor.state import FLOORS, BySeries, standard_shifts
@@ -25,6 +24,7 @@ from sv_jax.kernels.var.precision import Triangular
 from sv_jax.kernels.var.shrinkage import Local, Plain, draw_shared
 from sv_jax.kernels.var.state import Data, Triangle
 from sv_jax.numerics.compiler import native
+from sv_jax.numerics.lockstep import each
 from sv_jax.numerics.precision import cast
 from sv_jax.numerics.random import normal_like
 from sv_jax.shapes import Count, Key, Matrix, Path, Scalar, Vector
@@ -120,7 +120,7 @@ def _draw_links(
             return jumps.draw_variances(*row, prior)
 
         rows = gram, right, state.links, jumps.entries(keys[0], scales, prior)
-        scales = scales._replace(local=lax.map(variances, rows))
+        scales = scales._replace(local=each(variances, rows))
     normals = normal_like(keys[1], right)
     links = below * jax.vmap(gaussian_draw)(gram, prior.log_variances(scales), right, normals)
     if isinstance(prior, Local):
@@ -141,7 +141,7 @@ def _draw_paths(rows: Any, length: Count, solver: Any, path_type: Any) -> Any:
         residuals = _residuals(shocks, length, solver)
         return cast(draw_errors(keys, params, h, residuals, priors, tuned, row[-1], held), dtype)
 
-    return lax.map(one, rows)
+    return each(one, rows)
 
 
 def _draw_levels(rows: Any, length: Count, solver: Any, path_type: Any) -> Any:
@@ -161,4 +161,4 @@ def _draw_levels(rows: Any, length: Count, solver: Any, path_type: Any) -> Any:
         inverse_tau = mixing.fresh_inverse_tau(keys[1], params, h, residuals)
         return params, h, inverse_tau, Info(*jnp.ones(2, h.dtype))
 
-    return lax.map(one, rows)
+    return each(one, rows)

@@ -141,7 +141,8 @@ def replicate(priors, interweaving, structure, start, noises):
             p._replace(params=guess, h=0 * p.h, loadings=jnp.ones((M, R))), panel, priors
         )
         tunings = tuple(x._replace(step_size=3 * x.step_size) for x in tunings)
-        p = sweep.step(key, p._replace(y=y), panel, priors, tunings, interweaving)[0]
+        move = geweke.on_engine(sweep.step, panel.solver.log_depth)
+        p = move(key, p._replace(y=y), panel, priors, tunings, interweaving)[0]
         return p, p
 
     return jax.lax.scan(step, start, noises)[1]
@@ -322,7 +323,13 @@ def test_observed_factors():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path_type", [None, np.empty(0, "float32")], ids=["float64", "float32"])
-def test_the_accelerator_engine(path_type):
+@pytest.mark.parametrize(
+    ("path_type", "tight"),
+    [
+        pytest.param(None, None, id="float64", marks=pytest.mark.lengthy),
+        pytest.param(np.empty(0, "float32"), WIDE[2], id="float32-wide"),
+    ],
+)
+def test_the_accelerator_engine(path_type, tight):
     prior = sv.NormalGamma(0.1, 3, 2)
-    assert not run(prior, "deep", *LEVEL, engine=(Solver(log_depth=True), path_type))
+    assert not run(prior, "deep", *LEVEL, engine=(Solver(log_depth=True), path_type, tight))

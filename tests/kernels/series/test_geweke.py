@@ -256,12 +256,12 @@ def test_with_a_realized_variance_covariates_and_a_season(model, table):
 
 
 def on_the_accelerator(sweep, precision):
-    """The sweep with its recursions in logarithmic depth, and its state in this precision."""
+    """The sweep in lockstep, with its recursions in blocks and its state in this precision."""
 
     def narrowed(key, position, series, priors, *mode):
         series = jax.tree.map(jnp.asarray, series)
         inputs = position, series._replace(solver=Solver(log_depth=True)), priors
-        new = sweep(key, *cast(inputs, precision), *mode)
+        new = geweke.on_engine(sweep, True)(key, *cast(inputs, precision), *mode)
         assert new.h.dtype == precision
         return cast(new, "float64")
 

@@ -196,7 +196,7 @@ def chains(case, starts, rng):
         if "drift" in values:
             steps = old.steps._replace(scales=learnt(values, "drift", old.steps.scales))
             old = old._replace(steps=steps)
-        new = sweep.step(noise[0], old, *problem, tuned)[0]
+        new = geweke.on_engine(sweep.step, case.accelerator)(noise[0], old, *problem, tuned)[0]
         found = named(new, problem) | ({"tau": 1 / new.inverse_tau} if "tau" in values else {})
         for name, own in {"beta": new.scales, "drift": getattr(new.steps, "scales", None)}.items():
             if f"{name}_local" in values:

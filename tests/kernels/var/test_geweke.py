@@ -210,7 +210,8 @@ def chains(case, starts, rng):
         guess = position_at(jax.tree.map(jnp.asarray, usual), data, priors, structure)
         tuned = priors.errors.init(guess.errors, data)
         old = position_at(values, data, priors, structure)
-        values = named(sweep.step(noise[0], old, data, priors, tuned)[0], data, priors, units)
+        new = geweke.on_engine(sweep.step, case.accelerator)(noise[0], old, data, priors, tuned)[0]
+        values = named(new, data, priors, units)
         y = y.at[*cells.T].set(values["gaps"][:-1]) if case.gaps else y
         return values, values | {"y": y}
 
@@ -278,6 +279,7 @@ CASES = {
     "gamma-factor-constant": (Case(GAMMA["column"], factors=1, constant=True, gaps=False), LENGTHY),
     "horseshoe-t-accelerator": (Case(HORSESHOE, "svt", accelerator=True, start=100), LENGTHY),
     "normal-factors-accelerator": (Case(dist.Normal(0, 0.2), factors=1, accelerator=True), LENGTHY),
+    "minnesota-accelerator": (Case(MINNESOTA, accelerator=True), LENGTHY),
     "minnesota-skew": (Case(MINNESOTA, "svst"), SLOW),
     "minnesota-factors-skew": (Case(MINNESOTA, "svst", 2), LENGTHY),
     "normal-skew-constant": (
