@@ -16,11 +16,13 @@ from sv_jax.families.result import BaseFit
 from sv_jax.results.run import Arrays, Run, Settings
 from sv_jax.results.storage.contents import Json
 from sv_jax.sampling.driver import Job
+from sv_jax.sampling.hardware import Hardware, of_this_process
 from sv_jax.sampling.programs import Sampler
 from sv_jax.sampling.settings import check_settings, padded_size
 from sv_jax.shapes import NumPyArray
 
 PATIENCE = 4  # a run toward an ESS may make this many times the default draws, or that ESS
+STATE_PATHS = 12  # a run's sums and its last state are about as large as so many kept draws
 TRACKED = "track needs a Fit of one series, a FactorFit, a TVPFit, a UCSVFit or a Track"
 MOST_DRAWN = 30  # series in one of the command line's figures, or with a figure each
 
@@ -83,6 +85,16 @@ class Family(ABC):
         return padded_size(self.sizes[2])
 
     @property
+    def width(self) -> int:
+        """The values of one chain that a device would move at once."""
+        return self.data.observed.size
+
+    @property
+    def has_modes(self) -> bool:
+        """Whether a chain that starts from guesses must be `scouted`."""
+        return False
+
+    @property
     def approximate(self) -> bool:
         return False
 
@@ -109,9 +121,19 @@ class Family(ABC):
         return PATIENCE * max(self.run_length[0], ess)
 
     def settings(
-        self, draws: Any, warmup: Any, *rest: Any, ess: Any = None, fits: float = 1
+        self,
+        draws: Any,
+        warmup: Any,
+        *rest: Any,
+        ess: Any = None,
+        fits: float = 1,
+        width: float | None = None,
+        hardware: Hardware | None = None,
     ) -> Settings:
-        """The run keywords in the order of `check_settings`, for so many fits held at once."""
+        """The run keywords in the order of `check_settings`, for so many `fits` held at once.
+
+        `width` is summed over those that could share a device, and decides `engine="auto"`.
+        """
         (usual_draws, usual_warmup), (numbers, paths, times) = self.run_length, self.sizes
         ess = None if ess is None else whole_number("ess", ess, 1)
         warmup = usual_warmup if warmup is None else warmup
@@ -120,7 +142,18 @@ class Family(ABC):
             draws, fits = self.most_draws(ess), max(1, fits / PATIENCE)  # few will run that long
         draws = usual_draws if draws is None else draws
         sizes = {"draw_size": round(fits * numbers), "path_size": round(path_size)}
-        return replace(check_settings(draws, warmup, *rest, **sizes), ess=ess)
+        settings = replace(check_settings(draws, warmup, *rest, **sizes), ess=ess)
+        if settings.engine != "auto":
+            return settings
+        width = settings.chains * (self.width if width is None else width)
+        return replace(settings, engine=(hardware or of_this_process()).engine(width))
+
+    def fits_in_a_task(self, settings: Settings, size: int, fits: int, hardware: Hardware) -> int:
+        """Of so many like this one, padded to this size."""
+        numbers, paths, _ = self.sizes
+        values = settings.chains * size * self.data.observed[0].size
+        kept = settings.draws * numbers + (settings.keep_paths + STATE_PATHS) * paths * size
+        return hardware.fits_in_a_task(settings.engine, values, 8 * settings.chains * kept, fits)
 
     # Going on through new rows
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sv_jax.data.arguments import probabilities
 from sv_jax.data.seeds import Stream, generator, seed_words
 from sv_jax.errors import InputError
 from sv_jax.results import diagnostics, export
@@ -58,8 +59,8 @@ class BaseFit(Result):
 
     def summary(self, quantiles: Sequence[float] = diagnostics.QUANTILES) -> pd.DataFrame:
         """Mean, sd, quantiles, effective sample sizes and R-hat, with rows such as "phi[USD]"."""
-        draws = self._scalars()
-        return diagnostics.describe(draws, quantiles).join(diagnostics.diagnostics(draws))
+        rows = self._summarised(levels := probabilities("quantiles", quantiles))
+        return diagnostics.summary_table([*rows.values()], [*rows], levels)
 
     def outlier_probability(self) -> pd.Series | pd.DataFrame:
         """Under "svo" or "svol", each date's posterior probability that it is an outlier.
@@ -111,9 +112,30 @@ class BaseFit(Result):
         self, draws: Arrays, paths: Arrays, rng: np.random.Generator
     ) -> export.Pointwise: ...
 
-    @abstractmethod
-    def _judged(self) -> pd.DataFrame:
-        """The diagnostics of the quantities by which convergence is judged."""
+    def _summarised(self, levels: NumPyArray) -> dict[str, list[float]]:
+        """The rows of `summary`."""
+        draws = self._scalars()
+        (checks,) = diagnostics.check([draws])
+        return {name: diagnostics.moments(x, levels) + checks[name] for name, x in draws.items()}
+
+    def _watched(self) -> Arrays:
+        """The quantities whose diagnostics a fit keeps."""
+        return self._scalars()
+
+    @cached_property
+    def _checks(self) -> diagnostics.Checks:
+        return diagnostics.check([self._watched()])[0]
+
+    @property
+    def _diagnostics(self) -> pd.DataFrame:
+        return diagnostics.table_of(self._checks)
+
+    def _is_judged(self, name: str) -> bool:
+        """Whether convergence is judged by this one of them."""
+        return True
+
+    def _judged(self) -> diagnostics.Checks:
+        return {name: row for name, row in self._checks.items() if self._is_judged(name)}
 
     def _cause(self) -> str | None:
         """Why the chains have not converged, if more is known than the diagnostics say."""
@@ -182,12 +204,24 @@ def scalars_of(fit: BaseFit) -> Arrays:
     return fit._scalars()
 
 
+def summary_rows(fit: BaseFit, levels: NumPyArray) -> dict[str, list[float]]:
+    return fit._summarised(levels)
+
+
 def run_of(fit: BaseFit) -> Run:
     return fit._run
 
 
 def passed_on(fit: BaseFit, longer: Any) -> Any:
     return fit._passed_on(longer)
+
+
+def diagnose(fits: Sequence[BaseFit]) -> None:
+    """For all at once, what each would find for itself. They must have run alike."""
+    on_device = fits[0]._run.settings.engine == "accelerator"
+    found = diagnostics.check([fit._watched() for fit in fits], on_device)
+    for fit, checks in zip(fits, found, strict=True):
+        vars(fit)["_checks"] = checks
 
 
 def convergence_problem(fit: BaseFit, most_r_hat: float = diagnostics.MOST_R_HAT) -> str | None:

@@ -1,11 +1,16 @@
 """How any family is fitted: for a fixed length, or until its diagnostics are good enough."""
 
+import re
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax
+import numpy as np
+
 from sv_jax.data.machine import cores
 from sv_jax.families.protocol import Family
-from sv_jax.families.result import BaseFit, convergence_problem, has_converged, run_of
+from sv_jax.families.result import BaseFit, convergence_problem, diagnose, has_converged, run_of
 from sv_jax.results.diagnostics import warn_of
 from sv_jax.results.run import Run, Settings
 from sv_jax.sampling import stages
@@ -31,11 +36,13 @@ class Fits:
             if bar is not None:
                 bar.total = parts[0].settings.sweeps - sweeps
             try:
-                self._take(going, run_jobs(parts, threads, report))
+                self._take(going, run_jobs(parts, threads, report, len(self.jobs)))
             except Interrupted as interruption:
                 self._take(going, interruption.runs)
                 raise
             fits = {number: self.latest[number] for number in going}
+            if len(self.jobs) > 1:
+                diagnose(list(fits.values()))
             if not (going := {n: run_of(fit) for n, fit in fits.items() if _goes_on(fit)}):
                 break
         return list(self.latest.values())
@@ -49,6 +56,32 @@ class Fits:
 def _goes_on(fit: BaseFit) -> bool:
     run = run_of(fit)
     return run.settings.ess is not None and run.fault() is None and not has_converged(fit)
+
+
+def started(family: Family, settings: Settings, init: Any, size: int) -> Job:
+    job = family.job(settings, init, size)
+    return family.scouted(job, False) if init is None else job
+
+
+def fit_together(families: Sequence[Family], jobs: Sequence[Job], threads: int) -> list[BaseFit]:
+    """Their fits, in order. Jobs that share a program run as one group, halved until it fits."""
+    groups = defaultdict(list)
+    for number, job in enumerate(jobs):
+        leaves, structure = jax.tree.flatten((job.starts[0], job.problem))
+        groups[job.sampler, structure, tuple(map(np.shape, leaves))].append(number)
+    fits: dict[int, BaseFit] = {}
+    waiting = list(groups.values())
+    while waiting:
+        group = waiting.pop()
+        try:
+            found = Fits([families[x] for x in group], [jobs[x] for x in group]).run(threads)
+        except jax.errors.JaxRuntimeError as error:
+            if len(group) == 1 or not re.search("RESOURCE_EXHAUSTED|[Oo]ut of memory", str(error)):
+                raise
+            waiting += [group[len(group) // 2 :], group[: len(group) // 2]]
+        else:
+            fits |= zip(group, found, strict=True)
+    return [fits[number] for number in range(len(jobs))]
 
 
 def sample(

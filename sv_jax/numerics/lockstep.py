@@ -33,7 +33,7 @@ def in_lockstep() -> bool:
 
 
 def when(condition: Array, new: Callable[[], Tree], old: Tree) -> Tree:
-    """`new()` if the condition holds. In lockstep it is always computed: a branch too would wait."""
+    """`new()` if the condition holds. In lockstep it is always computed, as a branch would wait."""
     if in_lockstep():
         return jax.tree.map(partial(jnp.where, condition), new(), old)
     return lax.cond(condition, new, lambda: old)

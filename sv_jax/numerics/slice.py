@@ -35,7 +35,7 @@ def slice_along(
     return lax.scan(line, (start, log_density(start)), (brackets, units))[0][0]
 
 
-def _shrunk(low: Scalar, high: Scalar, unit: Scalar) -> tuple[Scalar, Scalar, Scalar]:
+def shrunk(low: Scalar, high: Scalar, unit: Scalar) -> tuple[Scalar, Scalar, Scalar]:
     """The bracket that is left should an offset fail, and that offset."""
     offset = low + unit * (high - low)
     return jnp.where(offset < 0, offset, low), jnp.where(offset < 0, high, offset), offset
@@ -50,7 +50,7 @@ def _in_turn(
         return ~(search[-1] >= level) & (search[0] < len(unit) - 2)
 
     def shrink(search: tuple[Array, ...]) -> tuple[Count, Scalar, Scalar, Scalar, Scalar]:
-        low, high, offset = _shrunk(search[1], search[2], unit[search[0]])
+        low, high, offset = shrunk(search[1], search[2], unit[search[0]])
         return search[0] + 1, low, high, offset, log_density(offset)
 
     first = (jnp.int32(0), -unit[-2], 1 - unit[-2], unit[-2], jnp.full_like(level, jnp.nan))
@@ -63,7 +63,7 @@ def _at_once(
     """The same. The offsets do not depend on the densities, so all can be weighed together."""
 
     def shrink(ends: tuple[Scalar, Scalar], unit: Scalar) -> tuple[tuple[Scalar, Scalar], Scalar]:
-        low, high, offset = _shrunk(*ends, unit)
+        low, high, offset = shrunk(*ends, unit)
         return (low, high), offset
 
     offsets = lax.scan(shrink, (-unit[-2], 1 - unit[-2]), unit[:-2])[1]

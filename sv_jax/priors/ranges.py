@@ -169,7 +169,7 @@ def allowed(guess: Any, prior: Any, margin: Any = 0.1) -> Any:
     if not isinstance(prior, Bounded):
         return np.broadcast_to(prior, np.shape(guess))
     low, high = prior.ends
+    if (inside := np.logical_and(guess > low, guess < high)).all():
+        return np.full(inside.shape, guess)
     margin = np.minimum(margin, (high - low) / 4)
-    return np.where(
-        (guess > low) & (guess < high), guess, np.clip(guess, low + margin, high - margin)
-    )
+    return np.where(inside, guess, np.clip(guess, low + margin, high - margin))

@@ -1,9 +1,10 @@
 """Summary tables and convergence checks."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -18,6 +19,12 @@ MOST_R_HAT = 1.01
 LEAST_ESS = 100  # per chain, up to four chains
 FEWEST_DRAWS = 8  # below this, the diagnostics are not defined
 AT_ONCE = 200_000  # draws, over the quantities that are diagnosed together
+ON_DEVICE = 2**19  # draws, from which a device pays
+CHECKS = ["ess_bulk", "ess_tail", "r_hat"]
+
+Checks = dict[str, list[float]]  # those three, by quantity
+
+_compiled = jax.jit(bulk_tail_and_r_hat)
 
 
 def quantile_labels(levels: NumPyArray) -> list[str]:
@@ -33,31 +40,58 @@ def scalars(name: str, draws: NumPyArray, axes: Iterable[pd.Index]) -> dict[str,
     }
 
 
-def diagnostics(draws: Mapping[str, NumPyArray]) -> pd.DataFrame:
-    """Bulk ESS, tail ESS and R-hat of each quantity's draws by chain; NaN where undefined."""
-    arrays, table = list(draws.values()), np.full((len(draws), 3), np.nan)
+def check(fits: Sequence[Mapping[str, NumPyArray]], on_device: bool = False) -> list[Checks]:
+    """For each fit's quantities, whose draws by chain all have one shape. NaN is undefined.
+
+    A device takes them only if they are many, and in blocks of one size, as each size is compiled.
+    """
+    arrays = [x for draws in fits for x in draws.values()]
+    table, size = np.full((len(arrays), 3), np.nan), arrays[0].size if arrays else 1
+    on_device &= len(arrays) * size >= ON_DEVICE
+    step = max(1, (ON_DEVICE // 4 if on_device else AT_ONCE) // size)
     defined = [
         row
         for row, x in enumerate(arrays)
-        if x.shape[1] >= FEWEST_DRAWS and np.isfinite(x).all() and np.ptp(x) > 0
+        if x.shape[1] >= FEWEST_DRAWS and -np.inf < x.min() < x.max() < np.inf
     ]
-    step = max(1, AT_ONCE // arrays[0].size) if defined else 1
+    for first in range(0, len(defined), step):
+        rows = defined[first : first + step]
+        filled = np.resize(rows, step) if on_device else rows
+        with np.errstate(all="ignore"), jax.enable_x64(True):
+            measure = _compiled if on_device else bulk_tail_and_r_hat
+            found = measure(np.array([arrays[row] for row in filled], float))
+        table[rows] = np.asarray(found)[: len(rows)]
+    found_rows = iter(table.tolist())
+    return [{name: next(found_rows) for name in draws} for draws in fits]
+
+
+def table_of(checks: Checks) -> pd.DataFrame:
+    return pd.DataFrame(np.reshape([*checks.values()], (-1, 3)), list(checks), CHECKS)
+
+
+def diagnostics(draws: Mapping[str, NumPyArray]) -> pd.DataFrame:
+    return table_of(check([draws])[0])
+
+
+def moments(draws: NumPyArray, levels: NumPyArray) -> list[float]:
+    """The mean, the standard deviation and these quantiles."""
+    x, places = np.sort(draws, None).astype(float, copy=False), levels * (draws.size - 1)
+    low, high = x[np.floor(places).astype(int)], x[np.ceil(places).astype(int)]
     with np.errstate(all="ignore"):
-        for first in range(0, len(defined), step):
-            rows = defined[first : first + step]
-            table[rows] = bulk_tail_and_r_hat(np.array([arrays[row] for row in rows], float))
-    return pd.DataFrame(table, list(draws), ["ess_bulk", "ess_tail", "r_hat"])
+        quantiles = np.where(np.isnan(x[-1]), np.nan, low + (high - low) * (places % 1))
+        return [x.mean(), (x - x[0]).std(ddof=min(1, x.size - 1)), *quantiles]
 
 
 def describe(draws: Mapping[str, NumPyArray], quantiles: Any) -> pd.DataFrame:
-    """A row of mean, standard deviation and quantiles for each quantity."""
+    """A row of `moments` for each quantity."""
     levels = probabilities("quantiles", quantiles)
-    with np.errstate(all="ignore"):
-        rows = [
-            [x.mean(), (x - x.flat[0]).std(ddof=min(1, x.size - 1)), *np.quantile(x, levels)]
-            for x in draws.values()
-        ]
+    rows = [moments(x, levels) for x in draws.values()]
     return pd.DataFrame(rows, list(draws), ["mean", "sd", *quantile_labels(levels)])
+
+
+def summary_table(rows: Any, index: Any, levels: NumPyArray) -> pd.DataFrame:
+    """From rows of `moments` and then of checks."""
+    return pd.DataFrame(rows, index, ["mean", "sd", *quantile_labels(levels), *CHECKS])
 
 
 def format_table(table: pd.DataFrame) -> str:
@@ -69,29 +103,31 @@ def format_table(table: pd.DataFrame) -> str:
     )
 
 
-def judge(table: pd.DataFrame, settings: Settings, most_r_hat: float) -> str | None:
+def judge(checks: Checks, settings: Settings, most_r_hat: float) -> str | None:
     """What is wrong with the diagnostics of quantities that ought to move, if anything."""
-    if table.empty:
+    if not (names := list(checks)):
         return None
     if settings.draws < FEWEST_DRAWS:
         return (
-            f"With draws={settings.draws}, R-hat and ESS of {table.index[0]} and the rest cannot "
+            f"With draws={settings.draws}, R-hat and ESS of {names[0]} and the rest cannot "
             "be computed. Raise draws."
         )
-    if (stuck := table.index[table["ess_bulk"].isna()]).size:
+    bulk, tail, r_hat = np.transpose([*checks.values()])
+    if (stuck := np.isnan(bulk)).any():
         return (
-            f"The draws of {stuck[0]} never moved, or are not finite. Raise warmup, and check the "
-            "priors against the data's scale."
+            f"The draws of {names[stuck.argmax()]} never moved, or are not finite. Raise warmup, "
+            "and check the priors against the data's scale."
         )
-    ess, least = np.fmin(table["ess_bulk"], table["ess_tail"]), LEAST_ESS * min(settings.chains, 4)
+    ess, least = np.fmin(bulk, tail), LEAST_ESS * min(settings.chains, 4)
     if settings.ess is not None:
         least, most_r_hat = settings.ess, MOST_R_HAT
     faults = []
-    if (r_hat := table["r_hat"]).max() > most_r_hat:
-        faults.append(f"R-hat of {r_hat.idxmax()} is {r_hat.max():.3f}, above {most_r_hat}")
+    if (r_hat := np.fmax(r_hat, 0)).max() > most_r_hat:
+        faults.append(f"R-hat of {names[r_hat.argmax()]} is {r_hat.max():.3f}, above {most_r_hat}")
     if ess.min() < least:
         faults.append(
-            f"the effective sample size (ESS) of {ess.idxmin()} is {ess.min():.0f}, below {least}"
+            f"the effective sample size (ESS) of {names[ess.argmin()]} is {ess.min():.0f}, below "
+            f"{least}"
         )
     if not faults:
         return None

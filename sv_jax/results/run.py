@@ -81,9 +81,9 @@ class Run:
     def fault(self) -> str | None:
         """What is wrong, if a chain gave a value that is not finite."""
         for name, values in [*self.draws.items(), *self.sums.items()]:
-            if len(where := np.argwhere(~np.isfinite(values))):
+            if not (finite := np.isfinite(values)).all():
                 return (
-                    f"Chain {where[0, 0]} gave values of {name} that are not finite. Check the "
+                    f"Chain {np.argwhere(~finite)[0, 0]} gave values of {name} that are not finite. Check the "
                     "series for errors, and the priors against its scale."
                 )
         return None

@@ -15,7 +15,7 @@ from tqdm.auto import tqdm
 
 from sv_jax.data.seeds import Stream, generator
 from sv_jax.results.run import Arrays, Run, Settings
-from sv_jax.sampling.engines import Chain, ChainGroup, groups
+from sv_jax.sampling.engines import FEW_LANES, Chain, ChainGroup, groups
 from sv_jax.sampling.executors import ABANDONED
 from sv_jax.sampling.programs import MOST_DRAWS, Sampler, plan
 from sv_jax.sampling.threads import one_blas_thread
@@ -53,14 +53,17 @@ def progress_bar(progress: bool, total: int, unit: str) -> tqdm:
 
 
 def run_jobs(
-    jobs: Sequence[Job], threads: int, report: Callable[[int], Any] = lambda sweeps: None
+    jobs: Sequence[Job],
+    threads: int,
+    report: Callable[[int], Any] = lambda sweeps: None,
+    most: int = 0,
 ) -> list[Run]:
     """Run jobs of one sampler and shape, whose settings differ only in their seeds.
 
     Their earlier runs must be of one length. So many `threads` advance groups at once, and
-    `report` is told of each round's sweeps.
+    `report` is told of each round's sweeps. The jobs may be the last that still run of `most`.
     """
-    sweeper = Sweeper(jobs)
+    sweeper = Sweeper(jobs, most or len(jobs))
     # The calling thread only waits, so that Ctrl-C can never land in the middle of a round.
     runner = ThreadPoolExecutor(1)
     finished = runner.submit(sweeper.run, jobs[0].work, threads, report)
@@ -79,8 +82,8 @@ def run_jobs(
 class Sweeper:
     """The chains of some jobs on their way through the sweeps, and what is kept of them."""
 
-    def __init__(self, jobs: Sequence[Job]) -> None:
-        self.sampler, self.jobs = jobs[0].sampler, jobs
+    def __init__(self, jobs: Sequence[Job], most: int) -> None:
+        self.sampler, self.jobs, self.most = jobs[0].sampler, jobs, most * jobs[0].settings.chains
         self.stop, self.abandoned = Event(), ABANDONED.get() or Event()
         self.settings, earlier = jobs[0].settings, jobs[0].earlier
         self.first = self.sweeps = 0 if earlier is None else earlier.sweeps
@@ -93,11 +96,11 @@ class Sweeper:
     def run(self, work: int, threads: int, report: Callable[[int], Any]) -> None:
         chains = [_chain(job, row) for job in self.jobs for row in range(self.settings.chains)]
         with jax.enable_x64(True):
-            self.groups = groups(self.sampler, chains, self.settings.engine)
+            self.groups = groups(self.sampler, chains, self.settings.engine, self.most)
             self.groups[0].advance(plan(0, 0, 0, 1, []))  # no sweep: only the shapes
         self._allocate(len(chains), self.groups[0].draws(), self.groups[0].paths())
-        if jax.default_backend() == "cpu":
-            work *= len(chains) // len(self.groups)
+        if jax.default_backend() == "cpu":  # simulated lanes take their turns
+            work *= min(len(chains) // len(self.groups), FEW_LANES)
         limit = one_blas_thread if getattr(self.sampler, "lapack", False) else nullcontext
         with limit(), ThreadPoolExecutor(min(threads, len(self.groups))) as pool:
             for calls in self._rounds(work):

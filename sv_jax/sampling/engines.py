@@ -17,6 +17,8 @@ from sv_jax.sampling.executables import programs_for
 from sv_jax.sampling.programs import Sampler, placement
 from sv_jax.shapes import NumPyArray
 
+FEW_LANES = 32
+
 
 class Chain(NamedTuple):
     """`saved` is empty, or a state to go on from in place of the one that `start` gives."""
@@ -31,16 +33,15 @@ class ChainGroup:
     """Chains with their state on the device. Results come back with a first axis of chains."""
 
     def __init__(
-        self, sampler: Sampler, chains: Sequence[Chain], first: int, mesh: Mesh | None
+        self, sampler: Sampler, chains: Sequence[Chain], first: int, mesh: Mesh | None, most: int
     ) -> None:
         self.rows, self._mesh = slice(first, first + len(chains)), mesh
         if mesh is None:
             chain = jax.tree.map(np.asarray, chains[0])
         else:
-            # Filling up to a power of two for each device lets chunks share their programs.
-            size = mesh.size << ((len(chains) - 1) // mesh.size).bit_length()
+            size = mesh.size * lanes_for(*(-(-x // mesh.size) for x in (len(chains), most)))
             filled = [*chains, *[chains[0]] * (size - len(chains))]
-            chain = jax.tree.map(lambda *leaves: np.stack(leaves), *filled)
+            chain = Chain._make(map(_stacked, zip(*filled, strict=True)))
         init, self._advance = programs_for(sampler, chain.start, chain.problem, mesh)
         arguments = jax.tree.leaves(chain.start), jax.tree.leaves(chain.problem), chain.key
         start, self._leaves, self._key = jax.device_put(arguments, placement(mesh))
@@ -74,10 +75,33 @@ class ChainGroup:
         return {name: np.asarray(x)[rows] for name, x in arrays.items()}
 
 
-def groups(sampler: Sampler, chains: Sequence[Chain], engine: str) -> list[ChainGroup]:
+def groups(sampler: Sampler, chains: Sequence[Chain], engine: str, most: int) -> list[ChainGroup]:
+    """These are all that still run of `most` chains."""
     if engine == "cpu":
-        return [ChainGroup(sampler, [chain], row, None) for row, chain in enumerate(chains)]
-    return [ChainGroup(sampler, chains, 0, Mesh(jax.local_devices()[: len(chains)], ("chains",)))]
+        return [ChainGroup(sampler, [chain], row, None, 1) for row, chain in enumerate(chains)]
+    return [ChainGroup(sampler, chains, 0, Mesh(jax.local_devices()[:most], ("chains",)), most)]
+
+
+def lanes_for(count: int, most: int) -> int:
+    """A device's lanes, for so many chains that are left of `most`. Each number is a new program.
+
+    A few are rounded up to a power of two, and more by at most an eighth. As chains stop, which
+    they do after most of their sweeps, the lanes are halved.
+    """
+    lanes = 1 << (most - 1).bit_length()
+    if lanes > FEW_LANES:
+        lanes = -(-most // (lanes // 16)) * (lanes // 16)
+    while lanes > 1 and -(-lanes // 2) >= count:
+        lanes = -(-lanes // 2)
+    return lanes
+
+
+def _stacked(trees: Sequence[Any]) -> Any:
+    """A fit's chains share their problem, which is slow to flatten."""
+    distinct = {id(tree): tree for tree in trees}
+    leaves = {number: jax.tree.leaves(tree) for number, tree in distinct.items()}
+    columns = zip(*(leaves[id(tree)] for tree in trees), strict=True)
+    return jax.tree.unflatten(jax.tree.structure(trees[0]), [np.array(x) for x in columns])
 
 
 def _restored(like: dict[str, Any], saved: Arrays) -> Arrays:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
 from sv_jax.data import machine
@@ -29,7 +28,7 @@ def check_settings(
     thin: Any,
     keep_paths: Any,
     seed: Any,
-    engine: Any = "auto",
+    engine: Any = "cpu",
     precision: Any = "float64",
     *,
     draw_size: int,
@@ -59,8 +58,7 @@ def check_settings(
             f"The kept draws would take {needed / 1e9:,.1f} GB of memory, and there is room for "
             f"{room / 1e9:,.1f} GB. {remedy}"
         )
-    if one_of("engine", engine, ENGINES) == "auto":
-        engine = "cpu" if jax.default_backend() == "cpu" else "accelerator"
+    engine = one_of("engine", engine, ENGINES)
     precision = one_of("precision", precision, PRECISIONS)
     settings = Settings(
         draws, warmup, chains, thin, keep_paths, seed_words(seed), engine, precision

@@ -119,7 +119,7 @@ def test_the_factor_model_stops_on_its_covariances(panel):
     # Under the default prior, a chain now and then lingers where AUD has no variance of its own.
     options = {"mean": "constant", "priors": sv.FactorPriors(mu=dist.Normal(-1.0, 1.0))}
     fit = sv.fit_factor(panel, 2, **options, ess=500, warmup=300, chains=2, keep_paths=20)
-    assert meets(fit._judged(), 500)
+    assert meets(fit._diagnostics, 500)
     assert stages.FEWEST_DRAWS < draws_of(fit) < 8000
     # The stages label their factors alike, and the paths are those of their own draws.
     kept = fit.posterior.sel(draw=fit.paths["draw"])

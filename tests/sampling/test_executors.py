@@ -10,7 +10,7 @@ import pytest
 
 import sv_jax as sv
 from sv_jax.sampling import executors
-from sv_jax.workflows.batches import fitting as batch
+from sv_jax.workflows.batches import running as batch
 
 pytestmark = pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
 QUICK = {"draws": 100, "warmup": 50, "chains": 2}

@@ -71,7 +71,8 @@ def _in_log_returns(column: pd.Series) -> list[str]:
 
 def _in_any_returns(column: pd.Series) -> list[str]:
     """Their unit has to be guessed, so only the plainest cases count."""
-    y, index = column.dropna().to_numpy(), column.dropna().index
+    column = column.dropna() if column.hasnans else column
+    y, index = column.to_numpy(), column.index
     if len(y) < BEFORE or (
         is_dated(index) and np.median(np.diff(local_times(index))) > np.timedelta64(1, "D")
     ):

@@ -55,9 +55,11 @@ def _closed_days(column: pd.Series) -> list[str]:
     """Days of the week on which the price hardly ever moves, though it does on the others."""
     if not is_dated(column.index) or len(column) < 7:
         return []
-    flat, days = commonest(column.to_numpy())[1], local_times(column.index).day_of_week
-    counts = pd.Series(flat).groupby(days).agg(["mean", "sum"])
-    closed = days.isin(counts.index[(counts["mean"] > 0.8) & (counts["sum"] > 1)])
+    if (flat := commonest(column.to_numpy())[1]).sum() < 2:
+        return []
+    days = np.asarray(local_times(column.index).day_of_week)
+    counts = np.bincount(days, flat)
+    closed = ((counts / np.maximum(np.bincount(days), 1) > 0.8) & (counts > 1))[days]
     share = (flat[~closed].sum() + 1) / ((~closed).sum() + 1)
     if share > 0.5 or share ** flat[closed].sum() > CHANCE:
         return []
@@ -67,7 +69,7 @@ def _closed_days(column: pd.Series) -> list[str]:
 
 
 def carried_forward(column: pd.Series) -> list[str]:
-    column = column.dropna()
+    column = column.dropna() if column.hasnans else column
     return _closed_days(column) + _runs(column) if len(column) else []
 
 

@@ -76,6 +76,10 @@ class FactorFamily(Family):
         series, count = self.data.restricted.shape
         return series * (count + 6) + 4 * count, series + 2 * count, len(self.data.index)
 
+    @property
+    def has_modes(self) -> bool:
+        return bool(self.data.latent)
+
     def sampler_for(self, settings: Settings) -> Sampler:
         return FactorSampler(self.keep_matrices)
 
@@ -88,7 +92,7 @@ class FactorFamily(Family):
         return Job(self.sampler_for(settings), problem, starts, settings, work)
 
     def scouted(self, job: Job, progress: bool) -> Job:
-        return raced(job, self.data, self.model, self.priors, progress) if self.data.latent else job
+        return raced(job, self.data, self.model, self.priors, progress) if self.has_modes else job
 
     def finished(self, run: Run, job: Job) -> Run:
         if self.data.observed_factors is not None:

@@ -24,7 +24,6 @@ from sv_jax.families.factor.pointwise import of_panel
 from sv_jax.kernels.parameters import Params
 from sv_jax.laws import MODELS
 from sv_jax.priors.text import prior_lines
-from sv_jax.results import diagnostics
 from sv_jax.results.export import Pointwise
 from sv_jax.results.run import Arrays, Run
 from sv_jax.shapes import NumPyArray
@@ -186,9 +185,8 @@ class FactorFit(PanelFit, FactorFigures):
             own = self._own(paths["h"][draw].T, {name: x[draw] for name, x in draws.items()}).T
             yield draws["loadings"][draw], np.exp(paths["factor_h"][draw]), own
 
-    @cached_property
-    def _diagnostics(self) -> pd.DataFrame:
-        return diagnostics.diagnostics(self._last_covariances())
+    def _watched(self) -> Arrays:
+        return self._last_covariances()
 
     @cached_property
     def _modes(self) -> pd.DataFrame:
@@ -199,6 +197,3 @@ class FactorFit(PanelFit, FactorFigures):
         if not self._data.latent or run.settings.draws < modes.FEWEST_DRAWS or run.fault():
             return None
         return modes.described(self._modes) if modes.groups(self._data, run).any() else None
-
-    def _judged(self) -> pd.DataFrame:
-        return self._diagnostics

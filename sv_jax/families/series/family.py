@@ -75,10 +75,22 @@ class SeriesFamily(Family):
             raise InputError(f"sampler='asis' does not take {keywords[0]}=. Use 'auto' or 'nuts'.")
 
     @cached_property
+    def _forms(self) -> dict[str, ModelPriors]:
+        """Of the priors. They cost more than the rest of a start, so `on` passes them on."""
+        return {}
+
+    @property
     def resolved(self) -> ModelPriors:
-        return resolve(
-            self.priors, self.model, len(self.data.coefficients), self.data.extras.shapes
-        )
+        if "resolved" not in self._forms:
+            shapes = len(self.data.coefficients), self.data.extras.shapes
+            self._forms["resolved"] = resolve(self.priors, self.model, *shapes)
+        return self._forms["resolved"]
+
+    def on(self, data: Any) -> Self:
+        other, own = super().on(data), self.data
+        if (data.coefficients, data.extras.shapes) == (own.coefficients, own.extras.shapes):
+            vars(other)["_forms"] = self._forms
+        return other
 
     @property
     def run_length(self) -> tuple[int, int]:
@@ -91,6 +103,10 @@ class SeriesFamily(Family):
         extras = self.data.extras
         numbers = 8 + len(self.data.coefficients) + sum(map(math.prod, extras.shapes.values()))
         return numbers, 1 + extras.has_effects, len(self.data.index)
+
+    @property
+    def width(self) -> int:
+        return 0 if self.sampler == "nuts" else super().width  # its trees differ in depth
 
     @property
     def approximate(self) -> bool:
@@ -108,13 +124,17 @@ class SeriesFamily(Family):
 
     def problem(self, size: int, log_depth: bool = False) -> Problem:
         series = self.data.series(size)._replace(solver=Solver(log_depth))
-        return Problem(series, floats(self.resolved))
+        if "floats" not in self._forms:
+            self._forms["floats"] = floats(self.resolved)
+        return Problem(series, self._forms["floats"])
 
     def job(self, settings: Settings, init: Any, size: int) -> Job:
         check_precision(self.data.observed, settings.precision)
         size = len(self.data.index) if self.sampler == "nuts" else size
-        problem = self.problem(size, settings.engine == "accelerator")
-        arrays = cast((problem, floats(starts(init, *problem, settings))), settings.precision)
+        problem = self.problem(size, on_device := settings.engine == "accelerator")
+        flat = on_device and self.sampler != "nuts"
+        arrays = problem, floats(starts(init, *problem, settings, flat))
+        arrays = arrays if settings.precision == "float64" else cast(arrays, settings.precision)
         return Job(self.sampler_for(settings), *arrays, settings, size * SAMPLERS[self.sampler][2])
 
     def result(self, run: Run) -> Fit:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from sv_jax import plots
@@ -131,6 +130,5 @@ class Fit(SingleFit):
     def _terms(self, draws: Arrays, paths: Arrays, rng: np.random.Generator) -> Pointwise:
         return of_series(self._data, self.model, draws, paths, rng)
 
-    def _judged(self) -> pd.DataFrame:
-        free, table = (*free_names(self._family.resolved), "h_last"), self._diagnostics
-        return table.loc[[name for name in table.index if name.partition("[")[0] in free]]
+    def _is_judged(self, name: str) -> bool:
+        return name.partition("[")[0] in (*free_names(self._family.resolved), "h_last")

@@ -9,6 +9,7 @@ from jax import lax
 
 from sv_jax.kernels.parameters import ModelPriors
 from sv_jax.kernels.series import asis_sweep, auto_sweep, effects, mixing, pace, shear, tuning
+from sv_jax.kernels.series.first_path import with_path
 from sv_jax.kernels.series.returns import residuals_at
 from sv_jax.kernels.series.state import Position, Series
 from sv_jax.numerics.lockstep import in_lockstep
@@ -56,7 +57,7 @@ class Auto:
     optional: ClassVar = ("pace.",)
 
     def init(self, start: Position, problem: Problem) -> Tuned:
-        priors = problem.priors
+        start, priors = with_path(start, problem.series), problem.priors
         tuned = tuning.init(start.params, start.h, priors)
         return Tuned(start, tuned, pace.init(start.params, priors), shear.init(start, priors))
 
@@ -97,7 +98,7 @@ class Asis:
     """The paper's sweep."""
 
     def init(self, start: Position, problem: Problem) -> Position:
-        return start
+        return with_path(start, problem.series)
 
     def step(
         self, key: Key, state: Position, problem: Problem, sweep: Count, warmup: Count

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -28,15 +27,6 @@ Density: TypeAlias = Callable[[NumPyArray], NumPyArray] | None
 
 
 class SingleFit(BaseFit):
-    def summary(self, quantiles: Sequence[float] = diagnostics.QUANTILES) -> pd.DataFrame:
-        """Mean, sd, quantiles, bulk and tail effective sample size and R-hat, a row a quantity."""
-        draws = self._scalars()
-        with np.errstate(over="ignore"):
-            derived = {"exp(mu/2)": np.exp(draws["mu"] / 2), "sigma^2": draws["sigma"] ** 2}
-        # The diagnostics depend on ranks, which an increasing function leaves as they are.
-        checks = self._diagnostics.loc[[*draws, "mu", "sigma"]].set_axis([*draws, *derived])
-        return diagnostics.describe(draws | derived, quantiles).join(checks)
-
     def volatility(self, quantiles: Sequence[float] = diagnostics.QUANTILES) -> pd.DataFrame:
         """The mean, sd and quantiles of exp(h/2) at each time, given all the data.
 
@@ -122,9 +112,13 @@ class SingleFit(BaseFit):
     @abstractmethod
     def _prior_density(self, parameter: str) -> Density: ...
 
-    @cached_property
-    def _diagnostics(self) -> pd.DataFrame:
-        return diagnostics.diagnostics(self._scalars())
+    def _summarised(self, levels: NumPyArray) -> dict[str, list[float]]:
+        draws = self._scalars()
+        with np.errstate(over="ignore"):
+            draws |= {"exp(mu/2)": np.exp(draws["mu"] / 2), "sigma^2": draws["sigma"] ** 2}
+        # The diagnostics depend on ranks, which an increasing function leaves as they are.
+        checks = self._checks | {"exp(mu/2)": self._checks["mu"], "sigma^2": self._checks["sigma"]}
+        return {name: diagnostics.moments(x, levels) + checks[name] for name, x in draws.items()}
 
     def _path_quantiles(self, name: str, levels: NumPyArray) -> NumPyArray | None:
         """Over (level, ..., time), unless too few paths were kept, or no level is wanted."""

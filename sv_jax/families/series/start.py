@@ -10,6 +10,7 @@ from sv_jax.families.series.result import Fit
 from sv_jax.families.starts import Values, given_values
 from sv_jax.kernels.parameters import GUESSES, REALIZED, VECTORS, ModelPriors, Params, guesses
 from sv_jax.kernels.series.effects import centred
+from sv_jax.kernels.series.first_path import Flat
 from sv_jax.kernels.series.state import Position, Series
 from sv_jax.models.variance import shapes_of
 from sv_jax.priors.ranges import allowed
@@ -17,20 +18,30 @@ from sv_jax.results.run import Settings
 from sv_jax.shapes import NumPyArray
 
 
-def starts(init: Any, series: Series, priors: ModelPriors, settings: Settings) -> list[Position]:
-    """A position for each chain: what `init` gives, and scattered guesses for the rest."""
+def starts(
+    init: Any, series: Series, priors: ModelPriors, settings: Settings, flat: bool = False
+) -> list[Any]:
+    """A position for each chain: what `init` gives, and scattered guesses for the rest.
+
+    With `flat`, a path that is not given is left for the device to draw.
+    """
     shapes = {name: (len(series.X),) * (name == "beta") for name in priors.named()}
     shapes |= {**shapes_of(series.realized, series.effects), "h": (int(series.length),)}
     chosen = given_values(init, Fit, shapes, priors.named(), settings.chains)
     return [
-        start_at(values, series, priors, generator(settings.seed, Stream.START, chain))
+        start_at(values, series, priors, generator(settings.seed, Stream.START, chain), flat=flat)
         for chain, values in enumerate(chosen)
     ]
 
 
 def start_at(
-    given: Values, series: Series, priors: ModelPriors, rng: np.random.Generator, share: float = 1.0
-) -> Position:
+    given: Values,
+    series: Series,
+    priors: ModelPriors,
+    rng: np.random.Generator,
+    share: float = 1.0,
+    flat: bool = False,
+) -> Any:
     """Complete some start values with guesses from the data. A lower `share` flattens the path."""
     size, length = len(series.y), int(series.length)
     y, X, observed = np.array(series.y), np.asarray(series.X), np.asarray(series.observed)
@@ -46,7 +57,9 @@ def start_at(
     effects, offset = _effects(given, series, residual, priors, rng)
     square = residual**2 * np.exp(-offset)
     # The upper quartile of chi-square(1) is 1.32. Unlike the mean, it ignores an outlier.
-    level = np.log(max(np.quantile(square[observed], 0.75) / 1.32, 1e-4 * square[observed].mean()))
+    ordered = np.sort(square[observed])
+    quartile = np.interp(0.75 * (len(ordered) - 1), np.arange(len(ordered)), ordered)
+    level = np.log(max(quartile / 1.32, 1e-4 * ordered.mean()))
     values = guesses(type(priors.law), [*rng.uniform(size=len(GUESSES) - 1), 0.5])
     values |= {"mu": level + values["mu"]} | {x: share * values[x] for x in ("phi", "sigma")}
     if (measure := series.realized) is not None:
@@ -56,6 +69,8 @@ def start_at(
     }
     params = priors.replace(chosen | effects | given | {"beta": beta})
     h = given.get("h")
+    if flat := flat and h is None:
+        h = np.full(length, level)
     if h is None:
         aim = weight = np.zeros(size)
         if measure is not None:  # at a typical error
@@ -66,7 +81,8 @@ def start_at(
     w = np.zeros(size) if params.law.mixed else None
     if params.law.scored:
         w = np.clip(rng.standard_normal(size), -2.5, 2.5) * observed
-    return Position._make([params, np.pad(h, (0, size - length), constant_values=params.mu), w, y])
+    parts = [params, np.append(h, np.full(size - length, params.mu)), w, y]
+    return Flat._make([*parts, rng.standard_normal(size)]) if flat else Position._make(parts)
 
 
 def _effects(

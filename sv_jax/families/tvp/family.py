@@ -31,8 +31,10 @@ from sv_jax.priors.drifting import TrendPriors, TVPPriors
 from sv_jax.results.run import Arrays, Run, Settings
 from sv_jax.results.storage.contents import Json
 from sv_jax.sampling.driver import Job
+from sv_jax.sampling.hardware import WIDE
 from sv_jax.sampling.programs import Sampler
 
+WIDE_CHAINS = 1024
 FAR = 4.0  # prior sds between a trend model's start and the data's
 
 
@@ -58,6 +60,11 @@ class DriftFamily(Family):
     def sizes(self) -> tuple[int, int, int]:
         count = len(self.data.coefficients)
         return 8 + 4 * count, 2 + count, len(self.data.index)
+
+    @property
+    def width(self) -> int:
+        """Kalman's filter takes the dates in turn, so only the number of chains counts."""
+        return WIDE // WIDE_CHAINS
 
     def sampler_for(self, settings: Settings) -> Sampler:
         return DriftSampler()

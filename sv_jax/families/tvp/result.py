@@ -25,7 +25,7 @@ from sv_jax.kernels.parameters import Params, resolve
 from sv_jax.laws import MODELS
 from sv_jax.priors.distributions import NormalGamma
 from sv_jax.priors.drifting import KINDS, path_priors
-from sv_jax.results.diagnostics import QUANTILES, quantile_labels
+from sv_jax.results.diagnostics import QUANTILES, Checks, quantile_labels
 from sv_jax.results.export import Pointwise
 from sv_jax.results.run import Arrays, Run
 from sv_jax.shapes import NumPyArray
@@ -81,9 +81,8 @@ class DriftFit(SingleFit):
     def _terms(self, draws: Arrays, paths: Arrays, rng: np.random.Generator) -> Pointwise:
         return of_drifting(self._data, self.model, draws, paths, rng)
 
-    def _judged(self) -> pd.DataFrame:
-        table = self._diagnostics
-        return table.loc[[x for x in table.index if x.partition("[")[0] not in self._family.fixed]]
+    def _is_judged(self, name: str) -> bool:
+        return name.partition("[")[0] not in self._family.fixed
 
 
 class TVPFit(DriftFit):
@@ -192,11 +191,11 @@ class TVPFit(DriftFit):
         found = {name: fixes(getattr(self.priors, name)) for name in KINDS}
         return pd.DataFrame(found, self._data.axes["coef"])
 
-    def _judged(self) -> pd.DataFrame:
+    def _judged(self) -> Checks:
         fixed = self._fixed()
         fixed["beta_last"] = fixed["beta"] & ~self._run.draws["drift"].any((0, 1))
         rows = [f"{name}[{label}]" for name in fixed for label in fixed.index[fixed[name]]]
-        return super()._judged().drop(rows, errors="ignore")
+        return {name: x for name, x in super()._judged().items() if name not in rows}
 
 
 class UCSVFit(DriftFit):
@@ -212,9 +211,9 @@ class UCSVFit(DriftFit):
         super().__init__(family, run)
         self.priors, self.step_priors = (path_priors(family.priors, x) for x in ("", "step_"))
 
-    def summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
-        """Mean, sd, quantiles, bulk and tail effective sample size and R-hat, a row a quantity."""
-        return super().summary(quantiles).loc[self._parameters()]
+    def _summarised(self, levels: NumPyArray) -> dict[str, list[float]]:
+        rows = super()._summarised(levels)
+        return {name: rows[name] for name in self._parameters()}
 
     def trend(
         self, quantiles: Sequence[float] = QUANTILES, *, filtered: bool = False, seed: Any = 0

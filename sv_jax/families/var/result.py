@@ -324,8 +324,7 @@ class VARFit(PanelFit, VARFigures):
     def _scalars(self) -> Arrays:
         return {row: x for name in self._parameters() for row, x in self._entries(name).items()}
 
-    @cached_property
-    def _diagnostics(self) -> pd.DataFrame:
+    def _watched(self) -> Arrays:
         found: Arrays = {}
         fixed = self._family.fixed
         errors = ("links", "h_last", "sigma") if self.factors is None else ()
@@ -334,7 +333,4 @@ class VARFit(PanelFit, VARFigures):
                 found |= self._entries(name, MOST_JUDGED.get(name, 100))
         if self.factors or (self.factors == 0 and "h_last" not in fixed):
             found |= self._last_covariances()
-        return diagnostics.diagnostics(found)
-
-    def _judged(self) -> pd.DataFrame:
-        return self._diagnostics
+        return found

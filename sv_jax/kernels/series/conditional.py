@@ -12,7 +12,8 @@ from sv_jax.kernels.series import coordinates, target
 from sv_jax.kernels.series.expansion import Centre, centre_toward
 from sv_jax.kernels.series.gaussian import Gaussian, blank, gaussian, moments
 from sv_jax.kernels.series.returns import Residuals
-from sv_jax.numerics.lockstep import in_lockstep, when
+from sv_jax.numerics.lockstep import in_lockstep
+from sv_jax.numerics.random import choose
 from sv_jax.priors.ranges import Bounded
 from sv_jax.shapes import Count, Path, Scalar
 
@@ -27,7 +28,7 @@ class Point(NamedTuple):
 
 
 class Conditional(NamedTuple):
-    """With `refinements` of 0 or 1, the centre first moves so often to suit the parameters.
+    """With `refinements`, the centre first moves so many times to suit the parameters.
 
     It still depends on them alone and not on the path, so the coordinates stay valid.
     """
@@ -44,17 +45,20 @@ class Conditional(NamedTuple):
             return gaussian(params, terms, self.residuals, normal_level(self.priors))
 
         def refine(number: Count, last: tuple[Centre, Gaussian]) -> tuple[Centre, Gaussian]:
-            centre = when(
-                (number > 0) & (number <= self.refinements),
+            centre = lax.cond(
+                number > 0,
                 lambda: centre_toward(last[0], params, *moments(last[1])),
-                last[0],
+                lambda: last[0],
             )
             return centre, about(centre)
 
         if self.refinements is None:
             return about(self.centre)
+        if in_lockstep():  # it is 0 or 1
+            moved = centre_toward(self.centre, params, *moments(about(self.centre)))
+            return about(choose(self.refinements > 0, moved, self.centre))
         start = self.centre, blank(self.residuals)
-        return lax.fori_loop(0, 2 if in_lockstep() else self.refinements + 1, refine, start)[1]
+        return lax.fori_loop(0, self.refinements + 1, refine, start)[1]
 
     def log_density(self, params: Params, h: Path) -> Scalar:
         """Up to `log_rest`, which a move of the path leaves alone."""

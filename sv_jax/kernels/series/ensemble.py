@@ -1,12 +1,8 @@
-"""The whitened move in lockstep: all its proposals are weighed at once, and one is chosen.
+"""The whitened move in lockstep: one step, all of whose proposals are weighed at once.
 
-A hub is drawn about the current point and the proposals about the hub, by one step that is
-reversible for the fitted t law (Tjelmeland 2004). Given the hub, the current point is then one
-among equals. The choice never proposes to stay (Liu 1996), so with one proposal it is Metropolis's.
+A slice step's proposals do not depend on the densities of those that fail. So they are laid out
+first, and the first one above the level is taken. If there is none, the point stays.
 """
-
-from functools import reduce
-from itertools import accumulate
 
 import jax
 import jax.numpy as jnp
@@ -19,21 +15,19 @@ from sv_jax.kernels.series.proposal import Plan
 from sv_jax.numerics.random import acceptance, choose, uniform
 from sv_jax.shapes import Key, Path, Scalar, Vector
 
-MORE = 2  # proposals, in place of the slice steps that some lane may need
+ON_THE_ARC = 3  # proposals
 
 
 def move(
     key: Key, params: Params, h: Path, conditional: Conditional, plan: Plan, steps: int
 ) -> tuple[Point, White, Scalar]:
-    """As `whitened.move`, with a proposal for each step."""
+    """As `whitened.move`. The chance is that of the first proposal that uses the tuned angle."""
     priors, names = conditional.priors, moved_names(conditional.priors)
-    count = steps + MORE * (plan.thorough is not False)
-    units = uniform(key, (count + 2, plan.width), h.dtype)
-    (kind, pick, level), first = units[-1, :3], jnp.arange(count + 1) == 0
-
+    independent, local = (0, 1) if plan.thorough is False else (steps, ON_THE_ARC)
+    units = uniform(key, (independent + local, 1 + plan.width), h.dtype)
     here = plan.standardise(coordinates.to_rounded(params, priors, names)[0])
-    hub = plan.jump(here, kind, units[0])
-    standard = jnp.vstack([here, jax.vmap(lambda x: plan.jump(hub, kind, x))(units[1:-1])])
+    standard = jnp.vstack([here, *plan.laid_out(here, independent, units[:, 1:])])
+    first = jnp.arange(len(standard)) == 0
 
     def candidate(b: Vector, current: Scalar) -> Params:
         new = coordinates.from_rounded(plan.restore(b), params, priors, names)
@@ -50,17 +44,7 @@ def move(
         return point, point.log_density + rest
 
     points, logs = jax.vmap(weighed)(candidates, laws, standard, first)
-    taken = _chosen(logs, pick, level)
-    chance = jnp.mean(acceptance(logs[1:] - logs[0])).astype(h.dtype)
-    return jax.tree.map(lambda x: x[taken], points), white, chance
-
-
-def _chosen(log_weights: Vector, pick: Scalar, level: Scalar) -> Scalar:
-    """The first is the current one. A weight that is NaN has no chance."""
-    logs = list(jnp.where(jnp.isnan(log_weights), -jnp.inf, log_weights))
-    top = reduce(jnp.maximum, logs)
-    stay, *others = (jnp.exp(x - top) for x in logs)
-    sums = list(accumulate(others))
-    proposed = 1 + sum(x < pick * sums[-1] for x in sums[:-1])
-    back = stay + sum(jnp.where(proposed == i, 0, x) for i, x in enumerate(others, 1))
-    return jnp.where(level * back < sums[-1], proposed, 0)
+    chances = acceptance(logs - logs[0])
+    taken = jnp.argmax(~first & (units[0, 0] < chances))  # which is the current one if all fail
+    chosen = jax.tree.map(lambda x: x[taken], points)
+    return chosen, white, chances[1 + independent].astype(h.dtype)

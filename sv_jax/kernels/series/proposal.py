@@ -11,12 +11,15 @@ below the current weight, and moves to the first proposal that is above it.
 """
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
 from sv_jax.numerics.random import choose
+from sv_jax.numerics.slice import shrunk
 from sv_jax.shapes import Count, Matrix, Scalar, Vector
 
 DEGREES, THOROUGH_DEGREES, THOROUGH_SCALE = 7, 2, 1.2
@@ -72,12 +75,17 @@ class Plan(NamedTuple):
     def gives_up(self, proposals: Count) -> Any:
         return proposals >= jnp.where(self.thorough, MOST_PROPOSALS, 1)
 
-    def jump(self, b: Vector, kind: Scalar, unit: Vector) -> Vector:
-        """For `ensemble.py`. At any one `kind`, a uniform number, it is reversible for the t."""
-        alone = self.thorough & (kind > LOCAL_SHARE)
-        widest = jnp.where(self.thorough, math.pi / 2, self.fitted.angle)
-        angle = widest * jnp.minimum(1, kind / LOCAL_SHARE) ** 1.5
-        return jnp.cos(angle) * b + jnp.sin(angle) * self._direction(b, alone, unit)
+    def laid_out(self, b: Vector, independent: int, units: Matrix) -> list[Vector]:
+        """A slice step's proposals, on an arc that warm-up has sized; or else a quick step's."""
+        if not independent:
+            return [self.propose(b, Arc(b, b[0], b[0]), jnp.int32(0), units[0])[0]]
+        alone = jnp.arange(independent + 1) < independent
+        *found, direction = jax.vmap(partial(self._direction, b))(alone, units[: independent + 1])
+        low, high = (4 * self.fitted.angle * (end - units[-1, 1]) for end in (0, 1))
+        for unit in units[independent:, 0]:
+            low, high, angle = shrunk(low, high, unit)
+            found.append(jnp.cos(angle) * b + jnp.sin(angle) * direction)
+        return found
 
     def _direction(self, b: Vector, alone: Any, unit: Vector) -> Vector:
         """The t is a normal of random scale: from its own law, or from its law given b."""

@@ -18,6 +18,7 @@ from sv_jax.kernels.series.conditional import moved_names
 from sv_jax.kernels.series.expansion import Centre, centre_at
 from sv_jax.kernels.series.proposal import Proposal
 from sv_jax.numerics.cholesky import root_and_inverse
+from sv_jax.numerics.lockstep import in_lockstep
 from sv_jax.numerics.random import choose
 from sv_jax.shapes import Path, Scalar
 
@@ -79,7 +80,7 @@ def adapted_step(step_size: Scalar, chance: Scalar, seen: Scalar) -> Scalar:
 def adapt(
     tuning: Tuning, params: Params, h: Path, info: Info, priors: ModelPriors, thorough: Any = False
 ) -> Tuning:
-    """Learn from one sweep. A thorough one tells nothing of the angle, which it does not use."""
+    """Learn from one sweep. A thorough one uses the angle, and tells of it, only in lockstep."""
     seen = tuning.seen + 1
     weight, gain = newest_weight(seen), _gain(seen)
     centre = jax.tree.map(
@@ -96,7 +97,8 @@ def adapt(
         )
         root, inverse_root = choose(jnp.isfinite(roots[1]).all(), roots, proposal[1:3])
         angle = proposal.angle * jnp.exp(gain * (info.parameter_acceptance - PARAMETER_ACCEPTANCE))
-        angle = jnp.where(thorough, proposal.angle, jnp.clip(angle, 0.01, math.pi / 2))
+        unused = thorough & (not in_lockstep())
+        angle = jnp.where(unused, proposal.angle, jnp.clip(angle, 0.01, math.pi / 2))
         proposal = Proposal(proposal.mean + weight * deviation, root, inverse_root, angle)
     return Tuning(
         centre, proposal, adapted_step(tuning.step_size, info.path_acceptance, seen), seen

@@ -2,6 +2,7 @@
 
 Refits go in blocks of a fixed number. The first of a block starts cold and the rest start from the
 one before, and every origin has its own seed. So results do not depend on who runs the blocks.
+A task is one block on a CPU, and on a device as many as fill its lanes.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,11 +20,12 @@ from sv_jax.families.factor.density import Estimate, doubt, is_wide
 from sv_jax.families.factor.holdings import Holdings, portfolio_scores
 from sv_jax.families.filters import Score, degeneracy
 from sv_jax.families.protocol import Family
-from sv_jax.families.result import convergence_problem, run_of
-from sv_jax.families.running import sample
+from sv_jax.families.result import BaseFit, convergence_problem, run_of
+from sv_jax.families.running import fit_together, started
 from sv_jax.results.run import Settings
 from sv_jax.sampling import executors
 from sv_jax.sampling.driver import progress_bar
+from sv_jax.sampling.hardware import Hardware, local_threads
 from sv_jax.sampling.settings import padded_size
 from sv_jax.shapes import NumPyArray
 from sv_jax.workflows.backtests.tails import OWN_DENSITY, tail_values
@@ -87,16 +89,24 @@ class Refit(NamedTuple):
     problem: str | None
 
 
-def run_refits(whole: Refits, executor: Any, progress: bool) -> list[Refit]:
-    """The refits in order. After Ctrl-C, those up to the first block that had not ended."""
-    blocks = [
-        replace(whole, refits=whole.refits[first : first + BLOCK])
-        for first in range(0, len(whole.refits), BLOCK)
-    ]
+def block_length(family: Family, engine: str) -> int:
+    """A device wants all refits at once, unless a cold start must first search among modes."""
+    return BLOCK if engine == "cpu" or family.has_modes else 1
+
+
+def run_refits(whole: Refits, executor: Any, hardware: Hardware, progress: bool) -> list[Refit]:
+    """The refits in order. After Ctrl-C, those up to the first task that had not ended."""
+    family, settings, refits = whole.family, whole.settings, whole.refits
+    length = block_length(family, settings.engine)
+    if settings.engine != "cpu":
+        window = family.on(family.data.cut(whole.rows(refits[-1])))
+        length *= window.fits_in_a_task(settings, whole.size(refits[-1]), len(refits), hardware)
+    tasks = [replace(whole, refits=refits[i : i + length]) for i in range(0, len(refits), length)]
     done: dict[int, list[Refit]] = {}
+    threads = local_threads(settings.engine)
     with (
-        progress_bar(progress, len(whole.refits), "refits") as bar,
-        closing(executors.finished(executor, _run_block, blocks, cores())) as ended,
+        progress_bar(progress, len(refits), "refits") as bar,
+        closing(executors.finished(executor, _run_blocks, tasks, threads)) as ended,
     ):
         try:
             for number, future in ended:
@@ -108,48 +118,63 @@ def run_refits(whole: Refits, executor: Any, progress: bool) -> list[Refit]:
     return [refit for number in takewhile(done.__contains__, count()) for refit in done[number]]
 
 
-def _run_block(block: Refits) -> list[Refit]:
-    family, labels = block.family, block.family.data.labels
-    init, warmup, done = block.init, block.settings.warmup, []
-    for first in block.refits:
-        settings = replace(block.settings, warmup=warmup, seed=(*block.settings.seed, first))
-        window = block.rows(first)
-        centre = family.data.cut(window).centre() if block.demean else 0.0
-        part = family.on(family.data.cut(window, centre))
-        init = fit = sample(part, settings, init, False, block.size(first))
-        state: Any = part.filter(run_of(fit), settings.seed, centre)
-        problem = convergence_problem(fit, ROLLING_R_HAT)
-        # The filter counts rows from the window's start, and forecasts from none beyond the origin.
-        onward, rows = family.data.cut(slice(window.start, None)), []
-        ahead = None
-        for known in range(first, block.origins(first)[-1] + 1):
-            seed, row = (*block.settings.seed, known), known - window.start
-            if known > first:
-                state, step = ahead or state.step(onward, row - 1, seed)
-                few = degeneracy(pd.Series(step.ess, labels[known - 1 : known]), state.first_ess)
-                problem = problem or (few and f"{few} Lower refit_every.")
-                if block.holdings is not None and (few := state.thin_series(onward)):
-                    problem = problem or f"{few} Lower refit_every."
-            ahead = joint = None
-            if block.scores_by_step():
-                ahead = state.step(onward, row, (*block.settings.seed, known + 1))
-                joint = Estimate(ahead[1].log_density, ahead[0].error)
-            for horizon, (observed, log_density, law), more in _scores(
-                block, state, onward, known, row, seed, joint
-            ):
-                target = describe_row(labels[known - 1 + horizon])
-                doubtful = doubt(more.pop("error", 0.0), target)
-                problem = problem or doubtful
-                times = {"origin": known - 1, "target": known - 1 + horizon, "horizon": horizon}
-                scores = {
-                    "observed": observed,
-                    "log_density": log_density,
-                    "pit": law.cdf(observed),
-                }
-                rows.append(times | scores | tail_values(law, block.levels) | more)
-        done.append(Refit(rows, fit.summary(), fit if block.keep_fits else None, problem))
-        warmup = round(WARM_SHARE * block.settings.warmup)
-    return done
+def _run_blocks(task: Refits) -> list[Refit]:
+    """The first refits of all its blocks together, then the second ones, and so on."""
+    length, data = block_length(task.family, task.settings.engine), task.family.data
+    fits, settings, done = [task.init] * len(task.refits), task.settings, {}
+    for place in range(min(length, len(task.refits))):
+        firsts = task.refits[place::length]
+        centres = [data.cut(task.rows(x)).centre() if task.demean else 0.0 for x in firsts]
+        parts = [
+            task.family.on(data.cut(task.rows(first), centre))
+            for first, centre in zip(firsts, centres, strict=True)
+        ]
+        fits = _fitted(task, firsts, parts, fits, settings)
+        for first, *refit in zip(firsts, parts, fits, centres, strict=True):
+            done[first] = _forecasts(task, first, *refit)
+        settings = replace(settings, warmup=round(WARM_SHARE * task.settings.warmup))
+    return [done[first] for first in task.refits]
+
+
+def _fitted(
+    task: Refits, firsts: Sequence[int], parts: list[Family], inits: list[Any], settings: Settings
+) -> list[BaseFit]:
+    jobs = [
+        started(part, replace(settings, seed=(*settings.seed, first)), init, task.size(first))
+        for first, part, init in zip(firsts, parts, inits, strict=False)  # a last block is short
+    ]
+    return fit_together(parts, jobs, cores())
+
+
+def _forecasts(block: Refits, first: int, part: Family, fit: BaseFit, centre: Any) -> Refit:
+    """From one refit, which is tracked until the next."""
+    data, start = block.family.data, block.rows(first).start
+    state: Any = part.filter(run_of(fit), (*block.settings.seed, first), centre)
+    problem, labels = convergence_problem(fit, ROLLING_R_HAT), data.labels
+    # The filter counts rows from the window's start, and forecasts from none beyond the origin.
+    onward, rows = data.cut(slice(start, None)), []
+    ahead = None
+    for known in range(first, block.origins(first)[-1] + 1):
+        seed, row = (*block.settings.seed, known), known - start
+        if known > first:
+            state, step = ahead or state.step(onward, row - 1, seed)
+            few = degeneracy(pd.Series(step.ess, labels[known - 1 : known]), state.first_ess)
+            problem = problem or (few and f"{few} Lower refit_every.")
+            if block.holdings is not None and (few := state.thin_series(onward)):
+                problem = problem or f"{few} Lower refit_every."
+        ahead = joint = None
+        if block.scores_by_step():
+            ahead = state.step(onward, row, (*block.settings.seed, known + 1))
+            joint = Estimate(ahead[1].log_density, ahead[0].error)
+        for horizon, (observed, log_density, law), more in _scores(
+            block, state, onward, known, row, seed, joint
+        ):
+            doubtful = doubt(more.pop("error", 0.0), describe_row(labels[known - 1 + horizon]))
+            problem = problem or doubtful
+            times = {"origin": known - 1, "target": known - 1 + horizon, "horizon": horizon}
+            scores = {"observed": observed, "log_density": log_density, "pit": law.cdf(observed)}
+            rows.append(times | scores | tail_values(law, block.levels) | more)
+    return Refit(rows, fit.summary(), fit if block.keep_fits else None, problem)
 
 
 def _scores(

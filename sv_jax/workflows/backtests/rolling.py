@@ -1,6 +1,7 @@
 """`sv.rolling`: out-of-sample forecasts from a window that moves through the data."""
 
 import inspect
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -16,7 +17,8 @@ from sv_jax.families.factor.holdings import holdings_of
 from sv_jax.families.registry import family_for
 from sv_jax.results.diagnostics import quantile_labels, warn_of
 from sv_jax.sampling import executors
-from sv_jax.workflows.backtests.refits import Refit, Refits, run_refits
+from sv_jax.sampling.hardware import hardware_of
+from sv_jax.workflows.backtests.refits import Refit, Refits, block_length, run_refits
 from sv_jax.workflows.backtests.result import Backtest
 
 
@@ -122,8 +124,10 @@ def rolling(
             "observations. Use a shorter window."
         )
     run = draws, warmup, chains, thin, keep_paths, seed, engine, precision
-    settings = prepared.settings(*run, ess=ess)
-    refits = range(window, length - steps[0] + 1, refit_every)
+    refits, hardware = range(window, length - steps[0] + 1, refit_every), hardware_of(executor)
+    lanes = math.ceil(len(refits) / block_length(prepared, "accelerator"))
+    width = lanes * replace(prepared, data=prepared.data.cut(slice(window))).width
+    settings = prepared.settings(*run, ess=ess, width=width, hardware=hardware)
     plan = refits, refit_every, window, expanding, demean, steps, bool(cumulative), levels
     whole = Refits(prepared, *plan, settings, init, keep_fits)
     whole = replace(whole, refits=[first for first in refits if whole.origins(first)])
@@ -133,7 +137,7 @@ def rolling(
     for known in whole.refits:
         what = f"the window that ends at {describe_row(labels[known - 1])}"
         prepared.data.cut(whole.rows(known)).check(what)
-    done = run_refits(whole, executor, progress)
+    done = run_refits(whole, executor, hardware, progress)
     if len(done) < len(whole.refits):
         warn_of(f"Interrupted after {len(done)} of {len(whole.refits)} refits. They are kept.")
     return _backtest(done, whole)

@@ -22,11 +22,13 @@ from sv_jax import __version__
 from sv_jax.data.atomic import make_folder, replacing
 from sv_jax.errors import InputError, warn
 from sv_jax.families.result import BaseFit, run_of
+from sv_jax.families.series.data import Observations
 from sv_jax.priors.checks import given
 from sv_jax.priors.distributions import NormalGamma
 from sv_jax.priors.ranges import ordered_leaves
 from sv_jax.priors.text import prior_lines
 from sv_jax.results.run import Run
+from sv_jax.results.storage.priors import encode_priors
 from sv_jax.workflows.batches.chunks import Column
 
 KINDS = ("draws", "paths", "sums", "states")
@@ -34,6 +36,8 @@ KINDS = ("draws", "paths", "sums", "states")
 OF_OLD_FOLDERS = {"family": "fit"} | dict.fromkeys(
     ("ess", "realized", "variance_X", "season"), "None"
 )
+
+Parts = dict[str, Iterable[Any]]  # what each digest is made from, in groups
 
 
 class Checkpoints:
@@ -111,27 +115,44 @@ class Checkpoints:
 
 
 def _fingerprints(columns: list[Column]) -> dict[str, str]:
+    family = columns[0].family
+    plain = {"version": __version__, "model": family.model, "family": family.kind}
+    plain |= family.options | asdict(columns[0].batch)
+    own, parts = (_of_series if isinstance(family.data, Observations) else _of_tables)(columns)
+    parts["init"] = [_start_values(column.init) for column in columns]
+    digests = {name: _digest(chain(*groups)) for name, groups in parts.items()}
+    return {name: str(value) for name, value in (plain | own).items()} | digests
+
+
+def _of_tables(columns: list[Column]) -> tuple[dict[str, Any], Parts]:
+    """What their saved files would hold."""
+    contents = [(x.name, x.family.layout.encode(x.family.data, [])) for x in columns]
+    data = [
+        (str((name, x.description)), *(y.values for y in x.variables.values()))
+        for name, x in contents
+    ]
+    priors = [(str(encode_priors(x.family.priors, [])),) for x in columns]
+    plain = {"keep_matrices": vars(columns[0].family).get("keep_matrices")}
+    return plain, {"data": data, "priors": priors}
+
+
+def _of_series(columns: list[Column]) -> tuple[dict[str, Any], Parts]:
     family, tables = columns[0].family, [column.family.data for column in columns]
-    plain = {"version": __version__, "model": family.model, "mean": family.data.mean}
-    plain |= {"family": family.kind} | family.options | asdict(columns[0].batch)
     # The text of a shrinkage prior is all that there is to it.
     priors = {name: x for name, x in given(family.priors).items() if not isinstance(x, NormalGamma)}
-    parts: dict[str, Iterable[Any]] = {
+    parts: Parts = {
         "data": [(str(x.name), hash_pandas_object(x.labels), x.values) for x in tables],
         "X": [(str(x.regressor_names), x.regressors) for x in tables if x.regressor_names],
         "priors": [prior_lines(family.priors), ordered_leaves(priors)],
-        "init": [_start_values(column.init) for column in columns],
     }
     extras = [x.extras for x in tables]
-    optional: dict[str, Iterable[Any]] = {
+    optional: Parts = {
         "realized": ((x.realized,) for x in extras),
         "variance_X": ((str(x.names), x.covariates) for x in extras),
         "season": ((str((x.rule, x.labels.tolist())), x.codes) for x in extras),
     }
-    plain |= dict.fromkeys(optional)
     parts |= {keyword: optional[keyword] for keyword in extras[0].keywords}
-    digests = {name: _digest(chain(*groups)) for name, groups in parts.items()}
-    return {name: str(value) for name, value in plain.items()} | digests
+    return {"mean": family.data.mean} | dict.fromkeys(optional), parts
 
 
 def _start_values(init: Any) -> list[Any]:

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -13,6 +13,8 @@ from sv_jax.errors import InputError, InputWarning, warn
 from sv_jax.families.series.data import Observations, prepare
 from sv_jax.models.mean import parse_mean
 from sv_jax.workflows.batches.measures import by_series, has_names
+
+Prepared = TypeVar("Prepared")
 
 
 def prepare_columns(
@@ -30,23 +32,32 @@ def prepare_columns(
     """
     parse_mean(mean)
     columns, X, rows = (dict(data), X, None) if isinstance(data, Mapping) else _split(data, X)
-    _refuse_repeats(pd.Index([str(name) for name in columns]))
     measures = {} if realized is None else by_series(realized, [*columns], has_names(data))
     if rows is not None:
         on_rows = partial(_on_rows, rows=rows, by_label=tables.is_labelled(data))
         measures = {name: on_rows(x, "realized") for name, x in measures.items()}
         shared = {keyword: on_rows(x, keyword) for keyword, x in shared.items()}
-    prepared: dict[Hashable, Observations | str] = {}
+
+    def checked(name: Hashable, column: Any) -> Observations:
+        found = prepare(column, mean, X, returns=returns, realized=measures.get(name), **shared)
+        check(found := replace(found, name=name))
+        return found
+
+    return prepare_each(columns, checked)
+
+
+def prepare_each(
+    members: Mapping[Hashable, Any], prepare: Callable[[Hashable, Any], Prepared]
+) -> dict[Hashable, Prepared | str]:
+    """With one warning for all that are refused, and one for all that are doubted."""
+    _refuse_repeats(pd.Index([str(name) for name in members]))
+    prepared: dict[Hashable, Prepared | str] = {}
     doubts: dict[Hashable, str] = {}
-    for name, column in columns.items():
+    for name, member in members.items():
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", InputWarning)
             try:
-                observations = prepare(
-                    column, mean, X, returns=returns, realized=measures.get(name), **shared
-                )
-                prepared[name] = observations = replace(observations, name=name)
-                check(observations)
+                prepared[name] = prepare(name, member)
             except InputError as error:
                 prepared[name] = str(error)
         if messages := [str(item.message) for item in caught if item.category is InputWarning]:

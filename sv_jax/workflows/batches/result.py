@@ -9,18 +9,19 @@ import pandas as pd
 
 from sv_jax.data.arguments import one_of, probabilities, probability
 from sv_jax.errors import InputError
-from sv_jax.families.result import convergence_problem, family_of, run_of, scalars_of
+from sv_jax.families.result import convergence_problem, family_of, run_of, scalars_of, summary_rows
 from sv_jax.families.series.result import Fit
+from sv_jax.families.series.single import SingleFit
 from sv_jax.families.tvp.result import TVPFit, UCSVFit
 from sv_jax.laws import MODELS
-from sv_jax.results.diagnostics import QUANTILES, quantile_labels
+from sv_jax.results.diagnostics import QUANTILES, quantile_labels, summary_table
 from sv_jax.results.forecasts import risk_columns
 
 Kind = TypeVar("Kind")
 
 
 class Batch(Mapping[Hashable, Any]):
-    """A mapping from each fitted column to its `Fit`, `TVPFit` or `UCSVFit`, from `sv.fit_many`.
+    """A mapping from each fitted column, or table, to its fit, from `sv.fit_many`.
 
     Attributes:
         failures: For each other column, the reason why it has no fit.
@@ -49,7 +50,10 @@ class Batch(Mapping[Hashable, Any]):
 
     def summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """Every fit's summary, on an index of `series` and `parameter`."""
-        return self._stacked([fit.summary(quantiles) for fit in self.values()], "parameter")
+        levels = probabilities("quantiles", quantiles)
+        each = [summary_rows(fit, levels) for fit in self._some().values()]
+        names, rows = zip(*(item for rows in each for item in rows.items()), strict=True)
+        return summary_table(rows, self._index([*map(len, each)], names, "parameter"), levels)
 
     def volatility(self, statistic: str | float = "mean") -> pd.DataFrame:
         """exp(h/2) by time and series, with NaN outside a series' span.
@@ -57,7 +61,7 @@ class Batch(Mapping[Hashable, Any]):
         Args:
             statistic: The posterior "mean" or "sd", or the level of a quantile, such as 0.95.
         """
-        return self._beside(_chosen(statistic, [fit.volatility for fit in self._some().values()]))
+        return self._beside(_chosen(statistic, [fit.volatility for fit in self._singles()]))
 
     def trend(
         self, statistic: str | float = "mean", *, filtered: bool = False, seed: Any = 0
@@ -97,7 +101,7 @@ class Batch(Mapping[Hashable, Any]):
         extras = {"variance_X": variance_X, "season": season}
         extras = {name: x for name, x in extras.items() if x is not None}
         tables = []
-        for fit in self.values():
+        for fit in self._singles():
             if extras and not isinstance(fit, Fit):
                 raise InputError(f"{min(extras)} was given, but only a fit from sv.fit takes it.")
             forecast = fit.forecast(steps, X, seed=seed, **extras)
@@ -107,9 +111,10 @@ class Batch(Mapping[Hashable, Any]):
         return self._stacked(tables, "step")
 
     def __repr__(self) -> str:
-        lines = [f"Series: {len(self)} fitted, {len(self.failures)} failed"]
-        if self:
-            first = next(iter(self.values()))
+        first: Any = next(iter(self.values()), None)
+        members = "Series" if isinstance(first, SingleFit | None) else "Tables"
+        lines = [f"{members}: {len(self)} fitted, {len(self.failures)} failed"]
+        if isinstance(first, SingleFit):
             draws = map(scalars_of, self.values())
             rows = [{name: np.median(x) for name, x in each.items()} for each in draws]
             medians, family = pd.DataFrame(rows, self._names()), family_of(first)
@@ -122,10 +127,11 @@ class Batch(Mapping[Hashable, Any]):
                 "\nPosterior medians:",
                 medians.to_string(float_format="{:.4g}".format, max_rows=20),
             ]
-            if isinstance(first, TVPFit):
-                verdicts = [fit.structure()["verdict"].to_dict() for fit in self.values()]
-                table = pd.DataFrame(verdicts, self._names()).to_string(max_rows=20)
-                lines += ["\nVerdicts:", table]
+        elif self:
+            lines += [f"Run:    {family_of(first).name}, {run_of(first).settings}"]
+        if isinstance(first, TVPFit):
+            verdicts = [fit.structure()["verdict"].to_dict() for fit in self.values()]
+            lines += ["\nVerdicts:", pd.DataFrame(verdicts, self._names()).to_string(max_rows=20)]
         for title, reasons in ("Failures", self.failures), ("Doubts", self.doubts):
             shown = [f"  {name}: {reason}" for name, reason in list(reasons.items())[:10]]
             lines += [f"\n{title} ({len(reasons)}):", *shown] if reasons else []
@@ -138,6 +144,14 @@ class Batch(Mapping[Hashable, Any]):
         if not self._fits:
             raise InputError("No series was fitted. The reasons are in .failures.")
         return self._fits
+
+    def _singles(self) -> list[Any]:
+        if not isinstance((fits := list(self._some().values()))[0], SingleFit):
+            raise InputError(
+                "This table has one series for each fit, and this batch holds "
+                f"{type(fits[0]).__name__}s. Ask each fit, as batch[name]."
+            )
+        return fits
 
     def _of(self, kind: type[Kind], family: str) -> list[Kind]:
         fits = list(self._some().values())
@@ -155,10 +169,12 @@ class Batch(Mapping[Hashable, Any]):
 
     def _stacked(self, tables: list[pd.DataFrame], inner: str) -> pd.DataFrame:
         self._some()
-        table, names = pd.concat(tables), self._names().repeat([len(part) for part in tables])
-        return table.set_axis(
-            pd.MultiIndex.from_arrays([names, table.index], names=["series", inner])
-        )
+        table = pd.concat(tables)
+        return table.set_axis(self._index([*map(len, tables)], table.index, inner))
+
+    def _index(self, counts: list[int], labels: Any, inner: str) -> pd.MultiIndex:
+        levels = [self._names().repeat(counts), labels]
+        return pd.MultiIndex.from_arrays(levels, names=["series", inner])
 
 
 def _chosen(statistic: Any, tables: Sequence[Callable[[list[float]], pd.DataFrame]]) -> list[Any]:

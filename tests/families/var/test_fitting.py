@@ -36,7 +36,7 @@ def fitter(Y, macro):
 @pytest.mark.interface
 def test_a_fit_stops_at_its_ess_and_is_labelled(fitter, Y, macro):
     fit = fitter(ess=200, draws=None, warmup=None)
-    assert fit._judged()["ess_bulk"].min() >= 200
+    assert fit._diagnostics["ess_bulk"].min() >= 200
     assert fit.posterior.sizes["draw"] < 2500
     assert fit.posterior["coefficients"].dims[2:] == ("lag", "series", "other")
     assert fit.volatility().index.equals(Y.index[2:])

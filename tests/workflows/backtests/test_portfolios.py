@@ -11,7 +11,7 @@ HELD = pd.Series({"USD": 1.0, "JPY": -0.7, "CAD": 0.4})
 
 @pytest.fixture
 def backtest(panel, factor_fit, monkeypatch):
-    monkeypatch.setattr("sv_jax.workflows.backtests.refits.sample", lambda *_: factor_fit)
+    monkeypatch.setattr("sv_jax.workflows.backtests.refits._fitted", lambda *_: [factor_fit])
 
     def run(weights, data=panel, **options):
         options = {"window": 116, "factors": 2, "mean": "constant", "refit_every": 2} | options

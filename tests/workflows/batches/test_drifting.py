@@ -30,7 +30,7 @@ def test_a_column_has_the_posterior_of_a_lone_fit(options, request):
     y = pd.Series(lone._data.values, lone._data.labels)
     batch = sv.fit_many({"y": y}, **options, ess=400)
     assert (type(batch["y"]), batch.doubts) == (type(lone), {})
-    assert_same_posterior(batch["y"], lone, [*lone._judged().index])
+    assert_same_posterior(batch["y"], lone, [*lone._judged()])
 
 
 def test_the_tables_hold_each_fits_own(frame, options):

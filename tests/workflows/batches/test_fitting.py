@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import sv_jax as sv
-from sv_jax.workflows.batches import chunks, fitting
+from sv_jax.workflows.batches import chunks
 from sv_jax.workflows.batches.chunks import Column
 from tests.compare import assert_same_posterior
 
@@ -31,13 +31,13 @@ def batch(panel):
 @pytest.fixture
 def fitted(monkeypatch):
     """The names of the columns that are sampled in this process."""
-    names, run_chunk = [], fitting.run_chunk
+    names, run_chunk = [], chunks.run_chunk
 
     def spy(chunk):
         names.extend(column.name for column in chunk.columns)
         return run_chunk(chunk)
 
-    monkeypatch.setattr(fitting, "run_chunk", spy)
+    monkeypatch.setattr("sv_jax.workflows.batches.running.run_chunk", spy)
     return names
 
 
@@ -232,7 +232,7 @@ def test_a_dask_cluster_gives_the_same_draws_though_a_worker_dies(
 
     frame, unbroken = wide
     here_too = []
-    monkeypatch.setattr(chunks, "Fits", lambda *arguments: here_too.append(arguments))
+    monkeypatch.setattr(chunks, "fit_together", lambda *arguments: here_too.append(arguments))
     with (
         LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
