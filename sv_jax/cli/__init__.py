@@ -29,6 +29,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             if arguments.command == "cache":
                 cache.run(arguments, console)
                 return 0
+            if arguments.command == "devices":
+                from sv_jax.cli import devices
+
+                return devices.run(arguments, console)
             console.quiet = arguments.quiet
             from sv_jax.cli.commands import run
 

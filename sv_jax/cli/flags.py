@@ -252,5 +252,9 @@ def output(parser: ArgumentParser, default: Path | None = OUT) -> None:
     add("--json", action="store_true", help="print JSON in place of tables")
     add("--no-plots", action="store_false", dest="plots", help="draw no figures")
     add("--quiet", action="store_true", help="show no progress, only warnings and errors")
+    store(add)
+
+
+def store(add: Callable[..., object]) -> None:
     add("--cache", type=Path, metavar="DIR", help="where to keep compiled programs")
     add("--no-cache", action="store_false", dest="caching", help="keep none")

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import sv_jax
 from sv_jax.cli import flags
 from sv_jax.errors import InputError
+from sv_jax.laws import MODELS
 
 # Each command's purpose, and its examples.
 COMMANDS = {
@@ -65,6 +66,10 @@ COMMANDS = {
         ],
     ),
     "resume": ("add draws to a saved or interrupted fit", ["resume usd/fit.nc --draws 2000"]),
+    "devices": (
+        "check a GPU's draws against the CPU's, and time both",
+        ["devices", "devices --case svtl --fits 1000", "devices --simulate 2 --case sv"],
+    ),
     "cache": ("show or clear the compiled programs that are kept on disk", ["cache --clear"]),
 }
 STATUS = "exit status: 0 done, 2 an error in the input, 130 stopped by Ctrl-C"
@@ -111,6 +116,7 @@ def make_parser() -> ArgumentParser:
     _forecast(command("forecast", "SAVED "))
     _rolling(command("rolling", "FILE --window N "))
     _resume(command("resume", "SAVED (--draws N | --ess N) "))
+    _devices(command("devices", ""))
     _cache(command("cache", ""))
     return parser
 
@@ -216,6 +222,20 @@ def _resume(parser: ArgumentParser) -> None:
     parser.add_argument("--draws", type=flags.whole(1), metavar="N", help="further draws per chain")
     flags.ess(parser.add_argument)
     flags.output(parser, None)
+
+
+def _devices(parser: ArgumentParser) -> None:
+    add: Any = parser.add_argument
+    cases = *MODELS, "factor", "var", "tvp", "ucsv"
+    usual = "may be repeated (default: sv, svtl and the other families)"
+    add("--case", action="append", dest="cases", choices=cases, metavar="C", help=usual)
+    wide = 'in a batch (default: the fewest for which engine="auto" takes a GPU)'
+    add("--fits", type=flags.whole(2), metavar="N", help=wide)
+    add("--length", type=flags.whole(50), default=1000, metavar="N", help="dates (default: 1000)")
+    draws = "in each chain, after as much warm-up (default: 500)"
+    add("--draws", type=flags.whole(50), default=500, metavar="N", help=draws)
+    add("--simulate", type=flags.whole(1), metavar="N", help="use so many simulated devices")
+    flags.store(add)
 
 
 def _cache(parser: ArgumentParser) -> None:

@@ -204,6 +204,10 @@ def scalars_of(fit: BaseFit) -> Arrays:
     return fit._scalars()
 
 
+def watched_of(fit: BaseFit) -> Arrays:
+    return fit._watched()
+
+
 def summary_rows(fit: BaseFit, levels: NumPyArray) -> dict[str, list[float]]:
     return fit._summarised(levels)
 

@@ -7,7 +7,6 @@ with such a loop has a second form, which leaves the same posterior invariant.
 
 import math
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any, TypeVar
 
@@ -24,7 +23,7 @@ _LOCKSTEP = jax.make_user_context(False)  # JAX's caches know of it
 AT_ONCE = 12  # tries
 
 
-def lockstep() -> AbstractContextManager[Any]:
+def lockstep() -> Any:
     return _LOCKSTEP(True)
 
 

@@ -15,8 +15,8 @@ from jaxtyping import Array
 
 from sv_jax.shapes import Key
 
-MULTIPLIERS = np.uint64([0xD2511F53, 0xCD9E8D57])
-BUMPS = np.uint32([0x9E3779B9, 0xBB67AE85])
+MULTIPLIERS = np.array([0xD2511F53, 0xCD9E8D57], "uint64")
+BUMPS = np.array([0x9E3779B9, 0xBB67AE85], "uint32")
 
 
 @jax.jit
@@ -36,7 +36,7 @@ def _places(shape: tuple[int, ...]) -> Array:
     return jnp.arange(math.prod(shape), dtype="uint32").reshape(shape)
 
 
-def _folded(key: Array, number: Array) -> Array:
+def _folded(key: Array, number: Any) -> Array:
     return jnp.stack(_scrambled(key, 0, 0, 0, number)[:2], -1)
 
 

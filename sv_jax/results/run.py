@@ -83,7 +83,7 @@ class Run:
         for name, values in [*self.draws.items(), *self.sums.items()]:
             if not (finite := np.isfinite(values)).all():
                 return (
-                    f"Chain {np.argwhere(~finite)[0, 0]} gave values of {name} that are not finite. Check the "
-                    "series for errors, and the priors against its scale."
+                    f"Chain {np.argwhere(~finite)[0, 0]} gave values of {name} that are not "
+                    "finite. Check the series for errors, and the priors against its scale."
                 )
         return None

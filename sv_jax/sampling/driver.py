@@ -117,8 +117,9 @@ class Sweeper:
         each = [(group.state(), group.sums()) for group in self.groups]
         states, sums = jax.tree.map(lambda *parts: np.concatenate(parts), *each)
         for number, job in enumerate(self.jobs):
-            for name, total in sums.items() if job.earlier is not None else ():
-                total[number * chains : (number + 1) * chains] += job.earlier.sums[name]
+            if job.earlier is not None:
+                for name, total in sums.items():
+                    total[number * chains : (number + 1) * chains] += job.earlier.sums[name]
 
         def part(arrays: Arrays, job: int, *rest: slice) -> Arrays:
             rows = slice(job * chains, (job + 1) * chains)

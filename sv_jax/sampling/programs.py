@@ -136,8 +136,8 @@ def one_chain(sampler: Sampler, start_structure: Any, structure: Any, room: int)
             jax.tree.map(lambda x: jnp.zeros((MOST_DRAWS, *x.shape), x.dtype), draw),
             jax.tree.map(lambda x: jnp.zeros((rows, *x.shape), x.dtype), path),
         )
-        state, (_, *output) = lax.fori_loop(first, stop, sweep, (state, empty))
-        return named_leaves(state), *output
+        state, (_, sums, draws, paths) = lax.fori_loop(first, stop, sweep, (state, empty))
+        return named_leaves(state), sums, draws, paths
 
     return Programs(init, advance)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from sv_jax.results import diagnostics as module
 from sv_jax.results.diagnostics import diagnostics
 from sv_jax.results.export import arviz
 
@@ -43,3 +44,13 @@ def test_what_is_undefined_is_nan_and_spoils_no_other_row(rng):
     table = diagnostics({"flat": 0 * good, "good": good, "lost": np.where(good > 1, np.inf, good)})
     assert table.isna().all(axis=1).tolist() == [True, False, True]
     assert table.loc[["good"]].equals(diagnostics({"good": good}))
+
+
+def test_a_device_finds_the_same_in_blocks(rng, monkeypatch):
+    fits = [kinds(rng, 3, 151) | {"flat": np.ones((3, 151))} for _ in range(2)]
+    expected = module.check(fits)
+    monkeypatch.setattr(module, "ON_DEVICE", 20 * 3 * 151)
+    monkeypatch.setattr(module, "bulk_tail_and_r_hat", None)  # so NumPy cannot be asked
+    for ours, theirs in zip(module.check(fits, on_device=True), expected, strict=True):
+        assert list(ours) == list(theirs)
+        np.testing.assert_allclose([*ours.values()], [*theirs.values()], rtol=1e-8)

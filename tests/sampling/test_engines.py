@@ -13,11 +13,14 @@ from jax.sharding import Mesh
 import sv_jax as sv
 from sv_jax.families.factor.family import FactorFamily
 from sv_jax.families.series.family import SeriesFamily
+from sv_jax.families.tvp.family import DriftFamily, TVPFamily, UCSVFamily
+from sv_jax.families.var.family import VARFamily
 from sv_jax.kernels.parameters import Params
 from sv_jax.kernels.series import target
 from sv_jax.kernels.series.returns import Residuals
 from sv_jax.numerics.precision import cast
 from sv_jax.results.run import Settings
+from sv_jax.sampling.engines import lanes_for
 from sv_jax.sampling.programs import many_chains, one_chain, plan
 from tests.compare import assert_same_law, assert_same_posterior
 
@@ -92,49 +95,86 @@ def test_float32_leaves_the_acceptance_ratio_of_a_long_series_unbiased():
     assert np.std([error(phi) for phi in np.linspace(0.979, 0.981, 20)]) < 0.01
 
 
-def univariate(model, sampler):
+def univariate(model, sampler="auto", **extras):
     y = sv.simulate(LENGTH + 1, mu=0, phi=0.9, sigma=0.3)["y"].round(2)
-    return SeriesFamily.prepare(y, model, "ar1", sampler=sampler)
+    extras = {name: make(y) for name, make in extras.items()}
+    return SeriesFamily.prepare(y, model, "ar1", sampler=sampler, **extras)
 
 
-def factor(model, _):
-    Y = sv.factor.simulate(LENGTH, np.ones((5, 2)), mu=0, phi=0.9, sigma=0.3)["y"].round(2)
-    return FactorFamily.prepare(Y, model, 2, "constant")
+def table(series, length=LENGTH):
+    return sv.factor.simulate(length, np.ones((series, 2)), mu=0, phi=0.9, sigma=0.3)["y"].round(2)
 
 
-def lowered_for_cuda(family, engine, precision):
-    """The sweeps of two chains, as StableHLO text and as a jaxpr."""
+def var(model, **options):
+    Y = table(3)
+    Y.iloc[-1, 0] = np.nan
+    return VARFamily.prepare(Y, model, 2, **options)
+
+
+def traced(family, engine, precision):
+    """The sweeps of two chains."""
     job = family.job(Settings(10, 10, 1, 1, 1, (0, 0), engine, precision), None, SIZE)
     problem, start = jax.tree.map(lambda x: np.stack([x, x]), (job.problem, job.starts[0]))
     leaves, structure = jax.tree.flatten(problem)
     start, start_structure = jax.tree.flatten(start)
     programs = one_chain(job.sampler, start_structure, structure, 0)
-    init, advance = many_chains(programs, Mesh(jax.devices()[:1], ("chains",)))
-    state = jax.eval_shape(init, start, leaves)
-    arguments = state, leaves, np.zeros((2, 2), np.uint32), plan(0, 0, 0, 1, [])
-    exported = jax.export.export(jax.jit(advance), platforms=["cuda"])(*arguments)
-    return exported.mlir_module(), str(jax.make_jaxpr(advance)(*arguments))
+    if engine == "cpu":
+        init, advance = jax.vmap(programs.init), jax.vmap(programs.advance, (0, 0, 0, 0, None))
+    else:
+        init, advance = many_chains(programs, Mesh(jax.devices()[:1], ("chains",)))
+    arguments = *jax.eval_shape(init, start, leaves), leaves, np.zeros((2, 2), np.uint32)
+    return jax.jit(advance).trace(*arguments, plan(0, 0, 0, 1, []))
 
 
-def longest_scan(jaxpr):
-    return max(map(int, re.findall(r"\blength=(\d+)", jaxpr)))
+def loops(program):
+    """The number whose length is not known, and the longest of the others."""
+    text = str(program.jaxpr)
+    return len(re.findall(r"= while\[", text)), max(map(int, re.findall(r"\blength=(\d+)", text)))
+
+
+def case(name, make, precision, *marks):
+    return pytest.param(make, precision, id=name, marks=marks)
+
+
+SLOW, LENGTHY = [pytest.mark.slow], [pytest.mark.slow, pytest.mark.lengthy]
+EXTRAS = {"realized": lambda y: y**2 + 0.1, "season": lambda y: np.arange(len(y)) % 5}
+HORSESHOE = sv.VARPriors(coefficients=sv.Horseshoe())
 
 
 @pytest.mark.usefixtures("x64")
 @pytest.mark.parametrize(
-    ("sampler", "make", "model", "precision"),
+    ("make", "precision"),
     [
-        ("auto", univariate, "svtl", "float32"),
-        pytest.param("asis", univariate, "svtl", "float64", marks=pytest.mark.slow),
-        pytest.param(None, factor, "svt", "float32", marks=pytest.mark.slow),
+        case("svtl", lambda: univariate("svtl"), "float32"),
+        case("asis", lambda: univariate("svtl", "asis"), "float64", *SLOW),
+        case("factor", lambda: FactorFamily.prepare(table(12), "svt", 2), "float32", *SLOW),
+        case("var", lambda: var("svt"), "float64", *SLOW),
+        case("tvp", lambda: TVPFamily.prepare(table(3).iloc[:, 0], "sv", "ar1"), "float32", *SLOW),
+        case("ucsv", lambda: UCSVFamily.prepare(table(3).iloc[:, 0], "svo"), "float64", *LENGTHY),
+        case("extras", lambda: univariate("svstl", **EXTRAS), "float64", *LENGTHY),
+        case("svol", lambda: univariate("svol"), "float64", *LENGTHY),
+        case("var-factors", lambda: var("svst", factors=1, priors=HORSESHOE), "float32", *LENGTHY),
     ],
 )
-def test_it_lowers_for_cuda_with_no_callback_and_no_loop_over_time(sampler, make, model, precision):
-    module, jaxpr = lowered_for_cuda(make(model, sampler), "accelerator", precision)
+def test_it_lowers_for_cuda_with_no_callback_and_no_loop_of_unknown_length(make, precision):
+    program = traced(family := make(), "accelerator", precision)
+    module = program.lower(lowering_platforms=("cuda",)).as_text()
     assert not re.search(r"custom_call @\S*(callback|lapack)", module)
-    assert longest_scan(jaxpr) < 50
+    unknown, longest = loops(program)
+    assert unknown == 1  # the one over the sweeps
+    assert longest < 50 or isinstance(family, DriftFamily)  # Kalman's filter goes date by date
 
 
 @pytest.mark.usefixtures("x64")
-def test_the_cpu_engine_does_loop_over_time():
-    assert longest_scan(lowered_for_cuda(univariate("sv", "auto"), "cpu", "float64")[1]) == SIZE
+def test_the_cpu_engine_has_both_kinds_of_loop():
+    unknown, longest = loops(traced(univariate("sv"), "cpu", "float64"))
+    assert unknown > 1
+    assert longest == SIZE
+
+
+def test_padding_wastes_few_lanes_and_stopped_chains_need_few_programs():
+    assert all(most <= lanes_for(most, most) <= most * 1.125 for most in range(33, 5000))
+    assert [lanes_for(most, most) for most in (1, 2, 3, 12, 2048)] == [1, 2, 4, 16, 2048]
+    found = {count: lanes_for(count, 600) for count in range(1, 601)}
+    assert all(count <= lanes < 2 * count for count, lanes in found.items())
+    assert len(set(found.values())) == 11

@@ -34,10 +34,8 @@ def with_path(start: Position | Flat, series: Series) -> Position:
     params, residuals = start.params._replace(law=NORMAL, rho=None), residuals_at(position, series)
 
     def newton(number: Count, h: Path) -> Path:
-        law = gaussian(
-            params, residuals.expand(centre_at(params, h), params, None), residuals, None
-        )
-        last = number == NEWTON_STEPS
+        terms = residuals.expand(centre_at(params, h), params, None)
+        law, last = gaussian(params, terms, residuals, None), number == NEWTON_STEPS
         step = colour(law, White(last * start.noise, 0 * params.mu))[0] - h
         longest = jnp.abs(step).max() / LONGEST_STEP
         return h + step / jnp.where(last, 1, jnp.maximum(longest, 1))

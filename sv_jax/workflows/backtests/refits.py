@@ -130,8 +130,8 @@ def _run_blocks(task: Refits) -> list[Refit]:
             for first, centre in zip(firsts, centres, strict=True)
         ]
         fits = _fitted(task, firsts, parts, fits, settings)
-        for first, *refit in zip(firsts, parts, fits, centres, strict=True):
-            done[first] = _forecasts(task, first, *refit)
+        for first, part, fit, centre in zip(firsts, parts, fits, centres, strict=True):
+            done[first] = _forecasts(task, first, part, fit, centre)
         settings = replace(settings, warmup=round(WARM_SHARE * task.settings.warmup))
     return [done[first] for first in task.refits]
 

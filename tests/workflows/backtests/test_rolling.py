@@ -10,6 +10,7 @@ from scipy import stats
 
 import sv_jax as sv
 from sv_jax.workflows.backtests.statistics import coverage_tests
+from tests.compare import assert_same_posterior
 
 pytestmark = pytest.mark.filterwarnings("ignore::sv_jax.errors.ConvergenceWarning")
 interface = pytest.mark.interface
@@ -239,3 +240,14 @@ def test_observed_factors_move_the_forecast_between_refits(panel):
     low, high = (sv.rolling(series, factors=x, **options).table["1%"] for x in (calm, stormy))
     assert low[0] == high[0]
     assert high[1] < 1.05 * low[1] < 0
+
+
+@pytest.mark.slow
+def test_windows_in_lanes_give_the_same_forecasts(returns):
+    options = {"window": 100, "refit_every": 10, "demean": True, "keep_fits": True}
+    ours = sv.rolling(returns, engine="accelerator", precision="float32", **options)
+    theirs = sv.rolling(returns, **options)
+    assert list(ours.fits) == list(theirs.fits)
+    for origin, fit in ours.fits.items():
+        assert_same_posterior(fit, theirs.fits[origin])
+    np.testing.assert_allclose(ours.table["pit"], theirs.table["pit"], atol=0.02)
