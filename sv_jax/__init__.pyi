@@ -23,10 +23,10 @@ from .families.series.result import Fit as Fit
 from .families.series.simulation import simulate as simulate
 from .families.tvp.fitting import fit_tvp as fit_tvp
 from .families.tvp.fitting import fit_ucsv as fit_ucsv
-from .families.tvp.result import TVPFit as TVPFit
-from .families.tvp.result import UCSVFit as UCSVFit
 from .families.tvp.simulation import simulate_tvp as simulate_tvp
 from .families.tvp.simulation import simulate_ucsv as simulate_ucsv
+from .families.tvp.tvp_fit import TVPFit as TVPFit
+from .families.tvp.ucsv_fit import UCSVFit as UCSVFit
 from .families.var.fitting import fit_var as fit_var
 from .families.var.forecast import VARForecast as VARForecast
 from .families.var.result import VARFit as VARFit

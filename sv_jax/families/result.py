@@ -1,18 +1,21 @@
 """What the results of all families share, and how the workflows open one."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sv_jax.data.arguments import probabilities
+from sv_jax import plots
+from sv_jax.data.arguments import one_of, probabilities
 from sv_jax.data.seeds import Stream, generator, seed_words
 from sv_jax.errors import InputError
 from sv_jax.results import diagnostics, export
@@ -21,6 +24,8 @@ from sv_jax.results.storage.contents import Contents, Json, merged
 from sv_jax.results.storage.priors import encode_priors
 from sv_jax.results.storage.runs import encode_run
 from sv_jax.shapes import NumPyArray
+
+Density: TypeAlias = Callable[[NumPyArray], NumPyArray] | None
 
 
 class Result(ABC):
@@ -98,6 +103,23 @@ class BaseFit(Result):
             groups = export.with_terms(groups, self._run, terms)
             groups["posterior"]["h"] = self.paths["h"]
         return export.to_arviz(groups)
+
+    def plot_trace(self, parameter: str, ax: plots.Axes | None = None) -> plots.Axes:
+        """One parameter's draws in order, a line a chain. It is named as in `summary`."""
+        draws = self._scalars()
+        return plots.panels.trace(ax, draws[one_of("parameter", parameter, draws)], parameter)
+
+    def plot_density(
+        self, parameter: str, ax: plots.Axes | None = None, *, legend: bool = True
+    ) -> plots.Axes:
+        """One parameter's posterior density. For one series, its prior is drawn too."""
+        draws = self._scalars()
+        one_of("parameter", parameter, draws)
+        prior = self._prior_density(parameter)
+        return plots.panels.density(ax, draws[parameter], parameter, prior, legend=legend)
+
+    def _prior_density(self, parameter: str) -> Density:
+        return None
 
     @abstractmethod
     def _parameters(self) -> list[str]:
@@ -222,7 +244,7 @@ def passed_on(fit: BaseFit, longer: Any) -> Any:
 
 def diagnose(fits: Sequence[BaseFit]) -> None:
     """For all at once, what each would find for itself. They must have run alike."""
-    on_device = fits[0]._run.settings.engine == "accelerator"
+    on_device = fits[0]._run.settings.on_device
     found = diagnostics.check([fit._watched() for fit in fits], on_device)
     for fit, checks in zip(fits, found, strict=True):
         vars(fit)["_checks"] = checks

@@ -11,6 +11,7 @@ from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array
 
 from sv_jax.errors import InputError
+from sv_jax.kernels.regressions.shrinkage import Plain
 from sv_jax.kernels.var.arguments import problem
 from sv_jax.kernels.var.priors import (
     Structure,
@@ -21,7 +22,6 @@ from sv_jax.kernels.var.priors import (
     path_priors,
     with_var_defaults,
 )
-from sv_jax.kernels.var.shrinkage import Plain
 from sv_jax.kernels.var.values import EARLY_SDS
 from sv_jax.models.blocks import block
 from sv_jax.models.many_series import loading_sites

@@ -33,6 +33,15 @@ class Settings:
     def sweeps(self) -> int:
         return self.warmup + self.draws * self.thin
 
+    @property
+    def on_device(self) -> bool:
+        return self.engine == "accelerator"
+
+    @property
+    def path_type(self) -> NumPyArray | None:
+        """For kernels whose state is float64: an empty array of the paths' type, if that is not."""
+        return None if self.precision == "float64" else np.empty(0, self.precision)
+
     def path_draws(self, earlier: Run | None = None) -> NumPyArray:
         """Those of an earlier part of the run, and then evenly spaced draws up to the last."""
         old = np.empty(0, int) if earlier is None else earlier.path_draws

@@ -11,6 +11,7 @@ from sv_jax.data.arguments import whole_number
 from sv_jax.data.doubts.returns import warn_if_suspect
 from sv_jax.errors import InputError, warn
 from sv_jax.families.factor.static import ledermann_bound, restrictions
+from sv_jax.families.panels.labels import joined, positions
 from sv_jax.families.series.data import check_values
 from sv_jax.kernels.factor.state import FLOORS
 from sv_jax.shapes import NumPyArray
@@ -78,8 +79,7 @@ class PanelData:
 def prepare_frame(Y: Any, factors: Any = 0) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """The series from their first value to their last, and any observed factors on those dates."""
     given = tables.as_frame(Y, "Y")
-    if isinstance(given.columns, pd.MultiIndex):
-        given.columns = [" ".join(map(str, parts)) for parts in given.columns]
+    given.columns = joined(given.columns)
     order = tables.time_order(given.index, "Y")
     frame = tables.in_time_order(given, order)
     _check_columns(frame, "Y")
@@ -131,15 +131,6 @@ def prepare_panel(
     return PanelData(
         frame, names, None if observed is None else observed.to_numpy(), restricted, constant
     )
-
-
-def positions(what: str, chosen: Any, labels: pd.Index) -> NumPyArray:
-    """Where one label, or each of several, stands. None is all of them."""
-    chosen = labels if chosen is None else chosen
-    chosen = list(chosen) if pd.api.types.is_list_like(chosen) else [chosen]
-    if unknown := [label for label in chosen if label not in labels]:
-        raise InputError(f"{what} names {unknown[0]!r}, which is not among {list(labels[:30])}.")
-    return labels.get_indexer(chosen)
 
 
 def _chosen(what: str, chosen: Any, labels: pd.Index) -> NumPyArray:

@@ -13,6 +13,7 @@ from sv_jax.data.doubts.report import Check
 from sv_jax.data.new_rows import as_rows, later_rows, new_labels
 from sv_jax.errors import InputError
 from sv_jax.families.factor.data import PanelData
+from sv_jax.families.panels.labels import joined
 
 
 def extended(data: PanelData, Y_new: Any, X: Any) -> PanelData:
@@ -41,9 +42,7 @@ def _table(rows: Any, columns: pd.Index, past: pd.Index) -> Any:
         )
         alike |= isinstance(rows.name, str) and past.inferred_type == "string"
         rows = rows.to_frame().T.infer_objects().set_axis(label if alike else pd.RangeIndex(1))
-    if isinstance(rows, pd.DataFrame) and isinstance(rows.columns, pd.MultiIndex):
-        rows = rows.set_axis([" ".join(map(str, parts)) for parts in rows.columns], axis=1)
-    return rows
+    return rows.set_axis(joined(rows.columns), axis=1) if isinstance(rows, pd.DataFrame) else rows
 
 
 def _factors(data: PanelData, X: Any, Y_new: Any, index: pd.Index) -> Any:

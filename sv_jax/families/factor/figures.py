@@ -5,16 +5,13 @@ from __future__ import annotations
 from itertools import product
 from typing import Any
 
-import pandas as pd
-
 from sv_jax import plots
 from sv_jax.data.arguments import one_of
-from sv_jax.data.calendar import locate
-from sv_jax.data.tables import describe_row
 from sv_jax.errors import InputError
+from sv_jax.families.panels.figures import PanelFigures
 
 
-class FactorFigures:
+class FactorFigures(PanelFigures):
     """Plotting methods of `FactorFit`. `series` picks the series to show; by default, all.
 
     A plot with one panel can be drawn on given axes, and returns them. The rest return a figure.
@@ -35,33 +32,10 @@ class FactorFigures:
             ax, self.volatility()["mean"][self._shown(series)], "Volatility: posterior means"
         )
 
-    def plot_correlation_with(
-        self: Any, one: Any, series: Any = None, ax: plots.Axes | None = None
-    ) -> plots.Axes:
-        """The posterior mean of one series' correlation with each other one, through time."""
-        table = self.correlation_with(one)["mean"][self._shown(series).drop(one, errors="ignore")]
-        return plots.through_time.lines(ax, table, f"Correlation with {one}: posterior means")
-
-    def plot_correlation_matrices(self: Any, at: Any = None, series: Any = None) -> plots.Figure:
-        """The correlation matrix and its uncertainty, at a date or several.
-
-        By default, the last.
-        """
-        index, shown = self._data.frame.index, self._shown(series)
-        dates = index[-1:] if at is None else at if pd.api.types.is_list_like(at) else [at]
-        titled = {describe_row(index[locate(index, x)]): self.correlation(x, shown) for x in dates}
-        return plots.matrices.correlation_matrices(titled)
-
     def plot_communality(self: Any, series: Any = None) -> plots.Figure:
         """The share of each series' variance that the factors explain, through time."""
         return plots.through_time.bands(
             self.communality().reindex(columns=self._shown(series), level=1), "Communality", (0, 1)
-        )
-
-    def plot_log_variance(self: Any, series: Any = None) -> plots.Figure:
-        """Each series' own log variance through time."""
-        return plots.through_time.bands(
-            self.log_variance().reindex(columns=self._shown(series), level=1), "Own log variance"
         )
 
     def plot_factor_log_variance(self: Any) -> plots.Figure:

@@ -10,7 +10,6 @@ from sv_jax.errors import InputError
 from sv_jax.families.factor import density
 from sv_jax.families.factor.basis import modes, pooled
 from sv_jax.families.factor.blocks import Blocks
-from sv_jax.families.factor.covariance import Covariances
 from sv_jax.families.factor.data import PanelData
 from sv_jax.families.factor.density import Estimate
 from sv_jax.families.factor.forecast import FactorForecast
@@ -18,6 +17,7 @@ from sv_jax.families.factor.futures import Futures
 from sv_jax.families.factor.sources import Sources
 from sv_jax.families.factor.whole import Whole
 from sv_jax.families.filters import Step, systematic
+from sv_jax.families.panels.covariance import Covariances
 from sv_jax.kernels.parameters import Params
 from sv_jax.laws import MODELS
 from sv_jax.results.run import Arrays

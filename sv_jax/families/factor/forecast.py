@@ -15,8 +15,7 @@ from sv_jax.data.calendar import future_dates
 from sv_jax.data.new_rows import values_by_step
 from sv_jax.data.seeds import Seed
 from sv_jax.errors import InputError
-from sv_jax.families.factor.covariance import Covariances
-from sv_jax.families.factor.data import PanelData, positions
+from sv_jax.families.factor.data import PanelData
 from sv_jax.families.factor.exposure import Exposure
 from sv_jax.families.factor.futures import Futures
 from sv_jax.families.factor.portfolio import PortfolioForecast
@@ -26,6 +25,8 @@ from sv_jax.families.factor.weights import (
     matched,
     predictive_covariance,
 )
+from sv_jax.families.panels.covariance import Covariances
+from sv_jax.families.panels.labels import positions
 from sv_jax.results.forecasts import step_coords, step_index, with_dates
 from sv_jax.results.run import Arrays
 from sv_jax.shapes import NumPyArray

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sv_jax.families.factor.covariance import normal_log_density
 from sv_jax.families.factor.data import PanelData
+from sv_jax.families.panels.covariance import normal_log_density
 from sv_jax.families.series.pointwise import GivenPath
 from sv_jax.kernels.parameters import Params
 from sv_jax.laws import MODELS

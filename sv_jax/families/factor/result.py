@@ -16,11 +16,11 @@ from sv_jax.data.seeds import seed_words
 from sv_jax.data.tables import describe_row
 from sv_jax.errors import InputError, warn
 from sv_jax.families.factor import identification, modes
-from sv_jax.families.factor.covariance import Covariances
 from sv_jax.families.factor.figures import FactorFigures
 from sv_jax.families.factor.forecast import FactorForecast
-from sv_jax.families.factor.panel import PanelFit
 from sv_jax.families.factor.pointwise import of_panel
+from sv_jax.families.panels.covariance import Covariances
+from sv_jax.families.panels.result import PanelFit
 from sv_jax.kernels.parameters import Params
 from sv_jax.laws import MODELS
 from sv_jax.priors.text import prior_lines

@@ -71,8 +71,8 @@ def factor_problem(
             ~data.restricted,
             data.constant if data.constant.any() else None,
             None if data.observed_factors is None else np.nan_to_num(y[series:]),
-            Solver(True) if settings.engine == "accelerator" else Solver(False, count_for(size)),
-            None if settings.precision == "float64" else np.empty(0, settings.precision),
+            Solver(True) if settings.on_device else Solver(False, count_for(size)),
+            settings.path_type,
             np.zeros(TIGHT * count) if series >= max(WIDE * count, FEWEST_WIDE) else None,
         ]
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from sv_jax.data.arguments import one_of
 from sv_jax.data.files.report import counted, listed
 from sv_jax.errors import InputError
+from sv_jax.families.panels.labels import joined
 from sv_jax.results.run import Arrays
 from sv_jax.shapes import NumPyArray
 
@@ -52,8 +53,7 @@ def matched(weights: Any, series: pd.Index, what: str = "weights") -> NumPyArray
 
 def places(names: pd.Index, series: pd.Index, what: str) -> NumPyArray:
     """Where each name stands among the series."""
-    if isinstance(names, pd.MultiIndex):  # as the fit joined them
-        names = pd.Index([" ".join(map(str, parts)) for parts in names])
+    names = joined(names)
     if not len(names):
         raise InputError(f"{what} names no series. Choose from {listed([*series], 30)}.")
     if names.has_duplicates:

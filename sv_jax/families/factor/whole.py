@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from sv_jax.families.factor.covariance import normal_log_density
 from sv_jax.families.factor.sources import Noise, Sources, allotted
+from sv_jax.families.panels.covariance import normal_log_density
 from sv_jax.shapes import NumPyArray
 
 CELLS = 2_000_000  # in the loadings of the futures that are held at once

@@ -131,8 +131,8 @@ class SeriesFamily(Family):
     def job(self, settings: Settings, init: Any, size: int) -> Job:
         check_precision(self.data.observed, settings.precision)
         size = len(self.data.index) if self.sampler == "nuts" else size
-        problem = self.problem(size, on_device := settings.engine == "accelerator")
-        flat = on_device and self.sampler != "nuts"
+        problem = self.problem(size, settings.on_device)
+        flat = settings.on_device and self.sampler != "nuts"
         arrays = problem, floats(starts(init, *problem, settings, flat))
         arrays = arrays if settings.precision == "float64" else cast(arrays, settings.precision)
         return Job(self.sampler_for(settings), *arrays, settings, size * SAMPLERS[self.sampler][2])

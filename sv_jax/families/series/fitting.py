@@ -55,7 +55,7 @@ def fit(
         init: Start values by name (`h` for the path), or an earlier fit.
         seed: An integer or a JAX key. The same call gives the same draws.
         engine: "cpu" runs each chain in a thread. "accelerator" vectorises them over the default
-            backend's devices. "auto" chooses by that backend.
+            backend's devices. "auto" takes a GPU only for work that is wide enough to fill it.
         precision: "float64", or "float32" for the paths.
         progress: Show a bar in a terminal or a notebook.
 

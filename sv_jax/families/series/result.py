@@ -11,13 +11,14 @@ import xarray as xr
 from sv_jax import plots
 from sv_jax.data.seeds import Stream, generator, seed_words
 from sv_jax.errors import InputError
+from sv_jax.families.result import Density
 from sv_jax.families.series import latent
 from sv_jax.families.series.extras import dims_of
 from sv_jax.families.series.forecast import Forecast
 from sv_jax.families.series.particles import particles_of
 from sv_jax.families.series.pointwise import of_series
 from sv_jax.families.series.prior_density import marginal_density
-from sv_jax.families.series.single import Density, SingleFit
+from sv_jax.families.series.single import SingleFit
 from sv_jax.kernels.parameters import KEYWORDS, VECTORS, Params
 from sv_jax.kernels.series.coordinates import free_names
 from sv_jax.laws import MODELS

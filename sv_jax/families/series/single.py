@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,6 @@ from sv_jax.results import diagnostics
 from sv_jax.shapes import NumPyArray
 
 FEWEST_PATHS = 200  # below this, their quantiles are noisier than a matched law's are biased
-
-Density: TypeAlias = Callable[[NumPyArray], NumPyArray] | None
 
 
 class SingleFit(BaseFit):
@@ -94,23 +92,6 @@ class SingleFit(BaseFit):
         quantiles = np.interp((np.arange(count) + 0.5) / count, kind(**medians).cdf(grid), grid)
         law = ", ".join(f"{name} = {x:.3g}" for name, x in medians.items()) or "normal"
         return plots.panels.residuals(residuals, quantiles, law)
-
-    def plot_trace(self, parameter: str, ax: plots.Axes | None = None) -> plots.Axes:
-        """One parameter's draws in order, a line a chain."""
-        draws = self._scalars()
-        return plots.panels.trace(ax, draws[one_of("parameter", parameter, draws)], parameter)
-
-    def plot_density(
-        self, parameter: str, ax: plots.Axes | None = None, *, legend: bool = True
-    ) -> plots.Axes:
-        """One parameter's posterior density, against its prior."""
-        draws = self._scalars()
-        one_of("parameter", parameter, draws)
-        prior = self._prior_density(parameter)
-        return plots.panels.density(ax, draws[parameter], parameter, prior, legend=legend)
-
-    @abstractmethod
-    def _prior_density(self, parameter: str) -> Density: ...
 
     def _summarised(self, levels: NumPyArray) -> dict[str, list[float]]:
         draws = self._scalars()

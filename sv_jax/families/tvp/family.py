@@ -12,9 +12,10 @@ from sv_jax.families.series import storage
 from sv_jax.families.series.data import Observations, prepare
 from sv_jax.families.tvp import report
 from sv_jax.families.tvp.filter import DriftFilter
-from sv_jax.families.tvp.result import TVPFit, UCSVFit
 from sv_jax.families.tvp.sampler import DriftSampler
 from sv_jax.families.tvp.start import drift_starts
+from sv_jax.families.tvp.tvp_fit import TVPFit
+from sv_jax.families.tvp.ucsv_fit import UCSVFit
 from sv_jax.kernels.tvp.arguments import (
     START_SD,
     scales_of,
@@ -72,8 +73,8 @@ class DriftFamily(Family):
     def job(self, settings: Settings, init: Any, size: int) -> Job:
         data = kernel_data(*self.data.modelled, scales_of(*self.data.modelled), size)
         data = data._replace(
-            series=data.series._replace(solver=Solver(settings.engine == "accelerator")),
-            path_type=None if settings.precision == "float64" else np.empty(0, settings.precision),
+            series=data.series._replace(solver=Solver(settings.on_device)),
+            path_type=settings.path_type,
         )
         problem = Problem(data, drift_priors(self.priors, self.model, data.units))
         starts = drift_starts(init, problem, self.priors, self.data.axes["coef"], settings)

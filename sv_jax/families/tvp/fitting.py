@@ -4,7 +4,8 @@ from typing import Any
 
 from sv_jax.families.running import fit_family
 from sv_jax.families.tvp.family import TVPFamily, UCSVFamily
-from sv_jax.families.tvp.result import TVPFit, UCSVFit
+from sv_jax.families.tvp.tvp_fit import TVPFit
+from sv_jax.families.tvp.ucsv_fit import UCSVFit
 from sv_jax.priors.choices import Priors
 from sv_jax.priors.drifting import TVPPriors
 

@@ -6,7 +6,8 @@ import pandas as pd
 from sv_jax.data.tables import by_time
 from sv_jax.families.protocol import Outputs
 from sv_jax.families.series.forecast import Forecast
-from sv_jax.families.tvp.result import TVPFit, UCSVFit
+from sv_jax.families.tvp.tvp_fit import TVPFit
+from sv_jax.families.tvp.ucsv_fit import UCSVFit
 from sv_jax.results.diagnostics import QUANTILES
 from sv_jax.shapes import NumPyArray
 

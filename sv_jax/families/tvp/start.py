@@ -7,7 +7,8 @@ import numpy as np
 from sv_jax.data.seeds import Stream, generator
 from sv_jax.families.series.start import start_at
 from sv_jax.families.starts import Values, given_values, require_same
-from sv_jax.families.tvp.result import TVPFit, UCSVFit
+from sv_jax.families.tvp.tvp_fit import TVPFit
+from sv_jax.families.tvp.ucsv_fit import UCSVFit
 from sv_jax.kernels.parameters import ModelPriors
 from sv_jax.kernels.series.state import padded_series
 from sv_jax.kernels.tvp.problem import Problem

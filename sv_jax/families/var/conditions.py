@@ -10,7 +10,7 @@ from sv_jax.data import tables
 from sv_jax.data.calendar import locate
 from sv_jax.data.new_rows import later_rows, values_by_step
 from sv_jax.errors import InputError
-from sv_jax.families.factor.data import positions
+from sv_jax.families.panels.labels import positions
 from sv_jax.shapes import NumPyArray
 
 

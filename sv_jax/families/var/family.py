@@ -116,8 +116,8 @@ class VARFamily(Family):
             data.frame.to_numpy(), data.regressors.to_numpy(), data.cells, structure, size
         )
         arrays = arrays._replace(
-            solver=Solver(settings.engine == "accelerator"),
-            path_type=None if settings.precision == "float64" else np.empty(0, settings.precision),
+            solver=Solver(settings.on_device),
+            path_type=settings.path_type,
         )
         sds = np.broadcast_to(
             getattr(self.priors.loadings, "scale", 1), structure.shapes["loadings"]

@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from sv_jax import plots
 from sv_jax.data.calendar import locate
 from sv_jax.data.tables import describe_row
 from sv_jax.errors import InputError
+from sv_jax.families.panels.figures import PanelFigures
 from sv_jax.families.var.shocks import Shocks, medians
 from sv_jax.results.export import DRAWS
 
@@ -20,8 +20,10 @@ MOST_ACROSS = 10  # series or shocks, where each pair has a panel
 BANDS = (0.05, 0.16, 0.5, 0.84, 0.95)
 
 
-class VARFigures:
+class VARFigures(PanelFigures):
     """Plotting methods of `VARFit`. `series` picks the series to show; by default, all."""
+
+    _correlation_title = "Correlation of the errors"
 
     def plot(self: Any, series: Any = None) -> plots.Figure:
         """Each series, beside the volatility of its error."""
@@ -32,18 +34,6 @@ class VARFigures:
         """The volatility of each series' error through time."""
         table = self.volatility().reindex(columns=self._shown(series).unique(), level=1)
         return plots.through_time.bands(table, "Volatility of the errors", (0, None))
-
-    def plot_correlation(self: Any, series: Any = None) -> plots.Figure:
-        """The correlation of the errors through time, for each pair of up to 10 series."""
-        if len(shown := self._shown(series, MOST_ACROSS).unique()) < 2:
-            raise InputError("A correlation needs two series.")
-        pairs = {}
-        for place, one in enumerate(shown[:-1]):
-            table = self.correlation_with(one)
-            for other in shown[place + 1 :]:
-                pairs[f"{one} and {other}"] = table.xs(other, axis=1, level=1)
-        table = pd.concat(pairs, axis=1).swaplevel(axis=1)
-        return plots.through_time.bands(table, "Correlation of the errors", (-1, 1))
 
     def plot_impulse_responses(
         self: Any,

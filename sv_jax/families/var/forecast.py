@@ -17,8 +17,8 @@ from sv_jax.data.new_rows import future_regressors
 from sv_jax.data.seeds import Seed
 from sv_jax.data.tables import is_dated
 from sv_jax.errors import InputError
-from sv_jax.families.factor.data import positions
 from sv_jax.families.filters import FEWEST_DRAWS
+from sv_jax.families.panels.labels import positions
 from sv_jax.families.var.conditions import conditions, outcomes
 from sv_jax.families.var.data import VARData
 from sv_jax.families.var.futures import Futures, averaged

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sv_jax.families.factor.covariance import normal_log_density
+from sv_jax.families.panels.covariance import normal_log_density
 from sv_jax.families.series.pointwise import GivenPath
 from sv_jax.families.var.system import System
 from sv_jax.laws.law import NORMAL

@@ -12,7 +12,7 @@ import xarray as xr
 from sv_jax.data.arguments import whole_number
 from sv_jax.data.seeds import Stream, generator
 from sv_jax.errors import InputError, warn
-from sv_jax.families.factor.data import positions
+from sv_jax.families.panels.labels import positions
 from sv_jax.families.var.chunks import Chunk, Draws, Quantity
 from sv_jax.families.var.signs import Signs
 from sv_jax.shapes import NumPyArray

@@ -11,7 +11,7 @@ import pandas as pd
 from sv_jax.data.arguments import whole_number
 from sv_jax.data.seeds import Seed, seed_words
 from sv_jax.errors import InputError
-from sv_jax.families.factor.data import positions
+from sv_jax.families.panels.labels import positions
 from sv_jax.shapes import NumPyArray
 
 TRIES = 10_000

@@ -14,9 +14,9 @@ from sv_jax.families.var.data import VARData
 from sv_jax.families.var.result import VARFit
 from sv_jax.families.var.sampler import VARProblem
 from sv_jax.kernels.parameters import ModelPriors
+from sv_jax.kernels.regressions.shrinkage import Tightness
 from sv_jax.kernels.series.state import padded_series
 from sv_jax.kernels.var.priors import Structure, parted, path_priors
-from sv_jax.kernels.var.shrinkage import Tightness
 from sv_jax.kernels.var.state import Position
 from sv_jax.kernels.var.values import position_at, rescaled, usual_values
 from sv_jax.numerics.precision import floats

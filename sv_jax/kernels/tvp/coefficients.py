@@ -10,9 +10,9 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from sv_jax.kernels.regressions import jumps
+from sv_jax.kernels.regressions.shrinkage import Local, Plain, Scales, draw_shared
 from sv_jax.kernels.tvp.state import Position
-from sv_jax.kernels.var import jumps
-from sv_jax.kernels.var.shrinkage import Local, Plain, Scales, draw_shared
 from sv_jax.numerics import kalman
 from sv_jax.numerics.cholesky import root_and_inverse
 from sv_jax.numerics.kalman import System

@@ -16,11 +16,11 @@ from jax import lax
 from jaxtyping import Array
 
 from sv_jax.kernels.parameters import ModelPriors
+from sv_jax.kernels.regressions.shrinkage import Gamma, Plain, Scales, metropolis
 from sv_jax.kernels.series.target import log_start
 from sv_jax.kernels.series.tuning import newest_weight
 from sv_jax.kernels.tvp.circle import Circle
 from sv_jax.kernels.tvp.state import Data, Position
-from sv_jax.kernels.var.shrinkage import Gamma, Plain, Scales, metropolis
 from sv_jax.numerics import kalman
 from sv_jax.numerics.kalman import ByDate, System
 from sv_jax.numerics.logarithm import log

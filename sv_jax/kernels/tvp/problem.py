@@ -6,12 +6,12 @@ import numpy as np
 import numpyro.distributions as dist
 
 from sv_jax.kernels.parameters import resolve
+from sv_jax.kernels.regressions.shrinkage import Gamma, Plain
 from sv_jax.kernels.series.state import padded_series
 from sv_jax.kernels.tvp.arguments import START_SD, Scales
 from sv_jax.kernels.tvp.drifts import Drifts
 from sv_jax.kernels.tvp.state import Data, DriftPriors
 from sv_jax.kernels.tvp.trend import Trend
-from sv_jax.kernels.var.shrinkage import Gamma, Plain
 from sv_jax.numerics.precision import floats
 from sv_jax.numerics.special import library
 from sv_jax.priors.checks import Prior

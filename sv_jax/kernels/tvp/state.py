@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 
 from sv_jax.kernels.parameters import ModelPriors, Params
+from sv_jax.kernels.regressions.shrinkage import Plain, Scales
 from sv_jax.kernels.series.state import Series
-from sv_jax.kernels.var.shrinkage import Plain, Scales
 from sv_jax.numerics.kalman import ByDate
 from sv_jax.shapes import Path, Scalar, Vector
 

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from sv_jax.kernels.parameters import GUESSES, ModelPriors, Params, guesses
+from sv_jax.kernels.regressions.shrinkage import Local, Plain, Scales
 from sv_jax.kernels.tvp.drifts import Sizes
 from sv_jax.kernels.tvp.problem import Problem
 from sv_jax.kernels.tvp.state import Data, DriftPriors, Position
 from sv_jax.kernels.tvp.trend import Trend, Walk
-from sv_jax.kernels.var.shrinkage import Local, Plain, Scales
 from sv_jax.numerics.special import library
 from sv_jax.priors.checks import Prior
 from sv_jax.priors.distributions import NormalGamma

@@ -15,10 +15,10 @@ from jax import lax
 from jaxtyping import Array
 
 from sv_jax.kernels.factor.state import BySeries
-from sv_jax.kernels.var import jumps
-from sv_jax.kernels.var.equation import dual_draw, gaussian_draw, inverse_root
+from sv_jax.kernels.regressions import jumps
+from sv_jax.kernels.regressions.equation import dual_draw, gaussian_draw, inverse_root
+from sv_jax.kernels.regressions.shrinkage import Local, Plain, Scales, Tightness, floored
 from sv_jax.kernels.var.precision import Precision, Triangular
-from sv_jax.kernels.var.shrinkage import Local, Plain, Scales, Tightness, floored
 from sv_jax.numerics.lockstep import in_lockstep
 from sv_jax.numerics.random import choose, normal_like
 from sv_jax.shapes import Count, Key, Matrix, Vector

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from sv_jax.kernels.var.equation import gaussian_draw
+from sv_jax.kernels.regressions.equation import gaussian_draw
 from sv_jax.kernels.var.precision import Precision
 from sv_jax.kernels.var.state import Data, filled, regression
 from sv_jax.numerics.random import normal_like

@@ -11,8 +11,8 @@ from sv_jax.errors import InputError
 from sv_jax.kernels.factor.priors import path_stacks
 from sv_jax.kernels.factor.state import PanelPriors, Shrinkage
 from sv_jax.kernels.parameters import ModelPriors, Params, named_model, resolve, with_defaults
+from sv_jax.kernels.regressions.shrinkage import Gamma, HalfCauchy, Plain, Tightness
 from sv_jax.kernels.var.factored import FactorErrors
-from sv_jax.kernels.var.shrinkage import Gamma, HalfCauchy, Plain, Tightness
 from sv_jax.kernels.var.state import SystemPriors
 from sv_jax.kernels.var.triangular import TriangularErrors
 from sv_jax.laws import WITHOUT_LEVERAGE

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 
 from sv_jax.kernels.factor.state import BySeries
 from sv_jax.kernels.parameters import Params
-from sv_jax.kernels.var.shrinkage import Plain, Scales
+from sv_jax.kernels.regressions.shrinkage import Plain, Scales
 from sv_jax.numerics.tridiagonal import Solver
 from sv_jax.shapes import Count, Mask, Matrix
 

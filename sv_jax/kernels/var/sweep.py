@@ -4,11 +4,12 @@ from typing import Any, TypeGuard
 
 import jax
 
+from sv_jax.kernels.regressions import jumps
+from sv_jax.kernels.regressions.shrinkage import HalfCauchy, Local, Plain, Tightness, draw_shared
 from sv_jax.kernels.series.tuning import Info
-from sv_jax.kernels.var import jumps, whitened
+from sv_jax.kernels.var import whitened
 from sv_jax.kernels.var.coefficients import all_grams, draw_coefficients
 from sv_jax.kernels.var.gaps import draw_gaps
-from sv_jax.kernels.var.shrinkage import HalfCauchy, Local, Plain, Tightness, draw_shared
 from sv_jax.kernels.var.state import Data, Position, SystemPriors, filled, regression
 from sv_jax.kernels.var.tightness import draw_tightness
 from sv_jax.priors.ranges import Bounded

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from sv_jax.kernels.regressions.shrinkage import Scales, Tightness
 from sv_jax.kernels.var.precision import Precision
-from sv_jax.kernels.var.shrinkage import Scales, Tightness
 from sv_jax.numerics.compiler import native
 from sv_jax.numerics.slice import slice_along
 from sv_jax.priors.ranges import Bounded

@@ -13,15 +13,15 @@ from jaxtyping import Array
 
 from sv_jax.kernels.factor.state import FLOORS, BySeries, standard_shifts
 from sv_jax.kernels.parameters import ModelPriors, Params
+from sv_jax.kernels.regressions import jumps
+from sv_jax.kernels.regressions.equation import gaussian_draw
+from sv_jax.kernels.regressions.shrinkage import Local, Plain, draw_shared
 from sv_jax.kernels.series import coordinates, mixing, tuning
 from sv_jax.kernels.series.auto_sweep import draw_errors
 from sv_jax.kernels.series.returns import Residuals
 from sv_jax.kernels.series.tuning import Info, Tuning
-from sv_jax.kernels.var import jumps
 from sv_jax.kernels.var.coefficients import grams
-from sv_jax.kernels.var.equation import gaussian_draw
 from sv_jax.kernels.var.precision import Triangular
-from sv_jax.kernels.var.shrinkage import Local, Plain, draw_shared
 from sv_jax.kernels.var.state import Data, Triangle
 from sv_jax.numerics.compiler import native
 from sv_jax.numerics.lockstep import each

@@ -7,9 +7,9 @@ import numpy as np
 
 from sv_jax.kernels.factor import state as factor_state
 from sv_jax.kernels.parameters import Params
+from sv_jax.kernels.regressions.shrinkage import Gamma, HalfCauchy, Local, Plain, Scales, Tightness
 from sv_jax.kernels.var.gaps import BLOCK
 from sv_jax.kernels.var.priors import Structure, parted, path_priors
-from sv_jax.kernels.var.shrinkage import Gamma, HalfCauchy, Local, Plain, Scales, Tightness
 from sv_jax.kernels.var.state import Data, Position, SystemPriors, Triangle
 from sv_jax.laws import MODELS
 from sv_jax.laws.law import NORMAL

@@ -14,9 +14,9 @@ from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array
 
 from sv_jax.kernels.factor.state import BySeries
-from sv_jax.kernels.var.equation import precision_root
+from sv_jax.kernels.regressions.equation import precision_root
+from sv_jax.kernels.regressions.shrinkage import HalfCauchy, Scales, Tightness
 from sv_jax.kernels.var.precision import Precision
-from sv_jax.kernels.var.shrinkage import HalfCauchy, Scales, Tightness
 from sv_jax.numerics.lapack import unbatched
 from sv_jax.numerics.random import acceptance, choose, uniform
 from sv_jax.shapes import Key, Matrix, Scalar, Vector

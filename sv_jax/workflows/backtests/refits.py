@@ -98,7 +98,7 @@ def run_refits(whole: Refits, executor: Any, hardware: Hardware, progress: bool)
     """The refits in order. After Ctrl-C, those up to the first task that had not ended."""
     family, settings, refits = whole.family, whole.settings, whole.refits
     length = block_length(family, settings.engine)
-    if settings.engine != "cpu":
+    if settings.on_device:
         window = family.on(family.data.cut(whole.rows(refits[-1])))
         length *= window.fits_in_a_task(settings, whole.size(refits[-1]), len(refits), hardware)
     tasks = [replace(whole, refits=refits[i : i + length]) for i in range(0, len(refits), length)]

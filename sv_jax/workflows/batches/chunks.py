@@ -35,7 +35,7 @@ class Column(NamedTuple):
     @property
     def size(self) -> int:
         length = self.family.sizes[2]
-        if self.batch.engine == "accelerator":  # a full device pays for all its padding
+        if self.batch.on_device:  # a full device pays for all its padding
             return padded_size(length, 4)
         return max(128, padded_size(length, 1 if length < 1024 else 2))
 

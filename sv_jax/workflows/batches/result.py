@@ -12,7 +12,8 @@ from sv_jax.errors import InputError
 from sv_jax.families.result import convergence_problem, family_of, run_of, scalars_of, summary_rows
 from sv_jax.families.series.result import Fit
 from sv_jax.families.series.single import SingleFit
-from sv_jax.families.tvp.result import TVPFit, UCSVFit
+from sv_jax.families.tvp.tvp_fit import TVPFit
+from sv_jax.families.tvp.ucsv_fit import UCSVFit
 from sv_jax.laws import MODELS
 from sv_jax.results.diagnostics import QUANTILES, quantile_labels, summary_table
 from sv_jax.results.forecasts import risk_columns

@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import sv_jax as sv
-from sv_jax.families.factor.covariance import normal_log_density
+from sv_jax.families.panels.covariance import normal_log_density
 from tests.remade import remade
 
 pytestmark = pytest.mark.interface

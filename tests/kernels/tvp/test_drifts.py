@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from sv_jax.kernels.regressions.shrinkage import Plain
 from sv_jax.kernels.tvp import sweep
 from sv_jax.kernels.tvp.circle import BINS, Circle
 from sv_jax.kernels.tvp.drifts import Scatter
-from sv_jax.kernels.var.shrinkage import Plain
 
 pytestmark = pytest.mark.usefixtures("x64")
 

@@ -10,12 +10,12 @@ import pytest
 from scipy import stats
 
 import sv_jax as sv
+from sv_jax.kernels.regressions import shrinkage
 from sv_jax.kernels.series import tuning
 from sv_jax.kernels.tvp import state, sweep
 from sv_jax.kernels.tvp.arguments import Scales, with_trend_defaults, with_tvp_defaults
 from sv_jax.kernels.tvp.problem import Problem, drift_priors, kernel_data
 from sv_jax.kernels.tvp.values import named, position_at, usual_values
-from sv_jax.kernels.var import shrinkage
 from sv_jax.numerics.compiler import compile_whole
 from sv_jax.numerics.tridiagonal import Solver
 from tests import geweke, mixing

@@ -10,7 +10,8 @@ import pytest
 from scipy import stats
 
 import sv_jax as sv
-from sv_jax.kernels.var import coefficients, jumps, sweep
+from sv_jax.kernels.regressions import jumps
+from sv_jax.kernels.var import coefficients, sweep
 from sv_jax.kernels.var.priors import Structure, system_priors, with_var_defaults
 from sv_jax.kernels.var.values import kernel_data, named, position_at, units_of, usual_values
 from sv_jax.numerics.compiler import compile_whole

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sv_jax.kernels.var import jumps
-from sv_jax.kernels.var.equation import gaussian_draw
-from sv_jax.kernels.var.shrinkage import Gamma, Scales
+from sv_jax.kernels.regressions import jumps
+from sv_jax.kernels.regressions.equation import gaussian_draw
+from sv_jax.kernels.regressions.shrinkage import Gamma, Scales
 from tests import geweke
 
 REPLICATES, SIZE, DATES, A = 200_000, 4, 6, 0.3

@@ -9,7 +9,7 @@ import xarray as xr
 
 from sv_jax.data import machine
 from sv_jax.errors import InputError
-from sv_jax.families.factor.data import positions
+from sv_jax.families.panels.labels import positions
 from sv_jax.shapes import NumPyArray
 
 

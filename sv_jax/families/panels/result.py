@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from sv_jax.errors import InputError
-from sv_jax.families.factor.covariance import Covariances, require_room
-from sv_jax.families.factor.data import positions
+from sv_jax.families.panels.covariance import Covariances, require_room
+from sv_jax.families.panels.labels import positions
 from sv_jax.families.result import BaseFit
 from sv_jax.results.run import Arrays, Run
 from sv_jax.shapes import NumPyArray

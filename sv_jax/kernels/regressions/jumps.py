@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from sv_jax.kernels.var.equation import covariance
-from sv_jax.kernels.var.shrinkage import Local, Scales, floored
+from sv_jax.kernels.regressions.equation import covariance
+from sv_jax.kernels.regressions.shrinkage import Local, Scales, floored
 from sv_jax.numerics.compiler import native
 from sv_jax.numerics.logarithm import log, log1p
 from sv_jax.numerics.random import normal_like, uniform_like

@@ -1,0 +1,1 @@
+"""What the factor model and the VAR share, as fits of many series."""
