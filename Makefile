@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST_ARGS ?=
-BENCHMARKS ?= univariate first_fit unattended long_series factor factor_size wide_panel panel_updates portfolios var var_size var_backtest tvp ucsv batch rolling gibbs laplace reader realized garch
+BENCHMARKS ?= univariate first_fit unattended long_series factor factor_size wide_panel panel_updates portfolios var var_size var_backtest tvp ucsv batch cluster operations host rolling gibbs laplace reader realized garch
 
 .PHONY: demo test test-slow lint docs bench
 

@@ -1,7 +1,7 @@
 """`sv.fit_many` on 200 series of 1,000 returns: beside stochvol, by cores, and by series.
 
-Each of our runs is a new process, so that compilation counts. With `--engine accelerator`, this
-times one run on JAX's default backend, which is how to measure a GPU.
+Each of our runs is a new process, so that compilation counts. `--engine accelerator` times one run
+on JAX's default backend. `sv-jax devices` is the fuller way to measure a GPU.
 """
 
 import argparse
@@ -28,12 +28,12 @@ from benchmarks.harness import (
 SERIES, LENGTH = 200, 1000
 
 
-def windows(count: int) -> pd.DataFrame:
+def windows(count: int, length: int = LENGTH) -> pd.DataFrame:
     """Demeaned windows of the currencies' returns, whose starts are spread over the data."""
     returns = sv.log_returns(sv.datasets.exrates(), percent=True).to_numpy()
-    starts = np.linspace(0, len(returns) - LENGTH, count).astype(int)
+    starts = np.linspace(0, len(returns) - length, count).astype(int)
     frame = pd.DataFrame(
-        {i: returns[t : t + LENGTH, i % returns.shape[1]] for i, t in enumerate(starts)}
+        {i: returns[t : t + length, i % returns.shape[1]] for i, t in enumerate(starts)}
     )
     return frame - frame.mean()
 

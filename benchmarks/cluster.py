@@ -24,14 +24,14 @@ import sv_jax as sv
 from benchmarks.batch import windows
 from benchmarks.harness import timed
 
-ESS = 400
+ESS, LENGTH = 400, 250
 
 
 def digests(count: int, address: str | None, folder: Path) -> None:
     """Fit, and write a digest of each series' draws, paths and sums."""
     warnings.simplefilter("ignore")
     options = {"executor": Client(address), "checkpoint": folder / "chunks"} if address else {}
-    batch, seconds = timed(sv.fit_many, windows(count), ess=ESS, progress=False, **options)
+    batch, seconds = timed(sv.fit_many, windows(count, LENGTH), ess=ESS, progress=False, **options)
     found = {}
     for name, fit in batch.items():
         parts = (fit._run.draws, fit._run.paths, fit._run.sums)

@@ -81,5 +81,11 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
+def test_the_readme_and_the_guide_lead_to_the_same_models():
+    texts = ((ROOT / name).read_text(encoding="utf-8") for name in ("README.md", "docs/guide.md"))
+    readme, guide = (re.search(r"\| Your question .*?\n\n", text, re.S)[0] for text in texts)
+    assert readme.replace("](docs/", "](") == guide
+
+
 def test_the_api_reference_is_current():
     assert make_api.PAGE.read_text(encoding="utf-8") == make_api.page(), "run `make docs`"

@@ -9,6 +9,8 @@ import numpy as np
 from sv_jax.errors import InputError
 from sv_jax.shapes import NumPyArray
 
+MOST_SHOWN = 40  # choices in a message
+
 
 def whole_number(name: str, value: Any, least: int) -> int:
     """An integer of at least that size. A float such as 1e4 counts as one."""
@@ -25,7 +27,9 @@ def whole_number(name: str, value: Any, least: int) -> int:
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"Unknown {name} {value!r}. Choose from {', '.join(map(repr, choices))}.")
+        shown = ", ".join(map(repr, list(choices)[:MOST_SHOWN]))
+        more = ", ..." if len(choices) > MOST_SHOWN else "."
+        raise InputError(f"Unknown {name} {value!r}. Choose from {shown}{more}")
     return value
 
 
