@@ -56,6 +56,7 @@ class ChainGroup:
         """Some more sweeps. What they make stays on the device until it is asked for."""
         inputs = self._state, self._sums, self._leaves, self._key, plan
         self._state, self._sums, self._draws, self._paths = self._advance(*inputs)
+        jax.block_until_ready(self._sums)  # or Ctrl-C would find the whole warm-up queued
 
     def draws(self) -> Arrays:
         return self._by_chain(self._draws)
