@@ -64,16 +64,8 @@ def _of_worker(dask_worker: Any) -> Hardware:
 
 
 def hardware_of(executor: Any) -> Hardware:
-    """A Dask client's workers are asked. Any other executor is taken to run on this machine."""
-    if not hasattr(executor, "get_executor"):
-        return of_this_process()
-    if not (answers := _answers(executor)):
-        executor.submit(int, pure=False).result()  # an adaptive cluster starts one for a task
-        answers = _answers(executor) or [of_this_process()]
-    *least, threads = zip(*answers, strict=True)
+    """A Dask client's workers are asked. Where none answers, they are taken to be like this."""
+    asked = hasattr(executor, "get_executor")
+    answers = executor.run(_of_worker, on_error="ignore").values() if asked else ()
+    *least, threads = zip(*(answers or [of_this_process()]), strict=True)
     return Hardware._make([*map(min, least), sum(threads)])
-
-
-def _answers(client: Any) -> list[Hardware]:
-    """A worker that cannot answer is left out. If it cannot sample either, its tasks say why."""
-    return list(client.run(_of_worker, on_error="ignore").values())

@@ -88,7 +88,7 @@ def count(tmp_path, monkeypatch):
         executables._slot.cache_clear()
         one = np.ones((), np.float32)
         init, advance = executables.programs_for(Counter(), one, one, None)
-        return advance(init([one], [one]), [one], np.zeros(2, np.uint32), plan(0, 5, 0, 1, []))[0]
+        return advance(*init([one], [one]), [one], np.zeros(2, np.uint32), plan(0, 5, 0, 1, []))[0]
 
     # Other tests keep the programs that they have.
     monkeypatch.setattr(executables, "_slot", executables.lru_cache(executables._slot.__wrapped__))

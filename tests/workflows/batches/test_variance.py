@@ -102,7 +102,7 @@ def test_series_with_other_labels_share_no_chunk(given, monkeypatch):
     def refuse(chunks, _):
         raise sv.InputError(str([[x.name for x in chunk.columns] for chunk in chunks]))
 
-    monkeypatch.setattr(fitting, "_run", refuse)
+    monkeypatch.setattr("sv_jax.workflows.batches.running._run", refuse)
     with pytest.raises(sv.InputError, match=r"\['AUD'\], \['JPY', 'USD'\]"):
         sv.fit_many(given["frame"], season=np.repeat([0, 1, 2], [20, 50, 50]), chunk_size=3)
 
