@@ -19,6 +19,11 @@ def is_dated(index: pd.Index) -> bool:
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 
+def without_gaps(column: pd.Series) -> pd.Series:
+    """As `dropna`, which is slow even where there is nothing to drop."""
+    return column.dropna() if np.isnan(column.to_numpy()).any() else column
+
+
 def by_time(table: pd.DataFrame) -> pd.DataFrame:
     """With its index named for a file."""
     return table.rename_axis(index="date" if is_dated(table.index) else "row", columns=None)

@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
+from sv_jax.data.doubts.repeats import median
 from sv_jax.data.doubts.report import Check
-from sv_jax.data.tables import describe_row, is_dated, local_times
+from sv_jax.data.tables import describe_row, is_dated, local_times, without_gaps
 from sv_jax.shapes import NumPyArray
 
 SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
@@ -71,13 +72,13 @@ def _in_log_returns(column: pd.Series) -> list[str]:
 
 def _in_any_returns(column: pd.Series) -> list[str]:
     """Their unit has to be guessed, so only the plainest cases count."""
-    column = column.dropna() if column.hasnans else column
+    column = without_gaps(column)
     y, index = column.to_numpy(), column.index
     if len(y) < BEFORE or (
-        is_dated(index) and np.median(np.diff(local_times(index))) > np.timedelta64(1, "D")
+        is_dated(index) and median(np.diff(local_times(index).values) / np.timedelta64(1, "D")) > 1
     ):
         return []
-    usual = np.median(np.abs(y))
+    usual = median(np.abs(y))
     if not (0.001 < usual < 0.05 or 0.1 < usual < 5):
         return []
     # Small values may be the percent of a pegged rate, whose breaks would pass for many ratios.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sv_jax.data.doubts.report import Check
-from sv_jax.data.tables import describe_row, is_dated, local_times
+from sv_jax.data.tables import describe_row, is_dated, local_times, without_gaps
 from sv_jax.shapes import NumPyArray
 
 NOISE = 1e-4  # of the usual change: adjusted prices that repeat may differ in their last digits
@@ -14,9 +14,15 @@ NEARBY = 60
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
+def median(values: NumPyArray) -> float:
+    """NumPy's own takes several times as long, which a batch pays for each column."""
+    ordered = np.sort(values)
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
+
+
 def _noise(y: NumPyArray) -> float:
-    changes = np.abs(np.diff(y))
-    return NOISE * float(np.median(changes[changes > 0])) if changes.any() else 0.0
+    changes = np.abs(y[1:] - y[:-1])
+    return NOISE * median(changes[changes > 0]) if changes.any() else 0.0
 
 
 def commonest(y: NumPyArray) -> tuple[float, NumPyArray]:
@@ -57,7 +63,7 @@ def _closed_days(column: pd.Series) -> list[str]:
         return []
     if (flat := commonest(column.to_numpy())[1]).sum() < 2:
         return []
-    days = np.asarray(local_times(column.index).day_of_week)
+    days = (local_times(column.index).values.astype("M8[D]").astype(int) + 3) % 7  # 0 is Monday
     counts = np.bincount(days, flat)
     closed = ((counts / np.maximum(np.bincount(days), 1) > 0.8) & (counts > 1))[days]
     share = (flat[~closed].sum() + 1) / ((~closed).sum() + 1)
@@ -69,7 +75,7 @@ def _closed_days(column: pd.Series) -> list[str]:
 
 
 def carried_forward(column: pd.Series) -> list[str]:
-    column = column.dropna() if column.hasnans else column
+    column = without_gaps(column)
     return _closed_days(column) + _runs(column) if len(column) else []
 
 

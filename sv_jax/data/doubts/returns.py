@@ -7,6 +7,7 @@ import pandas as pd
 
 from sv_jax.data.doubts.jumps import JUMPS_IN_ANY_UNIT
 from sv_jax.data.doubts.repeats import REPEATS, carried_forward, commonest
+from sv_jax.data.tables import without_gaps
 from sv_jax.errors import warn
 from sv_jax.shapes import NumPyArray
 
@@ -18,7 +19,7 @@ def warn_if_suspect(columns: Mapping[str, pd.Series], *, expect_returns: bool = 
     for check in (REPEATS, JUMPS_IN_ANY_UNIT):
         check.warn(columns.values())
     for what, column in columns.items():
-        y = column.dropna().to_numpy()
+        y = without_gaps(column).to_numpy()
         if (doubt := _many_alike(y, what)) and not carried_forward(column):
             warn(doubt)
         if expect_returns and (doubt := _not_returns(y, what)):

@@ -53,7 +53,7 @@ class Observations:
     def lags(self) -> int:
         return parse_mean(self.mean)[1]
 
-    @property
+    @cached_property
     def index(self) -> pd.Index:
         """The times that are modelled: all but those that only start the lags."""
         return self.labels[self.lags :]
@@ -160,17 +160,17 @@ def prepare(
     what = tables.describe_column("y", frame.columns[0], frame)
     order = tables.time_order(frame.index, what)
     column = tables.in_time_order(frame, order).iloc[:, 0]
-    present = np.flatnonzero(column.notna())
+    present = np.flatnonzero(~np.isnan(column.to_numpy()))
     if not len(present):
         raise InputError(f"{what} is empty: every value is missing (NaN).")
     span = slice(present[0], present[-1] + 1)
 
     used = pd.Series(_usable(column.to_numpy(), mean), column.index)
     rows = Rows(frame.index, used, tables.is_labelled(y), order)
-    table = pd.DataFrame(np.empty((len(column), 0)))
+    regressors, names = np.empty((len(column), 0)), tuple[str, ...]()
     if X is not None:
         table = tables.aligned(tables.indicators_as_numbers(X), "X", *rows)
-    regressors, names = table.to_numpy(), tables.regressor_names(table)
+        regressors, names = table.to_numpy(), tables.regressor_names(table)
     name = None if column.name == 0 else column.name
     values, labels = column.to_numpy(copy=True)[span], column.index[span]
     data = Observations(values, labels, name, mean, regressors[span].copy(), names)
