@@ -17,7 +17,7 @@ LINES = "series,weight\nUSD,0.75\nJPY,-0.5\n"
 @pytest.fixture
 def fitted(factor_fit, panel, run, monkeypatch):
     """Files of the panel and of weights. The shared fit stands in for any other."""
-    monkeypatch.setattr("sv_jax.workflows.backtests.refits.sample", lambda *_: factor_fit)
+    monkeypatch.setattr("sv_jax.workflows.backtests.refits._fitted", lambda *_: [factor_fit])
     monkeypatch.setattr("sv_jax.fit_factor", lambda *_, **__: factor_fit)
     panel.to_csv("panel.csv")
     Path("weights.csv").write_text(LINES)

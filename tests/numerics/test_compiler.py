@@ -43,7 +43,7 @@ def test_the_sweep_is_compiled_whole_and_draws_the_same(model, returns, monkeypa
         init, advance = compile_programs(job.sampler, start, problem, None, "")
         leaves, key = jax.tree.leaves(problem), np.array([1, 2], np.uint32)
         state = init(jax.tree.leaves(start), leaves)
-        return is_whole(advance), advance(state, leaves, key, plan(0, 20, 10, 1, [2, 9]))
+        return is_whole(advance), advance(*state, leaves, key, plan(0, 20, 10, 1, [2, 9]))
 
     whole, ours = run()
     monkeypatch.setattr(compiler, "UNTRIED", (0,))
