@@ -6,6 +6,7 @@ fold_in(chain key, i), so draws do not depend on how the run is cut into calls.
 """
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -146,6 +147,7 @@ def many_chains(programs: Programs, mesh: Mesh) -> Programs:
     """Every argument but the plan has a first axis of chains, which is split over the devices."""
 
     def sharded(function: Callable[..., Any], specs: Any) -> Callable[..., Any]:
+        @wraps(function)
         def lanes(*arguments: Any) -> Any:
             with lockstep():
                 return function(*arguments)
