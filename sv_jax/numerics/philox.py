@@ -1,7 +1,7 @@
 """Keys for the accelerator engine: Philox 4x32-10 (Salmon and others 2011), in plain arithmetic.
 
-It gives the numbers of JAX's own Philox, which JAX 0.10 cannot compile for several devices. A split
-or a draw is then one fused operation on any of them. It needs 64-bit types to be enabled.
+It gives the numbers of the Philox in JAX 0.10, which cannot be compiled for several devices. A
+split or a draw is one fused operation on any of them. It needs 64-bit types to be enabled.
 """
 
 import math

@@ -19,11 +19,18 @@ COUNT, WORDS = 20_000, np.uint32([12345, 678])
 def test_our_philox_gives_the_numbers_of_the_one_in_jax():
     def numbers(key):
         first, second = jax.random.split(jax.random.fold_in(key, 7))
-        return jax.random.bits(first, (3, 5), "uint32"), jax.random.bits(second, (4,), "uint64")
+        return jax.random.bits(first, (3, 5), "uint32"), jax.random.key_data(second)
 
     theirs = numbers(jax.random.wrap_key_data(WORDS, impl="philox4x32"))
     for ours, expected in zip(numbers(philox_key(WORDS)), theirs, strict=True):
         np.testing.assert_array_equal(ours, expected)
+
+
+@pytest.mark.interface
+def test_a_wide_draw_is_the_first_two_words_of_philox():
+    """JAX's versions pack 64 bits differently. This is Random123's answer for a key of zeros."""
+    drawn = jax.random.bits(philox_key(np.uint32([0, 0])), (), "uint64")
+    assert int(drawn) == 0x6627E8D5_E169C58D
 
 
 def test_gamma_draws():
