@@ -12,8 +12,8 @@ from sv_jax.families.factor.basis import modes, pooled
 from sv_jax.families.factor.blocks import Blocks
 from sv_jax.families.factor.data import PanelData
 from sv_jax.families.factor.density import Estimate
+from sv_jax.families.factor.exposure import Exposure
 from sv_jax.families.factor.forecast import FactorForecast
-from sv_jax.families.factor.futures import Futures
 from sv_jax.families.factor.sources import Sources
 from sv_jax.families.factor.whole import Whole
 from sv_jax.families.filters import Step, systematic
@@ -84,8 +84,9 @@ class FactorFilter:
             state, estimate = self._whole(sources, rng)
         pit = np.nan
         if (seen := ~np.isnan(values)).any():
-            futures = self.futures(1, (*seed, Stream.FILTER_VARIANCES, row))
-            pit = futures.portfolios(seen[None] / seen.sum())[0].cdf(values[seen].mean())
+            held = self.draws, self.model, self.floor, seen / seen.sum()
+            equal = Exposure(*held, 1, (*seed, Stream.FILTER_VARIANCES, row), self.first_ess)
+            pit = equal.laws[0].cdf(values[seen].mean())
         else:
             estimate = Estimate(np.nan, np.nan)
         now, left = state.covariances(data), state.draws_left()
@@ -159,10 +160,6 @@ class FactorFilter:
 
     def states(self, data: PanelData) -> dict[str, float]:
         return {"log_density_error": self.error}
-
-    def futures(self, steps: int, seed: Seed) -> Futures:
-        """Always of every step, or the random numbers would depend on where the data end."""
-        return Futures(self.by_chain, self.model, self.floor, steps, seed)
 
     def forecast(
         self, data: PanelData, steps: Any, X: Any, dates: Any, seed: Seed

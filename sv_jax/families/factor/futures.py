@@ -7,7 +7,6 @@ from sv_jax.families.factor.density import doubt, row_density
 from sv_jax.kernels.parameters import Params
 from sv_jax.laws import MODELS
 from sv_jax.results.diagnostics import warn_of
-from sv_jax.results.mixture import Mixture
 from sv_jax.results.run import Arrays
 from sv_jax.shapes import NumPyArray
 
@@ -50,16 +49,6 @@ class Futures:
             warn_of(doubt(error, f"step {step}"))
             scores.append(score)
         return np.array(scores)
-
-    def portfolios(self, weights: NumPyArray) -> list[Mixture]:
-        """The law of a weighted sum of the series, at each step that has a row of weights."""
-        mean, own = self._given_tau(self.h, generator(self._seed, Stream.PORTFOLIO))
-        common, laws = self.common(self.factor_h), []
-        for step, row in enumerate(np.ascontiguousarray(weights)):  # strides would change rounding
-            variance = np.sum((row @ common[:, :, step]) ** 2, -1) + own[:, :, step] @ row**2
-            centre = mean[:, :, step] if self._law.skewed else self._draws["beta"]
-            laws.append(Mixture((centre @ row).ravel(), np.sqrt(variance).ravel()))
-        return laws
 
     def _log_variances(self, rng: np.random.Generator) -> tuple[NumPyArray, NumPyArray]:
         """The series' and the factors' log variances, run forward from each draw."""

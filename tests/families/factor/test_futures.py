@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from sv_jax.families.factor.exposure import Exposure
 from sv_jax.families.factor.futures import Futures
 from tests import mixing
 
@@ -16,8 +17,12 @@ FLOOR = np.array([0.2, 0.1, 0.3])  # far larger than in use, so that an error in
 
 
 @pytest.fixture(scope="module")
-def futures():
-    draws = {name: np.full((1, COUNT, *np.shape(x)), x, float) for name, x in ONE.items()}
+def draws():
+    return {name: np.full((1, COUNT, *np.shape(x)), x, float) for name, x in ONE.items()}
+
+
+@pytest.fixture(scope="module")
+def futures(draws):
     return Futures(draws, "svst", FLOOR, STEPS, (0, 0))
 
 
@@ -36,9 +41,10 @@ def last_step():
     return stats.norm(mean, sd * np.sqrt(tau))
 
 
-def test_returns_and_portfolios(futures, last_step):
+def test_returns_and_portfolios(draws, futures, last_step):
     weights = np.array([1, -1, 0.5])
-    values, law = weights @ last_step.rvs(random_state=1), futures.portfolios([weights] * STEPS)[-1]
+    values = weights @ last_step.rvs(random_state=1)
+    law = Exposure(draws, "svst", FLOOR, weights, STEPS, (0, 0), COUNT).laws[-1]
     drawn = futures.returns()[0, :, -1] @ weights
     for level in (0.01, 0.5, 0.99):
         cut, error = np.quantile(values, level), np.sqrt(level * (1 - level) * 1.1 / COUNT)
