@@ -13,7 +13,7 @@ from benchmarks.portfolios import RIVALS
 @pytest.mark.parametrize("rival", RIVALS.values(), ids=RIVALS)
 def test_a_matrix_depends_on_the_rows_before_it(rival, panel):
     y = panel[["CAD", "JPY", "USD"]].to_numpy()
-    changed = y.copy()
+    changed = y.copy(order="K")  # BLAS may round another memory layout differently
     changed[110:] *= 3
     first, second = (rival(x, 100) for x in (y, changed))
     np.testing.assert_array_equal(first[:61], second[:61])
